@@ -1,0 +1,1 @@
+"""luregen: from a microcontroller's log to a certified controller in C."""

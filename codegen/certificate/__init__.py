@@ -1,0 +1,1 @@
+"""Controller + Program -> claims, decided in exact arithmetic with no solver."""

@@ -1,0 +1,1 @@
+"""Experiment -> Controller. Only `lmi` imports cvxpy."""

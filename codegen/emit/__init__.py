@@ -1,0 +1,1 @@
+"""Program -> files. The only user of Jinja2."""

@@ -1,0 +1,1 @@
+"""Controller -> Program: typed straight-line operations, with their ranges and errors."""

@@ -1,0 +1,1 @@
+"""Files -> evidence: compilers, cffi, emulators and the reference simulation."""
