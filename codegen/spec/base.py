@@ -1,5 +1,7 @@
 """What every table of a spec shares: strict types, no unknown keys, finite numbers."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -12,3 +14,11 @@ class Section(BaseModel):
     """One TOML table."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    """The end of a sentence about an unknown word: the nearest valid one, or else all of them."""
+    by_lower_case = {choice.lower(): choice for choice in valid}
+    if nearest := get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
+        return f"; did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"; the choices are {', '.join(by_lower_case.values())}"

@@ -1,0 +1,115 @@
+"""The tree that a nonlinearity is parsed into, and its value in float64.
+
+An expression is a constant plus multiples of atoms. Constants are exact, so that
+the interval analysis and the code generator mean the same function.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array
+
+Smooth = Literal["sin", "cos", "tanh", "atan", "reciprocal"]
+Function = Literal[Smooth, "abs", "sat"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """z1 has index 0."""
+
+    index: int
+
+
+@dataclass(frozen=True)
+class Product:
+    left: "Expression"
+    right: "Expression"
+
+
+@dataclass(frozen=True)
+class Call:
+    """`sat` limits its argument to [-1, 1]."""
+
+    function: Function
+    argument: "Expression"
+
+
+Atom = Variable | Product | Call
+
+
+@dataclass(frozen=True)
+class Expression:
+    constant: Fraction = Fraction(0)
+    terms: tuple[tuple[Fraction, Atom], ...] = ()
+
+    @staticmethod
+    def of(atom: Atom) -> "Expression":
+        return Expression(terms=((Fraction(1), atom),))
+
+    def __add__(self, other: "Expression") -> "Expression":
+        weights: dict[Atom, Fraction] = {}
+        for weight, atom in self.terms + other.terms:
+            weights[atom] = weights.get(atom, Fraction(0)) + weight
+        return Expression(
+            self.constant + other.constant, tuple((w, atom) for atom, w in weights.items() if w)
+        )
+
+    def times(self, factor: Fraction) -> "Expression":
+        terms = tuple((weight * factor, atom) for weight, atom in self.terms if factor)
+        return Expression(self.constant * factor, terms)
+
+
+def walk(expression: Expression) -> Iterator[Atom]:
+    """Every atom, each after those that it is made of."""
+    for _, atom in expression.terms:
+        if isinstance(atom, Product):
+            yield from walk(atom.left)
+            yield from walk(atom.right)
+        elif isinstance(atom, Call):
+            yield from walk(atom.argument)
+        yield atom
+
+
+def atoms(expressions: Iterable[Expression]) -> tuple[Atom, ...]:
+    """The distinct atoms, in the order of `walk`. Stored programs refer to them by position."""
+    return tuple(dict.fromkeys(atom for expression in expressions for atom in walk(expression)))
+
+
+def variables(expression: Expression) -> list[int]:
+    return sorted({atom.index for atom in walk(expression) if isinstance(atom, Variable)})
+
+
+FUNCTIONS: dict[Function, Callable[[Array], Array]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "atan": np.arctan,
+    "reciprocal": np.reciprocal,
+    "abs": np.abs,
+    "sat": lambda value: np.clip(value, -1.0, 1.0),
+}
+
+
+def evaluate(expression: Expression, z: Array) -> Array:
+    """The value at each z, whose last axis holds z1, z2, ..."""
+    total = np.full(z.shape[:-1], float(expression.constant))
+    for weight, atom in expression.terms:
+        if isinstance(atom, Variable):
+            value = z[..., atom.index]
+        elif isinstance(atom, Product):
+            value = evaluate(atom.left, z) * evaluate(atom.right, z)
+        else:
+            value = FUNCTIONS[atom.function](evaluate(atom.argument, z))
+        total = total + float(weight) * value
+    return total
+
+
+def evaluate_all(expressions: Iterable[Expression], z: Array) -> Array:
+    """f(z), with the channels on the last axis. Where f is undefined, the value is not finite."""
+    with np.errstate(all="ignore"):
+        columns = [evaluate(expression, z) for expression in expressions]
+    return np.stack(columns, axis=-1) if columns else np.zeros((*z.shape[:-1], 0))

@@ -1,0 +1,123 @@
+"""Read a spec, and explain what is wrong with it by key."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ..errors import InputError
+from .base import suggestion
+from .model import Spec
+from .shapes import check_shapes
+
+MAX_BYTES = 1 << 20
+_ADVICE = "correct the spec; docs/spec.md lists every key."
+
+
+def load_spec(path: Path) -> Spec:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: the spec can't be read: {error.strerror}.", "check the path, or run `luregen init LOG`."
+        ) from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path}: a spec may have at most {MAX_BYTES} bytes.", "pass the TOML spec, not the log."
+        )
+    try:
+        table = tomllib.loads(_decode(raw, path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}.",
+            "correct that line (write paths with /, and decimals with a point), or run `luregen init LOG`.",
+        ) from None
+    return validate_spec(table, str(path))
+
+
+def validate_spec(table: Mapping[str, Any], source: str) -> Spec:
+    """`source` names the spec in messages."""
+    try:
+        spec = Spec.model_validate(table)
+        check_shapes(spec)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{source}: {line}" for line in _explain(error)), _ADVICE) from None
+    except ValueError as error:
+        raise InputError(f"{source}: {error}", _ADVICE) from None
+    return spec
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return re.sub(r"\r\n?", "\n", raw.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8.", "save the spec as UTF-8.") from None
+
+
+def _explain(error: ValidationError) -> list[str]:
+    """One line a key. A value that fits no branch of a union has one detail for each branch."""
+    details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+    reasons: dict[str, list[str]] = {}
+    for detail in details:
+        key, table = _locate(detail["loc"])
+        reason = _reason(detail, table)
+        if reason not in reasons.setdefault(key, []):
+            reasons[key].append(reason)
+    return [f"{key}: {', or '.join(texts)}" for key, texts in reasons.items()][:10]
+
+
+def _fields(table: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in table.model_fields.items()}
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
+    """The dotted key, and the table that holds its last part."""
+    table: type[BaseModel] = Spec
+    keys: list[str] = []
+    for part in location:
+        keys.append(str(part))
+        annotation = _fields(table).get(str(part))
+        inner = [
+            t for t in (annotation, *get_args(annotation)) if isinstance(t, type) and issubclass(t, BaseModel)
+        ]
+        if not inner or len(keys) == len(location):
+            break
+        table = inner[0]
+    rest = location[len(keys) :]
+    index = f"[{rest[0] + 1}]" if rest and isinstance(rest[0], int) else ""
+    return ".".join(keys) + index, table
+
+
+def _reason(detail: ErrorDetails, table: type[BaseModel]) -> str:
+    value, kind = detail["input"], detail["type"]
+    if kind == "extra_forbidden":
+        return f"unknown key{_home(str(detail['loc'][-1])) or suggestion(str(detail['loc'][-1]), _fields(table))}"
+    if kind == "missing":
+        return "this key is required"
+    if kind == "value_error":
+        return detail["msg"].removeprefix("Value error, ")
+    if kind == "literal_error" and isinstance(value, str):
+        return f"{value!r} is unknown" + suggestion(
+            value, re.findall(r"'([^']+)'", detail["ctx"]["expected"])
+        )
+    wanted = "should be a table" if kind == "model_type" else detail["msg"].removeprefix("Input ")
+    return f"{wanted[0].lower()}{wanted[1:]} (found {repr(value)[:40]})"
+
+
+def _home(key: str) -> str:
+    """Points to the table of a key that is spelt right but stands in the wrong place."""
+    homes = [
+        f"[{name}]"
+        for name, annotation in _fields(Spec).items()
+        for table in (annotation, *get_args(annotation))
+        if isinstance(table, type) and issubclass(table, BaseModel) and key in _fields(table)
+    ]
+    return f"; it belongs under {' or '.join(homes)}" if homes else ""
