@@ -1,0 +1,79 @@
+"""What a column's printed digits tell: how much was rounded away, and which fields were damaged."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array, Indices
+from .table import Mask, Series
+
+MAX_LEVELS = 8
+MIN_REPEATS = 5
+
+
+def _magnitudes(values: Array) -> Indices:
+    """The power of ten of each leading digit. No value may be 0."""
+    magnitudes: Indices = np.floor(np.log10(np.abs(values)) + 1e-15).astype(np.int64)
+    return magnitudes
+
+
+def _keeps_zeros(digits: NDArray[np.void]) -> bool:
+    """Whether the printer writes trailing zeros. A lone ".0" proves nothing, as Python adds it."""
+    return int((digits["padded"] & (digits["decimals"] >= 2)).sum()) >= max(2, 0.02 * len(digits))
+
+
+def misprinted(series: Series) -> Mask:
+    """The few fields of a fixed-decimals column that have another count of decimals: cut or merged."""
+    odd: Mask = np.zeros(len(series.values), dtype=bool)
+    finite = np.isfinite(series.values)
+    if series.digits is None or series.unit == "clock" or not _keeps_zeros(series.digits[finite]):
+        return odd
+    decimals = series.digits["decimals"]
+    odd = finite & (decimals != np.bincount(decimals[finite]).argmax())
+    if not odd.any() or odd.sum() > max(1, 0.1 * finite.sum()):
+        return np.zeros_like(odd)
+    sized = finite & (series.values != 0)
+    significant = _magnitudes(series.values[sized]) - series.digits["place"][sized]
+    counts_significant_digits = odd.sum() > 1 and sized.any() and significant.min() == significant.max()
+    return odd & ~sized if counts_significant_digits else odd
+
+
+def is_command(values: Array) -> bool:
+    """Whether an input holds only whole numbers or a few repeated levels, which printing leaves exact."""
+    if (values == np.rint(values)).all():
+        return True
+    if len(np.unique(values[:1000])) > MAX_LEVELS:
+        return False
+    return len(np.unique(values)) <= min(MAX_LEVELS, len(values) / MIN_REPEATS)
+
+
+def rounding(series: Series, rows: Indices) -> float:
+    """A bound on how far printing or storing has moved any value of these rows."""
+    values = series.values[rows]
+    if series.digits is not None:
+        return float(f"5e{_last_place(values, series.digits[rows]) - 1}")
+    if series.stored is None or series.stored.kind != "f":
+        return 0.5
+    largest = np.abs(values).max().astype(series.stored)
+    return 0.0 if series.stored.itemsize >= 8 else float(np.spacing(largest)) / 2
+
+
+def _last_place(values: Array, digits: NDArray[np.void]) -> int:
+    """The power of ten of the coarsest digit that the printer can have rounded to.
+
+    Where trailing zeros are kept, each field shows its own. Where they are dropped, the printer had
+    at least the most decimals seen (%f) or the most significant digits seen (%g). The second
+    reading is the coarser one, so it stands unless small values show that they were given no more
+    decimals than large ones.
+    """
+    sized = values != 0
+    if not sized.any():
+        return int(digits["place"].max())
+    places = digits["place"][sized].astype(np.int64)
+    if _keeps_zeros(digits[sized]):
+        return int(places.max())
+    magnitudes = _magnitudes(values[sized])
+    finest, significant = int(places.min()), int((magnitudes - places).max()) + 1
+    stinted = (places == finest) & (magnitudes - significant + 1 < finest)
+    if len(np.unique(values[sized][stinted][:1000])) >= 10:
+        return finest
+    return int(magnitudes.max()) - significant + 1

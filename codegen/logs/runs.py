@@ -1,0 +1,176 @@
+"""Table -> the good rows of one file, cut into runs, with a count of all that was left out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..errors import InputError
+from ..spec.log import Column, LogSection
+from .digits import is_command, misprinted, rounding
+from .table import Mask, Table
+from .timing import Timing, read_time
+
+WILD = 20
+"""A value this many times a column's spread outside of it is reported."""
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One file's share of a Recording."""
+
+    file: str
+    names: tuple[str, ...]
+    values: Array
+    rounding: Array
+    starts: Indices
+    lines: Indices
+    time: Array | None
+    period: float | None
+    jitter: float
+    warnings: tuple[str, ...]
+
+
+def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> Runs:
+    heading = table.heading
+    indices = [heading.find(column) for column in columns]
+    clock = None if log.time is None else heading.find(log.time)
+    scales, offsets, resolutions = (
+        _by_index(table, keys) for keys in (log.scale, log.offset, log.resolution)
+    )
+    rows, report = _good_rows(table, indices if clock is None else [clock, *indices])
+    timing = None
+    if clock is not None:
+        ticks = table.series[clock]
+        name = heading.label(clock)
+        timing = read_time(heading.file, name, ticks.values[rows], ticks.unit, scales.get(clock), log)
+    keep, cuts = _cuts(table, rows, timing, report)
+    rows = rows[keep]
+
+    inputs = {heading.find(column) for column in log.inputs}
+    values, errors = np.empty((len(rows), len(indices))), np.zeros(len(indices))
+    for place, index in enumerate(indices):
+        raw, scale = table.series[index].values[rows], scales.get(index, 1.0)
+        if index in resolutions:
+            errors[place] = abs(scale) * resolutions[index] / 2
+        elif not (index in inputs and is_command(raw)):
+            errors[place] = abs(scale) * rounding(table.series[index], rows)
+        values[:, place] = _scaled(table, index, raw, scale, offsets.get(index, 0.0))
+        report.wild(heading.label(index), table.lines[rows[_wild(raw)]])
+    return Runs(
+        file=heading.file,
+        names=tuple(map(heading.label, indices)),
+        values=values,
+        rounding=errors,
+        starts=np.flatnonzero(cuts),
+        lines=table.lines[rows],
+        time=timing.seconds[keep] if timing else None,
+        period=timing.period if timing else None,
+        jitter=timing.jitter if timing else 0.0,
+        warnings=(*table.warnings, *report.warnings, *(timing.warnings if timing else ())),
+    )
+
+
+class _Report:
+    def __init__(self, table: Table) -> None:
+        self._file, self._noun = table.heading.file, "line" if table.is_text else "row"
+        self.warnings: list[str] = []
+
+    def _places(self, lines: Indices) -> str:
+        shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+        return f"({self._noun}{'s' * (len(lines) > 1)} {shown})"
+
+    def left_out(self, lines: Indices, why: str, consequence: str = "") -> None:
+        if len(lines):
+            count = f"{len(lines)} {self._noun}{'s' * (len(lines) > 1)}"
+            self.warnings.append(f"{self._file}: left out {count} {why} {self._places(lines)}{consequence}.")
+
+    def split(self, lines: Indices, noun: str, detail: str) -> None:
+        if len(lines):
+            count = f"{len(lines)} {noun}{'s' * (len(lines) > 1)}"
+            self.warnings.append(f"{self._file}: split the run at {count}{detail} {self._places(lines)}.")
+
+    def wild(self, name: str, lines: Indices) -> None:
+        if len(lines):
+            self.warnings.append(
+                f"{self._file}: {name!r} has {len(lines)} lone value(s) far outside its range "
+                f"{self._places(lines)}. They were kept: replace them with nan if they are glitches."
+            )
+
+
+def _by_index(table: Table, numbers: Mapping[str, float]) -> dict[int, float]:
+    return {table.heading.find_key(key): number for key, number in numbers.items()}
+
+
+def _good_rows(table: Table, indices: Sequence[int]) -> tuple[Indices, _Report]:
+    """The rows with an undamaged number in every column in use."""
+    missing, odd = np.zeros((2, len(table.lines)), dtype=bool)
+    for index in indices:
+        blank = np.isnan(table.series[index].values)
+        if blank.all():
+            raise InputError(
+                f"{table.heading.file}: the column {table.heading.label(index)!r} holds no numbers.",
+                "choose another column; `luregen inspect` shows how the file is read.",
+            )
+        missing |= blank
+        odd |= misprinted(table.series[index])
+    rows = np.flatnonzero(~missing & ~odd)
+    if not len(rows):
+        raise InputError(
+            f"{table.heading.file}: no row has a number in every column in use.",
+            "print all the signals of a sample together.",
+        )
+    report = _Report(table)
+    report.left_out(np.union1d(table.broken, table.lines[odd & ~missing]), "cut short or merged")
+    report.left_out(table.lines[missing], "with nan, ovf or no number in a column in use")
+    return rows, report
+
+
+def _cuts(table: Table, rows: Indices, timing: Timing | None, report: _Report) -> tuple[Mask, Mask]:
+    """Which of the rows to keep, and which of those begin a run.
+
+    Text between rows may stand for lost samples, so it splits the run unless a time column shows
+    that none was lost. A jump in time that nothing announces is what lost bytes leave behind: the
+    row before it can be the head of one line and the tail of another, so it goes too.
+    """
+    lines = table.lines[rows]
+    damage = (np.diff(rows) > 1) | (np.diff(table.broken.searchsorted(lines)) > 0)
+    text = np.diff(table.messages.searchsorted(lines)) > 0
+    inside = table.messages[(table.messages > lines[0]) & (table.messages < lines[-1])]
+    report.left_out(inside, "of other text between the rows", "" if timing else ", and split the run there")
+    keep = np.ones(len(rows), dtype=bool)
+    if timing is None:
+        return keep, np.concatenate([[True], damage | text])
+    steps = np.diff(timing.seconds)
+    if timing.period:
+        unexplained = timing.jumps & ~damage
+        gaps = timing.jumps & (steps > timing.period)
+        lost = np.maximum(np.rint(steps / timing.period) - np.diff(rows), 0)
+        gaps &= unexplained | (lost > np.diff(table.broken.searchsorted(lines)) * 2)
+        report.split(lines[1:][gaps], "gap", f" in time, with about {lost[gaps].sum():.0f} sample(s) missing")
+        report.split(lines[1:][timing.jumps & (steps < 0)], "reset", ", where time goes back")
+        report.split(lines[1:][unexplained & (steps >= 0) & ~gaps], "repeated or early stamp", "")
+        keep[:-1] = ~(unexplained & ~text & (steps != 0) & table.is_text)
+        report.left_out(lines[~keep], "just before a jump in time, where two lines may have been joined")
+    return keep, np.concatenate([[True], damage | timing.jumps])[keep]
+
+
+def _scaled(table: Table, index: int, raw: Array, scale: float, offset: float) -> Array:
+    with np.errstate(over="ignore"):
+        values = raw * scale + offset
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{table.heading.file}: the column {table.heading.label(index)!r} overflows when it is scaled.",
+            "correct log.scale and log.offset.",
+        )
+    return values
+
+
+def _wild(values: Array) -> Mask:
+    """Lone values far from all the others, such as a sensor's error code or two numbers run together."""
+    low, high = np.quantile(values[:: 1 + len(values) // 20_000], [0.01, 0.99], method="nearest")
+    far = (high > low) & (np.abs(values - (low + high) / 2) > WILD * (high - low))
+    beside = np.pad(np.abs(values - (low + high) / 2) > high - low, 1)
+    lone: Mask = far & ~beside[:-2] & ~beside[2:]
+    return lone

@@ -1,0 +1,163 @@
+"""A text log -> Table. The layout is learnt from a sample, then every line is held to it."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from typing import BinaryIO
+
+import numpy as np
+
+from ..arrays import Indices
+from ..errors import InputError
+from ..spec.log import Column, LogFormat
+from .cells import kind_of, may_be_cut, parse_column
+from .decode import detect_encoding, pieces
+from .delimited import Delimited, best_trial
+from .layout import Batch, Layout
+from .limits import MAX_ROWS, check_size
+from .pairs import Pairs, count_pairs, usual_keys
+from .table import Series, Table
+
+_SAMPLE_LINES = 120
+"""From each of the start, the middle and the end of the first piece."""
+_SAMPLE_CHARACTERS = 20_000
+_DIGIT = re.compile(r"\d")
+
+
+def read_text(
+    stream: BinaryIO,
+    file: str,
+    options: LogFormat,
+    wanted: Sequence[Column] | None,
+    advance: Callable[[int], None],
+) -> Table:
+    encoding = options.encoding or detect_encoding(stream.read(4096))
+    stream.seek(0)
+    everything = pieces(stream, file, encoding, advance)
+    first = next(everything, (1, ""))
+    chosen = _chosen(chain([first], everything), options)
+    start = [next((piece for piece in chosen if _DIGIT.search(piece[1])), (1, ""))]
+    start += [piece for piece in [next(chosen, None)] if piece]
+    layout = _learn(file, first[1], "".join(text for _, text in start), options, wanted or ())
+    indices = range(len(layout.styles)) if wanted is None else [layout.heading.find(c) for c in wanted]
+    collected = _Collector(layout, indices)
+    for line, text in chain(start, chosen):
+        collected.add(layout.split(text, line))
+    return collected.table(encoding)
+
+
+def _chosen(source: Iterator[tuple[int, str]], options: LogFormat) -> Iterator[tuple[int, str]]:
+    """The pieces, cut to log.rows, with the lines that lack log.tag made blank."""
+    first, last = options.rows or (1, None)
+    for line, text in source:
+        if last is not None:
+            if line > last:
+                return
+            lines = text.split("\n")
+            if len(lines) > last - line + 1:
+                lines = [*lines[: last - line + 1], ""]
+            line, text = max(line, first), "\n".join(lines[max(first - line, 0) :])
+        if options.tag:
+            text = "\n".join(part if options.tag in part else "" for part in text.split("\n"))
+        yield line, text
+
+
+def _sample(text: str) -> list[str]:
+    """Three stretches of the lines that have a digit. Stretches keep the order that pairs rely on."""
+    lines = [line for line in text.split("\n") if _DIGIT.search(line) and not line.startswith(("#", "//"))]
+    typical = sum(map(len, lines)) // max(len(lines), 1)
+    count = max(8, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // max(typical, 1)))
+    if len(lines) <= 3 * count:
+        return lines
+    return lines[:count] + lines[len(lines) // 2 - count // 2 :][:count] + lines[-count:]
+
+
+def _learn(file: str, head: str, text: str, options: LogFormat, wanted: Sequence[Column]) -> Layout:
+    sample = _sample(text)
+    trial = best_trial(sample, options.separator)
+    cycle = [] if options.separator else usual_keys(sample)
+    if count_pairs(sample, cycle) > max(trial.score, 0):
+        return Pairs(file, cycle, sample, options)
+    if trial.score <= 0:
+        raise _no_rows(file, head, options)
+    return Delimited(file, trial, head, options, [name for name in wanted if isinstance(name, str)])
+
+
+def _no_rows(file: str, head: str, options: LogFormat) -> InputError:
+    if not head.strip():
+        return InputError(f"{file}: the file is empty.", "capture the log again.")
+    if len(re.findall("[\x00-\x08\udc80-\udcff]", head)) > 0.2 * len(head):
+        return InputError(
+            f"{file}: it is not text.",
+            "check the baud rate of the capture; save the log as text, .npz or .mat; or set log.encoding.",
+        )
+    given = [f"log.{key}" for key in ("rows", "tag", "separator", "encoding") if getattr(options, key)]
+    return InputError(
+        f"{file}: no rows of two or more numbers were found; it begins {head.strip()[:60]!r}.",
+        f"check {' and '.join(given)}."
+        if given
+        else "print one sample a line, such as 1020,0.25,-1.5, or set log.separator.",
+    )
+
+
+class _Collector:
+    """Turns each batch into arrays at once, so that the text of only one piece is ever in memory."""
+
+    def __init__(self, layout: Layout, indices: Sequence[int]) -> None:
+        self._layout = layout
+        self._parts: dict[int, list[Series]] = {index: [] for index in indices}
+        self._lines: list[Indices] = []
+        self._broken: list[int] = []
+        self._messages: list[int] = []
+        self._recent: Sequence[Sequence[str]] = []
+        for index in indices:
+            if index >= len(layout.styles):
+                raise InputError(
+                    f"{layout.heading.file}: most rows end before column {layout.heading.label(index)!r}.",
+                    "print every column on every line.",
+                )
+
+    def add(self, batch: Batch) -> None:
+        self._recent = [*self._recent, *batch.rows[-200:]][-200:]
+        index = batch.open_column
+        if index in self._parts and may_be_cut(batch.rows[-1][index], [row[index] for row in self._recent]):
+            batch.rows.pop()
+            batch.broken.append(batch.lines.pop())
+        if batch.rows and 0 not in self._parts and self._layout.styles[0].kind == "number":
+            self._drop_odd_starts(batch)
+        self._broken += batch.broken
+        self._messages += batch.messages
+        if batch.rows:
+            self._lines.append(np.array(batch.lines, dtype=np.int64))
+            check_size(self._layout.heading.file, sum(map(len, self._lines)), MAX_ROWS, "rows")
+            for index, parts in self._parts.items():
+                parts.append(parse_column([row[index] for row in batch.rows], self._layout.styles[index]))
+
+    def _drop_odd_starts(self, batch: Batch) -> None:
+        """Text where other rows begin with a number marks a comment, a total or a merged line, even
+        if that column is not in use."""
+        starts = parse_column([row[0] for row in batch.rows], self._layout.styles[0]).values
+        odd = {i for i in np.flatnonzero(np.isnan(starts)).tolist() if kind_of(batch.rows[i][0]) != "missing"}
+        if odd:
+            batch.broken += [batch.lines[i] for i in odd]
+            batch.rows = [row for i, row in enumerate(batch.rows) if i not in odd]
+            batch.lines = [line for i, line in enumerate(batch.lines) if i not in odd]
+
+    def table(self, encoding: str) -> Table:
+        layout = self._layout
+        if not self._lines:
+            raise InputError(f"{layout.heading.file}: it has no complete row.", "capture the log again.")
+        return Table(
+            heading=layout.heading,
+            series={index: _joined(self._parts.pop(index)) for index in list(self._parts)},
+            lines=np.concatenate(self._lines),
+            form=layout.form + ("" if encoding == "utf-8" else f", {encoding.upper()}"),
+            broken=np.sort(np.array(self._broken + layout.unfinished(), dtype=np.int64)),
+            messages=np.array(self._messages, dtype=np.int64),
+            warnings=layout.warnings,
+        )
+
+
+def _joined(parts: Sequence[Series]) -> Series:
+    digits = np.concatenate([part.digits for part in parts if part.digits is not None])
+    return Series(np.concatenate([part.values for part in parts]), digits, unit=parts[0].unit)
