@@ -1,0 +1,1 @@
+"""Templates and harness files. This file lets importlib.resources find them."""
