@@ -41,6 +41,7 @@ _BARE_METAL = (
 # Without -g, it strips the symbols.
 _ZIG_LINK = ("-Os", "-g")
 _LINKER_SCRIPT = "flat.ld"
+_MEMORY_ROUTINES = "luregen-memory.c"
 _TIMEOUT_SECONDS = 600
 _TRIAL = "#include <stdint.h>\nfloat trial(float a, int32_t b) { return a * (float)b; }\n"
 
@@ -63,6 +64,7 @@ class Toolchain:
     def link(self, folder: Path, objects: Sequence[str], output: str, flags: Sequence[str]) -> Path:
         """Unused sections are dropped."""
         copy_harness(_LINKER_SCRIPT, folder / _LINKER_SCRIPT)
+        copy_harness("memory.c", folder / _MEMORY_ROUTINES)
         arguments = [*objects, "-Wl,--gc-sections", *flags, *self.link_flags, "-o", output]
         self._run(folder, arguments, "link the controller")
         return folder / output
@@ -130,9 +132,10 @@ def _tried_gcc(path: str, flags: tuple[str, ...], architecture: Architecture) ->
 
 
 def _gcc_link_flags(command: tuple[str, ...], folder: Path) -> tuple[str, ...]:
-    """GCC may call memcpy or memset on its own, so a C library is used where there is one."""
+    """GCC may call memcpy or memset on its own, so they come from its C library, or else from us."""
     libc = Path(_execute([*command, "-print-file-name=libc.a"], folder).stdout.strip())
-    return ("-nostdlib", "-T", _LINKER_SCRIPT, *(["-lc"] if libc.is_absolute() else []), "-lgcc")
+    own = ["-std=c99", "-Os", *_BARE_METAL, "-fno-tree-loop-distribute-patterns", _MEMORY_ROUTINES]
+    return ("-nostdlib", "-T", _LINKER_SCRIPT, *(["-lc"] if libc.is_absolute() else own), "-lgcc")
 
 
 def _zig(machine: Machine) -> Toolchain:

@@ -1,11 +1,17 @@
 """What the emulators and the size report need from an ELF file."""
 
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
-from elftools.elf.sections import Section, SymbolTableSection
+from elftools.elf.sections import Section
+
+from ..errors import InputError
+
+_ELF32_SYMBOL = struct.Struct("<III2xH")
 
 
 @dataclass(frozen=True)
@@ -49,15 +55,25 @@ class Image:
 
 def read_image(path: Path) -> Image:
     with path.open("rb") as file:
-        sections = list(ELFFile(file).iter_sections())
+        elf = ELFFile(file)
+        if elf.elfclass != 32 or not elf.little_endian:
+            raise InputError("only 32-bit little-endian code can be emulated.", "correct the target's flags.")
+        sections = list(elf.iter_sections())
         regions = [_region(s) for s in sections if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
-        tables = [section for section in sections if isinstance(section, SymbolTableSection)]
-        named = [symbol for table in tables for symbol in table.iter_symbols() if symbol.name]
+        tables = [section for section in sections if section["sh_type"] == "SHT_SYMTAB"]
+        symbols = {name: found for t in tables for name, found in _symbols(t, sections[t["sh_link"]])}
     return Image(
         regions=tuple(regions),
-        symbols={s.name: Symbol(s["st_value"], s["st_size"]) for s in named if s["st_shndx"] != "SHN_UNDEF"},
-        undefined=frozenset(s.name for s in named if s["st_shndx"] == "SHN_UNDEF"),
+        symbols={name: symbol for name, symbol in symbols.items() if symbol is not None},
+        undefined=frozenset(name for name, symbol in symbols.items() if name and symbol is None),
     )
+
+
+def _symbols(table: Section, strings: Section) -> Iterator[tuple[str, Symbol | None]]:
+    """None stands for undefined. zig leaves thousands of labels, which pyelftools is slow to parse."""
+    names = strings.data().decode("latin-1")
+    for start, address, size, section_index in _ELF32_SYMBOL.iter_unpack(table.data()):
+        yield names[start : names.index("\0", start)], Symbol(address, size) if section_index else None
 
 
 def _region(section: Section) -> Region:
