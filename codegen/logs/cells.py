@@ -9,7 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
+from .fields import Fields, short_decimals
 from .limits import MAX_VALUE
 from .table import DIGITS, Series
 
@@ -48,7 +50,7 @@ def _bare(cell: str) -> str:
 
 
 def kind_of(cell: str) -> Kind:
-    """ "junk" has digits but is no number, which is what a wrong separator leaves."""
+    """Junk has digits but is no number, which is what a wrong separator leaves."""
     cell = _bare(cell)
     if len(cell) > _LONGEST:
         return "junk"
@@ -99,8 +101,17 @@ def _decimal_mark(file: str, numbers: Sequence[str]) -> str:
     )
 
 
-def parse_column(cells: Sequence[str], style: Style) -> Series:
+def parse_column(fields: Fields, column: int, style: Style) -> Series:
     """Anything that is no finite number becomes NaN."""
+    starts, ends = fields.spans(column)
+    values, digits = short_decimals(fields.buffer, starts, ends, style.decimal)
+    rest = np.flatnonzero(np.isnan(values) | (style.kind == "clock"))
+    if len(rest):
+        values[rest], digits[rest] = _parse(fields.texts(starts[rest], ends[rest]), style)
+    return Series(values, digits, unit="clock" if style.kind == "clock" else style.unit.strip())
+
+
+def _parse(cells: Sequence[str], style: Style) -> tuple[Array, NDArray[np.void]]:
     text = "\n".join(cells)
     try:
         if style.kind == "clock" or not text.isascii() or "_" in text:
@@ -114,7 +125,7 @@ def parse_column(cells: Sequence[str], style: Style) -> Series:
         plain = [_plain_number(cell, style) for cell in cells]
         text, values = "\n".join(plain), np.fromiter(map(float, plain), np.float64, len(plain))
     values[~(np.abs(values) <= MAX_VALUE)] = np.nan
-    return Series(values, _digits(text), unit="clock" if style.kind == "clock" else style.unit.strip())
+    return values, _digits(text)
 
 
 def _plain_number(cell: str, style: Style) -> str:
@@ -156,8 +167,7 @@ def _digits(text: str) -> NDArray[np.void]:
         marks = np.flatnonzero(characters == ord("e"))
         owners = ends.searchsorted(marks)
         mantissa_ends[owners] = marks
-        spans = zip(marks.tolist(), ends[owners].tolist(), strict=True)
-        exponents[owners] = [float(raw[mark + 1 : end]) for mark, end in spans]
+        exponents[owners] = np.nan_to_num(short_decimals(characters, marks + 1, ends[owners], ".")[0])
     points = np.flatnonzero(characters == ord("."))
     owners = ends.searchsorted(points)
     digits = np.zeros(len(ends), dtype=DIGITS)

@@ -66,6 +66,9 @@ def _plain(text: str) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n") if "\r\r" not in text else text
         text = _LINE_END.sub("\n", text.replace("\n\r", "\n")) if "\r" in text else text
+    for _ in range(4):  # A log has few distinct codes, and replacing each is much quicker than a search.
+        if "\x1b" in text and (code := _ESCAPES.search(text)):
+            text = text.replace(code[0], "")
     if "\x1b" in text:
         text = _ESCAPES.sub("", text)
     if not text.isascii():

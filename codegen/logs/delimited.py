@@ -7,14 +7,17 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 
+import numpy as np
+
 from ..errors import InputError
 from ..spec.log import LogFormat
 from .cells import kind_of, learn_styles
+from .fields import Fields, byte_set, cut
 from .header import find_heading, header_names
 from .layout import Batch
 from .limits import MAX_COLUMNS, check_size
 from .prefix import learn_frame, learn_prefix, split_prefix
-from .table import given_names
+from .table import Mask, given_names
 
 SEPARATORS = {
     ",": "commas",
@@ -27,6 +30,7 @@ SEPARATORS = {
 """A tie goes to the earlier one. A space stands for any run of white space."""
 
 _HEADER_LINES = 200
+_FIGURES, _SIGNS = byte_set(b"0123456789"), byte_set(b"+-.")
 _ROW_START = re.compile(r'\s*"?[-+.]?\d[\d.eE+-]*"?(?:\s*(?:[,;|\t]|$)|\s+[-+.\d])')
 
 
@@ -106,10 +110,10 @@ class Delimited:
             parts.append(f"a line prefix like {prefix.strip()!r}")
         return ", ".join([*parts, "a header" if any(self._header) else "no header"])
 
-    def _lines(self, text: str) -> list[str]:
+    def _unwrapped(self, text: str) -> str:
         if self._frame:
             text = self._frame.sub(r"\1", text)
-        return (self._prefix.sub("\n", "\n" + text)[1:] if self._prefix else text).split("\n")
+        return self._prefix.sub("\n", "\n" + text)[1:] if self._prefix else text
 
     def _is_numeric(self, line: str) -> bool:
         return sum(kind_of(cell) in ("number", "clock") for cell in _fields(line, self._separator)) >= 2
@@ -117,7 +121,7 @@ class Delimited:
     def _header_lines(self, head: str) -> list[tuple[int, str]]:
         """Lines before the first row, nearest first; then later ones, as a reset prints the header."""
         before: list[tuple[int, str]] = []
-        lines = enumerate(self._lines(head), start=1)
+        lines = enumerate(self._unwrapped(head).split("\n"), start=1)
         for number, line in lines:
             if len(_fields(line, self._separator)) == self._width and self._is_numeric(line):
                 break
@@ -132,32 +136,39 @@ class Delimited:
 
     def _starts_wide(self, head: str) -> bool:
         """Whether the first row has a field for every name, as where a setting is printed once."""
-        first = next((line for line in self._lines(head[:20_000]) if self._is_numeric(line)), "")
+        first = next(
+            (line for line in self._unwrapped(head[:20_000]).split("\n") if self._is_numeric(line)), ""
+        )
         return len(_fields(first, self._separator)) == len(self._header)
 
     def split(self, text: str, first_line: int) -> Batch:
-        lines, separator, width = self._lines(text), self._separator, self._width
-        if '"' in text or separator == " ":
-            rows = [_fields(line, separator) for line in lines]
-        else:
-            rows = [line.split(separator) for line in lines]
-        batch, widths = Batch(), (width, self._longest)
-        probe = next((i for i, style in enumerate(self.styles) if style.kind == "number"), 0)
-        for number, row in enumerate(rows, start=first_line):
-            if len(row) in widths and (row[probe].lstrip(' "-+')[:1].isdigit() or self._has_value(row)):
-                batch.rows.append(row)
-                batch.lines.append(number)
-            elif line := lines[number - first_line].strip():
-                self._check_header(line, number)
-                (batch.broken if _ROW_START.match(line) else batch.messages).append(number)
-        if len(rows[-1]) == width and batch.rows and batch.rows[-1] is rows[-1] and text[-1].isalnum():
-            batch.open_column = width - 1
-        if self._longest > width:
-            batch.rows = [row[:width] for row in batch.rows]
-        return batch
+        text = self._unwrapped(text)
+        fields, rows, others = cut(text, self._separator, (self._width, self._longest))
+        numeric = self._has_values(fields)
+        others = np.union1d(others, rows[~numeric])
+        broken: list[int] = []
+        messages: list[int] = []
+        lines = text.split("\n") if len(others) else []
+        for index in others.tolist():
+            if line := lines[index].strip():
+                self._check_header(line, first_line + index)
+                (broken if _ROW_START.match(line) else messages).append(first_line + index)
+        fields = fields.take(numeric)
+        open_ended = bool(
+            numeric.any() and fields.ends[-1, -1] == len(fields.raw) - 1 and text[-1] not in '" '
+        )
+        return Batch(fields, first_line + rows[numeric], broken, messages, open_ended)
 
-    def _has_value(self, row: Sequence[str]) -> bool:
-        return any(kind_of(cell) in ("number", "clock") for cell in row)
+    def _has_values(self, fields: Fields) -> Mask:
+        """Tells rows from headers and other text that happens to have as many fields."""
+        probe = next((i for i, style in enumerate(self.styles) if style.kind == "number"), 0)
+        starts, _ = fields.spans(probe)
+        first, second = fields.buffer[starts], fields.buffer.take(starts + 1, mode="clip")
+        numeric: Mask = _FIGURES[first] | (_SIGNS[first] & _FIGURES[second])
+        for row in np.flatnonzero(~numeric).tolist():
+            kinds = set(map(kind_of, cells := fields.row(row)))
+            numeric[row] = bool(kinds & {"number", "clock"}) or (kinds == {"missing"} and any(cells))
+        return numeric
 
     def _check_header(self, line: str, number: int) -> None:
         """Refuses a later header with the names in other places, as the rows under it would be misread."""

@@ -1,24 +1,25 @@
 """What the two layouts of a text log, delimited fields and name:value pairs, have in common."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
+from ..arrays import Indices
 from .cells import Style
+from .fields import Fields
 from .table import Heading
 
 
-@dataclass
+@dataclass(frozen=True)
 class Batch:
-    """The lines of one piece of text, sorted. Blank lines are in none of the lists."""
+    """The lines of one piece of text, sorted. Blank lines are left out."""
 
-    rows: list[Sequence[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+    fields: Fields
+    lines: Indices
     """One a row."""
-    broken: list[int] = field(default_factory=list)
-    messages: list[int] = field(default_factory=list)
-    open_column: int | None = None
-    """The column whose field in the last row ends the file, with no newline to show it is whole."""
+    broken: list[int]
+    messages: list[int]
+    open_ended: bool
+    """Whether the last field of the last row ends the file, with no newline to show that it is whole."""
 
 
 class Layout(Protocol):

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from ..errors import InputError
 from ..spec.log import LogFormat
 from .cells import MISSING, Style, learn_styles
 from .decode import legible
+from .fields import Fields
 from .layout import Batch
 from .limits import MAX_COLUMNS, check_size
 from .table import Heading
@@ -20,6 +23,7 @@ _PAIR = re.compile(
     r"(?<![\w.])([^\W\d][\w.]{0,63}+(?: \d| ?\[[^\]]{1,9}\]| ?\([^)]{1,9}\))?)[\"']?[ ]*+[:=][ \t]*+[\"']?"
     rf"(?:\d{{9,}}:)?((?:[-+]?\.?\d|{MISSING}\b)[^\s,;|\"'}})\]]*+(?:,\d[^\s,;|\"'}})\]]*+)*+)"
 )
+_TEXT = re.compile(r"[^\W\d]|\d[.,]\d+$")
 
 
 def usual_keys(sample: Sequence[str]) -> list[Keys]:
@@ -56,51 +60,67 @@ class Pairs:
         names = [name for keys in self._cycle for name in keys]
         check_size(file, len(names), MAX_COLUMNS, "columns")
         self._names = frozenset(names)
+        self._templates = [_template(keys, sample) for keys in self._cycle]
         self._values: list[str] = []
         self._lines: list[int] = []
         self.heading = Heading(file, tuple(legible(name)[0] for name in names))
         self.form = "name:value pairs" + (f", {len(cycle)} lines a sample" if len(cycle) > 1 else "")
-        rows = self.split("\n".join(sample), 1).rows
+        batch = self.split("\n".join(sample), 1)
+        rows = [batch.fields.row(row) for row in range(len(batch.lines))]
         self.unfinished()
         self.styles = learn_styles(file, rows, options.decimal) if rows else (Style("number"),) * len(names)
 
     def split(self, text: str, first_line: int) -> Batch:
-        batch, cycle, lines = Batch(), self._cycle, text.split("\n")
-        for number, pairs in enumerate(map(_PAIR.findall, lines), start=first_line):
-            names, values = zip(*pairs, strict=True) if pairs else ((), ())
-            if names != cycle[len(self._lines)]:
-                names, values = self._usual(pairs)
+        cells: list[str] = []
+        rows: list[int] = []
+        broken: list[int] = []
+        messages: list[int] = []
+        for number, line in enumerate(text.split("\n"), start=first_line):
+            names, values, has_pairs = self._pairs(line)
             if not names:
-                if re.search(r"[^\W\d]|\d[.,]\d+$", lines[number - first_line]):
-                    batch.messages.append(number)
-                    batch.broken += [] if pairs else self.unfinished()
+                if has_pairs or _TEXT.search(line):
+                    messages.append(number)
+                    broken += [] if has_pairs else self.unfinished()
                 continue
-            if names != cycle[len(self._lines)]:
-                batch.broken += self.unfinished()
-                if names != cycle[0]:
-                    batch.broken.append(number)
+            if names != self._cycle[len(self._lines)]:
+                broken += self.unfinished()
+                if names != self._cycle[0]:
+                    broken.append(number)
                     continue
             self._values += values
             self._lines.append(number)
-            if len(self._lines) == len(cycle):
-                batch.rows.append(self._values)
-                batch.lines.append(number)
+            if len(self._lines) == len(self._cycle):
+                cells += self._values
+                rows.append(number)
                 self._values, self._lines = [], []
-        if (
-            batch.rows
-            and batch.lines[-1] == first_line + len(lines) - 1
-            and text.endswith(batch.rows[-1][-1])
-        ):
-            batch.open_column = len(self._names) - 1
-        return batch
+        open_ended = rows[-1:] == [number] and text.endswith(cells[-1])
+        fields = Fields.of(cells, len(self._names))
+        return Batch(fields, np.array(rows, dtype=np.int64), broken, messages, open_ended)
 
-    def _usual(self, pairs: Sequence[tuple[str, str]]) -> tuple[Keys, Keys]:
+    def _pairs(self, line: str) -> tuple[Keys, Keys, bool]:
+        """The usual names on a line, their values, and whether it has any pairs."""
+        if (template := self._templates[len(self._lines)]) and (match := template.fullmatch(line)):
+            return self._cycle[len(self._lines)], match.groups(), True
+        pairs = _PAIR.findall(line)
         kept = [pair for pair in pairs if pair[0] in self._names]
-        return tuple(name for name, _ in kept), tuple(value for _, value in kept)
+        return tuple(name for name, _ in kept), tuple(value for _, value in kept), bool(pairs)
 
     def unfinished(self) -> list[int]:
         lines, self._values, self._lines = self._lines, [], []
         return lines
+
+
+def _template(names: Keys, sample: Sequence[str]) -> re.Pattern[str] | None:
+    """A quick pattern for lines that differ only in their numbers from a sample line with these names."""
+    for line in sample:
+        pairs = list(_PAIR.finditer(line))
+        if tuple(pair[1] for pair in pairs) == names:
+            edges = [0, *(edge for pair in pairs for edge in pair.span(2)), len(line)]
+            between = [re.escape(line[start:end]) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+            lead = pairs[0].start()
+            between[0] = re.sub(r"\d+", r"\\d++", re.escape(line[:lead])) + re.escape(line[lead : edges[1]])
+            return re.compile(r"(-?[0-9][0-9.]*+)".join(between))
+    return None
 
 
 def _begin(file: str, cycle: list[Keys], columns: Sequence[str] | None) -> tuple[list[Keys], tuple[str, ...]]:

@@ -54,12 +54,12 @@ def _tag(prefix: str) -> str:
 
 def _shape(prefix: str) -> str:
     """A pattern for the prefixes that differ from this one only in numbers, spacing and dates."""
-    general = (r"[ ]*\d+", r"[ \t]+", _CALENDAR)
+    general = ("[ ]*+[0-9]++", r"[ \t]++", _CALENDAR)
     parts = [
         re.escape(part[4]) if part[4] else general[(part.lastindex or 1) - 1]
         for part in _PARTS.finditer(prefix.strip())
     ]
-    shape = "".join(parts).replace(r"[ \t]+[ ]*", r"[ \t]+").removeprefix("[ ]*")
+    shape = re.sub(r"(^|[-:.,+])\[ \]\*\+", r"\1", "".join(parts))  # Only some numbers can be padded.
     return shape + (r"[ \t]+" if prefix[-1].isalnum() or prefix[-1].isspace() else "")
 
 

@@ -56,6 +56,10 @@ class Heading:
                 raise self._missing(f"column {column}", "Columns are counted from 1.")
             return column - 1
         matches = [i for i, name in enumerate(self.names) if name and _plain(name) == _plain(column)]
+        if not matches and len(column) > 1:  # One letter's case has meaning: t is a time, T a temperature.
+            matches = [
+                i for i, name in enumerate(self.names) if _plain(name).lower() == _plain(column).lower()
+            ]
         if len(matches) > 1:
             raise InputError(
                 f"{self.file}: columns {matches[0] + 1} and {matches[1] + 1} are both named {column!r}.",

@@ -13,10 +13,11 @@ from ..spec.log import Column, LogFormat
 from .cells import kind_of, may_be_cut, parse_column
 from .decode import detect_encoding, pieces
 from .delimited import Delimited, best_trial
+from .fields import Fields
 from .layout import Batch, Layout
 from .limits import MAX_ROWS, check_size
 from .pairs import Pairs, count_pairs, usual_keys
-from .table import Series, Table
+from .table import Mask, Series, Table
 
 _SAMPLE_LINES = 120
 """From each of the start, the middle and the end of the first piece."""
@@ -109,7 +110,7 @@ class _Collector:
         self._lines: list[Indices] = []
         self._broken: list[int] = []
         self._messages: list[int] = []
-        self._recent: Sequence[Sequence[str]] = []
+        self._previous = Fields.of([], 1)
         for index in indices:
             if index >= len(layout.styles):
                 raise InputError(
@@ -118,30 +119,32 @@ class _Collector:
                 )
 
     def add(self, batch: Batch) -> None:
-        self._recent = [*self._recent, *batch.rows[-200:]][-200:]
-        index = batch.open_column
-        if index in self._parts and may_be_cut(batch.rows[-1][index], [row[index] for row in self._recent]):
-            batch.rows.pop()
-            batch.broken.append(batch.lines.pop())
-        if batch.rows and 0 not in self._parts and self._layout.styles[0].kind == "number":
-            self._drop_odd_starts(batch)
-        self._broken += batch.broken
+        whole = self._whole_rows(batch)
+        self._broken += batch.broken + batch.lines[~whole].tolist()
         self._messages += batch.messages
-        if batch.rows:
-            self._lines.append(np.array(batch.lines, dtype=np.int64))
+        if whole.any():
+            self._lines.append(batch.lines[whole])
             check_size(self._layout.heading.file, sum(map(len, self._lines)), MAX_ROWS, "rows")
+            self._previous = batch.fields.take(whole)
             for index, parts in self._parts.items():
-                parts.append(parse_column([row[index] for row in batch.rows], self._layout.styles[index]))
+                parts.append(parse_column(self._previous, index, self._layout.styles[index]))
 
-    def _drop_odd_starts(self, batch: Batch) -> None:
+    def _whole_rows(self, batch: Batch) -> Mask:
         """Text where other rows begin with a number marks a comment, a total or a merged line, even
-        if that column is not in use."""
-        starts = parse_column([row[0] for row in batch.rows], self._layout.styles[0]).values
-        odd = {i for i in np.flatnonzero(np.isnan(starts)).tolist() if kind_of(batch.rows[i][0]) != "missing"}
-        if odd:
-            batch.broken += [batch.lines[i] for i in odd]
-            batch.rows = [row for i, row in enumerate(batch.rows) if i not in odd]
-            batch.lines = [line for i, line in enumerate(batch.lines) if i not in odd]
+        if that column is not in use. A last field that ends the file early marks a cut line."""
+        fields, styles = batch.fields, self._layout.styles
+        whole = np.ones(len(batch.lines), dtype=bool)
+        if 0 not in self._parts and styles[0].kind == "number":
+            for row in np.flatnonzero(np.isnan(parse_column(fields, 0, styles[0]).values)).tolist():
+                whole[row] = kind_of(fields.row(row)[0]) == "missing"
+        if batch.open_ended and len(styles) - 1 in self._parts:
+            recent = [
+                cell
+                for part in (self._previous, fields)
+                for cell in part.texts(part.starts[-200:, -1], part.ends[-200:, -1])
+            ]
+            whole[-1] &= not may_be_cut(recent[-1], recent)
+        return whole
 
     def table(self, encoding: str) -> Table:
         layout = self._layout
