@@ -1,8 +1,10 @@
-"""NumPy and MATLAB files -> Table. Each vector is a column, and a matrix `x` gives `x1`, `x2`, ..."""
+"""NumPy and MATLAB files -> Table. Each vector is a column."""
 
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, BinaryIO, Literal
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +12,19 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..spec.log import Column, LogFormat
 from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, MAX_VALUE, check_size
+from .matlab import matlab_vectors
 from .table import Heading, Series, Table, given_names
+from .vectors import Vector, vectors_in
 
 BinaryKind = Literal["NumPy", "MATLAB"]
+_SAVERS = {"NumPy": "numpy.savez", "MATLAB": "save(..., '-v7')"}
 
 
 def read_binary(
-    stream: BinaryIO, file: str, kind: BinaryKind, options: LogFormat, wanted: Sequence[Column] | None
+    path: Path, file: str, kind: BinaryKind, options: LogFormat, wanted: Sequence[Column] | None
 ) -> Table:
-    vectors: list[tuple[str, NDArray[Any]]] = []
-    for vector in _vectors("", _load(stream, file, kind)):
-        vectors.append(vector)
-        check_size(file, len(vectors), MAX_COLUMNS, "columns")
+    vectors = _load(path, file, kind)
+    check_size(file, len(vectors), MAX_COLUMNS, "columns")
     if not vectors:
         raise InputError(f"{file}: it holds no array of real numbers.", "save one vector for each signal.")
     heading = Heading(file, tuple(name for name, _ in vectors))
@@ -47,31 +50,27 @@ def read_binary(
     )
 
 
-def _load(stream: BinaryIO, file: str, kind: BinaryKind) -> Any:
+def _load(path: Path, file: str, kind: BinaryKind) -> list[Vector]:
     try:
-        if kind == "MATLAB":
-            from scipy.io import loadmat
-
-            variables = loadmat(stream, simplify_cells=True)  # type: ignore[arg-type]
-            return {name: value for name, value in variables.items() if not name.startswith("__")}
-        if zipfile.is_zipfile(stream):
-            members = zipfile.ZipFile(stream).infolist()
-            check_size(file, sum(member.file_size for member in members), MAX_BYTES, "bytes when unpacked")
-        stream.seek(0)
-        loaded = np.load(stream, allow_pickle=False)
-        return loaded if isinstance(loaded, np.ndarray) else _arrays(loaded)
+        return matlab_vectors(path) if kind == "MATLAB" else _numpy_vectors(path, file)
     except InputError:
         raise
-    except NotImplementedError:
-        raise InputError(
-            f"{file}: this variant of the {kind} format can't be read.",
-            "save it with save(..., '-v7')." if kind == "MATLAB" else "save it with numpy.savez.",
-        ) from None
-    except Exception as error:  # Both libraries raise many kinds of error on a damaged file.
+    except Exception as error:  # A damaged archive raises errors of many kinds.
         raise InputError(
             f"{file}: it can't be read as a {kind} file: {error}.",
-            "save it again, with plain arrays of numbers.",
+            f"save plain arrays of numbers with {_SAVERS[kind]}.",
         ) from None
+
+
+def _numpy_vectors(path: Path, file: str) -> list[Vector]:
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        check_size(file, size, MAX_BYTES, "bytes when unpacked")
+    with path.open("rb") as stream:
+        loaded = np.load(stream, allow_pickle=False)
+        arrays = loaded if isinstance(loaded, np.ndarray) else _arrays(loaded)
+    return list(islice(vectors_in("", arrays), MAX_COLUMNS + 1))
 
 
 def _arrays(archive: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,22 +83,6 @@ def _arrays(archive: Mapping[str, Any]) -> dict[str, Any]:
             if "allow_pickle" not in str(error):
                 raise
     return arrays
-
-
-def _vectors(name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    if isinstance(value, Mapping):
-        for key, member in value.items():
-            yield from _vectors(f"{name}.{key}" if name else key, member)
-    elif isinstance(value, np.ndarray) and value.dtype.names:
-        for key in value.dtype.names:
-            yield from _vectors(key, value[key])
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > 1:
-        array = value.squeeze()
-        if array.ndim == 1:
-            yield name, array
-        elif array.ndim == 2:
-            for number, vector in enumerate(array.T if array.shape[0] >= array.shape[1] else array, start=1):
-                yield f"{name}{number}" if name else "", vector
 
 
 def _common_length(heading: Heading, sizes: Mapping[int, int]) -> int:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -49,6 +50,7 @@ def _bare(cell: str) -> str:
     return cell.strip().strip("\"'").strip()
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     """Junk has digits but is no number, which is what a wrong separator leaves."""
     cell = _bare(cell)
@@ -179,7 +181,8 @@ def _digits(text: str) -> NDArray[np.void]:
 
 def may_be_cut(last: str, earlier: Sequence[str]) -> bool:
     """Whether a field at the very end of a file looks like the start of a longer one in its column."""
-    shape = _shape(last)
+    if not (shape := _shape(last)):
+        return False
     if len(shape) > 15 and "e" not in shape:
         return any(other.startswith(shape + "e") for other in map(_shape, earlier))
     return any(other.startswith(shape) and other != shape for other in map(_shape, earlier))

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .fields import Fields, byte_set, cut
 from .header import find_heading, header_names
 from .layout import Batch
 from .limits import MAX_COLUMNS, check_size
-from .prefix import learn_frame, learn_prefix, split_prefix
+from .prefix import learn_frame, learn_prefix, mixed_streams, split_prefix
 from .table import Mask, given_names
 
 SEPARATORS = {
@@ -28,6 +28,8 @@ SEPARATORS = {
     " ": "spaces",
 }
 """A tie goes to the earlier one. A space stands for any run of white space."""
+
+COMMENT_MARKS = ("#", "//")
 
 _HEADER_LINES = 200
 _FIGURES, _SIGNS = byte_set(b"0123456789"), byte_set(b"+-.")
@@ -55,15 +57,16 @@ class Trial:
     widths: Counter[int]
 
 
-def best_trial(sample: Sequence[str], separator: str | None) -> Trial:
+def best_trial(sample: Sequence[str], options: LogFormat) -> Trial:
     frame = learn_frame(sample)
     lines = [frame.sub(r"\1", line) for line in sample] if frame else sample
-    trials = (_try(lines, mark, frame) for mark in ([separator] if separator else SEPARATORS))
+    bare_commas = options.decimal == "," and not any('"' in line for line in lines)
+    marks = [mark for mark in SEPARATORS if mark != ("," if bare_commas else ", ")]
+    trials = (_try(lines, mark, frame) for mark in ([options.separator] if options.separator else marks))
     return max(trials, key=lambda trial: trial.score)
 
 
 def _try(lines: Sequence[str], separator: str, frame: re.Pattern[str] | None) -> Trial:
-    kind = cache(kind_of)
     scores: Counter[int] = Counter()
     found = []
     for line in lines:
@@ -71,7 +74,7 @@ def _try(lines: Sequence[str], separator: str, frame: re.Pattern[str] | None) ->
             continue
         prefix, rest = split_prefix(line, separator)
         row = _fields(rest, separator)
-        kinds = Counter(map(kind, row[:MAX_COLUMNS]))
+        kinds = Counter(map(kind_of, row[:MAX_COLUMNS]))
         if (numbers := kinds["number"] + kinds["clock"]) >= 2:
             scores[len(row)] += numbers - kinds["junk"]
             found.append((prefix, row))
@@ -79,6 +82,14 @@ def _try(lines: Sequence[str], separator: str, frame: re.Pattern[str] | None) ->
     width = max(widths, key=lambda width: (widths[width], scores[width]), default=0)
     usual = [(prefix, row) for prefix, row in found if len(row) == width]
     return Trial(separator, frame, scores[width], [p for p, _ in usual], [r for _, r in usual], widths)
+
+
+def _check_one_stream(file: str, tags: Sequence[str]) -> None:
+    """A few words that take turns in the first field mark rows of different meaning."""
+    counts = Counter(tags)
+    turns = sum(one != other for one, other in pairwise(tags))
+    if turns > max(3, 0.3 * len(tags)) and len(counts) <= min(8, len(tags) / 3):
+        raise mixed_streams(file, [tag for tag, _ in counts.most_common(2)])
 
 
 class Delimited:
@@ -92,6 +103,8 @@ class Delimited:
         check_size(file, self._width, MAX_COLUMNS, "columns")
         self._prefix = learn_prefix(file, trial.prefixes)
         self.styles = learn_styles(file, trial.rows, options.decimal)
+        if self.styles[0].kind == "text" and not options.tag:
+            _check_one_stream(file, [row[0].strip() for row in trial.rows])
         self.heading = find_heading(file, self._header_lines(head), trial.separator, self.styles, wanted)
         self._header = self.heading.names
         ragged = trial.widths[len(self._header)] >= min(0.05 * len(trial.rows), 3)
@@ -100,6 +113,11 @@ class Delimited:
             spare = self.styles[-1].kind == "missing" and len(options.columns) == self._width - 1
             self.heading = given_names(file, [*options.columns, *[""] * spare], self._width)
         self.warnings: tuple[str, ...] = ()
+        if len(self.heading.names) > self._longest:
+            self.warnings = (
+                f"{file}: the header has {len(self._header)} names but the rows have {self._width} fields, "
+                "which were given the first names. Set log.columns if that is wrong.",
+            )
         self.form = self._describe(next(filter(None, trial.prefixes), ""))
 
     def _describe(self, prefix: str) -> str:
@@ -116,7 +134,8 @@ class Delimited:
         return self._prefix.sub("\n", "\n" + text)[1:] if self._prefix else text
 
     def _is_numeric(self, line: str) -> bool:
-        return sum(kind_of(cell) in ("number", "clock") for cell in _fields(line, self._separator)) >= 2
+        kinds = Counter(map(kind_of, _fields(line, self._separator)))
+        return kinds["number"] + kinds["clock"] >= 2 and not line.startswith(COMMENT_MARKS)
 
     def _header_lines(self, head: str) -> list[tuple[int, str]]:
         """Lines before the first row, nearest first; then later ones, as a reset prints the header."""
@@ -166,8 +185,10 @@ class Delimited:
         first, second = fields.buffer[starts], fields.buffer.take(starts + 1, mode="clip")
         numeric: Mask = _FIGURES[first] | (_SIGNS[first] & _FIGURES[second])
         for row in np.flatnonzero(~numeric).tolist():
-            kinds = set(map(kind_of, cells := fields.row(row)))
-            numeric[row] = bool(kinds & {"number", "clock"}) or (kinds == {"missing"} and any(cells))
+            kinds = Counter(map(kind_of, cells := fields.row(row)))
+            comment = cells[0].lstrip().startswith(COMMENT_MARKS)
+            values = kinds["number"] + kinds["clock"]
+            numeric[row] = not comment and any(cells) and kinds["text"] + kinds["junk"] <= values
         return numeric
 
     def _check_header(self, line: str, number: int) -> None:

@@ -62,18 +62,13 @@ def _last_place(values: Array, digits: NDArray[np.void]) -> int:
 
     Where trailing zeros are kept, each field shows its own. Where they are dropped, the printer had
     at least the most decimals seen (%f) or the most significant digits seen (%g). The second
-    reading is the coarser one, so it stands unless small values show that they were given no more
-    decimals than large ones.
+    reading is never the finer one, so it covers both.
     """
     sized = values != 0
     if not sized.any():
-        return int(digits["place"].max())
-    places = digits["place"][sized].astype(np.int64)
+        return int(digits["place"].max()) if _keeps_zeros(digits) else 0
     if _keeps_zeros(digits[sized]):
-        return int(places.max())
-    magnitudes = _magnitudes(values[sized])
-    finest, significant = int(places.min()), int((magnitudes - places).max()) + 1
-    stinted = (places == finest) & (magnitudes - significant + 1 < finest)
-    if len(np.unique(values[sized][stinted][:1000])) >= 10:
-        return finest
-    return int(magnitudes.max()) - significant + 1
+        return int(digits["place"][sized].max())
+    digits, magnitudes = digits[sized], _magnitudes(values[sized])
+    places = digits["place"] + (digits["padded"] & (digits["decimals"] == 1))
+    return int(magnitudes.max() - (magnitudes - places).max())

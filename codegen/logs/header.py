@@ -35,7 +35,7 @@ def find_heading(
             if names is None and found and not doubt:
                 doubt = (
                     f"line {number} looks like a header, but has {len(cells)} names for {len(styles)} fields "
-                    "(a comma can't both separate fields and mark decimals);"
+                    "(if commas mark decimals, separate the fields by more than a comma and set log.decimal);"
                 )
             foreign = rank > 0 and separator != " " and len(line.split()) == len(cells) and not found
             if names and not foreign and (found or _are_names(cells)) and (best is None or found > best[0]):
@@ -56,6 +56,7 @@ def header_names(line: str, separator: str) -> list[str]:
 
 def _readings(line: str, separator: str) -> list[list[str]]:
     """The ways to cut a line into names. Firmware often prints its header with another separator."""
+    whole = line
     prefix, rest = split_prefix(line, "," if separator == " " else separator)
     if marked := re.match(r".*(?:[>\]]|: )\s*(?=\S)", prefix + rest[:1]):
         line = _COMMENT.sub("", line[marked.end() :])
@@ -66,7 +67,11 @@ def _readings(line: str, separator: str) -> list[list[str]]:
         lambda text: re.split(r"\s{2,}|\t", text.strip()),
         _WORDS.findall,
     ]
-    readings = [[cell.strip().strip("\"'").strip() for cell in split(line)] for split in splitters]
+    readings = [
+        [cell.strip().strip("\"'").strip() for cell in split(text)]
+        for text in dict.fromkeys((line, whole))
+        for split in splitters
+    ]
     return [cells for cells in readings if len(cells) > 1] or [[]]
 
 

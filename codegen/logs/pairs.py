@@ -83,6 +83,10 @@ class Pairs:
                     broken += [] if has_pairs else self.unfinished()
                 continue
             if names != self._cycle[len(self._lines)]:
+                if len(self._cycle) > 1 and rows[-1:] == [number - 1]:
+                    # Lost bytes that end in this line may have begun in the last value of that row.
+                    del cells[-len(self._names) :]
+                    broken.append(rows.pop())
                 broken += self.unfinished()
                 if names != self._cycle[0]:
                     broken.append(number)

@@ -63,16 +63,20 @@ def _shape(prefix: str) -> str:
     return shape + (r"[ \t]+" if prefix[-1].isalnum() or prefix[-1].isspace() else "")
 
 
+def mixed_streams(file: str, tags: Sequence[str]) -> InputError:
+    return InputError(
+        f"{file}: rows of the same length come with different tags, {tags[0]!r} and {tags[1]!r}.",
+        "set log.tag to text that stands only on the lines to read.",
+    )
+
+
 def learn_prefix(file: str, prefixes: Sequence[str]) -> re.Pattern[str] | None:
     """A pattern for a newline and the usual prefixes of rows after it. None where they have none."""
     often = min(3, 0.2 * len(prefixes))
     tags = Counter(_tag(prefix) for prefix in prefixes)
     streams = [tag for tag, count in tags.most_common() if tag and count >= max(often, 0.1 * len(prefixes))]
     if len(streams) > 1 and tags[streams[1]] > 2:
-        raise InputError(
-            f"{file}: rows of the same length come with different tags, {streams[0]!r} and {streams[1]!r}.",
-            "set log.tag to a word that stands only on the lines to read.",
-        )
+        raise mixed_streams(file, streams)
     shapes = Counter(_shape(prefix) for prefix in prefixes if prefix and _tag(prefix) in ("", *streams[:1]))
     usual = [shape for shape, count in shapes.most_common(8) if count >= often]
     return re.compile(rf"\n[ ]*(?:{'|'.join(sorted(usual, key=len, reverse=True))})") if usual else None

@@ -9,6 +9,7 @@ from ..arrays import Array, Indices
 from ..errors import InputError
 from ..spec.log import Column, LogSection
 from .digits import is_command, misprinted, rounding
+from .limits import MAX_VALUE
 from .table import Mask, Table
 from .timing import Timing, read_time
 
@@ -135,19 +136,19 @@ def _cuts(table: Table, rows: Indices, timing: Timing | None, report: _Report) -
     row before it can be the head of one line and the tail of another, so it goes too.
     """
     lines = table.lines[rows]
-    damage = (np.diff(rows) > 1) | (np.diff(table.broken.searchsorted(lines)) > 0)
+    broken = np.diff(table.broken.searchsorted(lines))
+    damage = (np.diff(rows) > 1) | (broken > 0)
     text = np.diff(table.messages.searchsorted(lines)) > 0
     inside = table.messages[(table.messages > lines[0]) & (table.messages < lines[-1])]
     report.left_out(inside, "of other text between the rows", "" if timing else ", and split the run there")
     keep = np.ones(len(rows), dtype=bool)
     if timing is None:
         return keep, np.concatenate([[True], damage | text])
-    steps = np.diff(timing.seconds)
     if timing.period:
-        unexplained = timing.jumps & ~damage
-        gaps = timing.jumps & (steps > timing.period)
+        steps, unexplained = np.diff(timing.seconds), timing.jumps & ~damage
+        # A broken line can hold the remains of two samples; only a longer gap is news.
         lost = np.maximum(np.rint(steps / timing.period) - np.diff(rows), 0)
-        gaps &= unexplained | (lost > np.diff(table.broken.searchsorted(lines)) * 2)
+        gaps = timing.jumps & (steps > timing.period) & (unexplained | (lost > 2 * broken))
         report.split(lines[1:][gaps], "gap", f" in time, with about {lost[gaps].sum():.0f} sample(s) missing")
         report.split(lines[1:][timing.jumps & (steps < 0)], "reset", ", where time goes back")
         report.split(lines[1:][unexplained & (steps >= 0) & ~gaps], "repeated or early stamp", "")
@@ -159,7 +160,7 @@ def _cuts(table: Table, rows: Indices, timing: Timing | None, report: _Report) -
 def _scaled(table: Table, index: int, raw: Array, scale: float, offset: float) -> Array:
     with np.errstate(over="ignore"):
         values = raw * scale + offset
-    if not np.isfinite(values).all():
+    if np.abs(values).max() > MAX_VALUE:
         raise InputError(
             f"{table.heading.file}: the column {table.heading.label(index)!r} overflows when it is scaled.",
             "correct log.scale and log.offset.",

@@ -60,9 +60,9 @@ def read_table(
             if head.startswith(b"\x93NUMPY") or (
                 head.startswith(_ZIP) and (b".npy" in head or suffix == ".npz")
             ):
-                table = read_binary(stream, file, "NumPy", options, wanted)
+                table = read_binary(path, file, "NumPy", options, wanted)
             elif head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (suffix == ".mat" and 0 in head):
-                table = read_binary(stream, file, "MATLAB", options, wanted)
+                table = read_binary(path, file, "MATLAB", options, wanted)
             else:
                 _refuse_other_formats(file, head)
                 table = read_text(stream, file, options, wanted, advance)

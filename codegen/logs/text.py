@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..spec.log import Column, LogFormat
 from .cells import kind_of, may_be_cut, parse_column
 from .decode import detect_encoding, pieces
-from .delimited import Delimited, best_trial
+from .delimited import COMMENT_MARKS, Delimited, best_trial
 from .fields import Fields
 from .layout import Batch, Layout
 from .limits import MAX_ROWS, check_size
@@ -65,7 +65,7 @@ def _chosen(source: Iterator[tuple[int, str]], options: LogFormat) -> Iterator[t
 
 def _sample(text: str) -> list[str]:
     """Three stretches of the lines that have a digit. Stretches keep the order that pairs rely on."""
-    lines = [line for line in text.split("\n") if _DIGIT.search(line) and not line.startswith(("#", "//"))]
+    lines = [line for line in text.split("\n") if _DIGIT.search(line) and not line.startswith(COMMENT_MARKS)]
     typical = sum(map(len, lines)) // max(len(lines), 1)
     count = max(8, min(_SAMPLE_LINES, _SAMPLE_CHARACTERS // max(typical, 1)))
     if len(lines) <= 3 * count:
@@ -75,7 +75,7 @@ def _sample(text: str) -> list[str]:
 
 def _learn(file: str, head: str, text: str, options: LogFormat, wanted: Sequence[Column]) -> Layout:
     sample = _sample(text)
-    trial = best_trial(sample, options.separator)
+    trial = best_trial(sample, options)
     cycle = [] if options.separator else usual_keys(sample)
     if count_pairs(sample, cycle) > max(trial.score, 0):
         return Pairs(file, cycle, sample, options)

@@ -29,7 +29,7 @@ _CLOCKS = (3600.0, 43200.0, 86400.0)
 
 
 def name_words(name: str) -> list[str]:
-    """ "timeMs", "time_ms" and "Time (ms)" all give ["time", "ms"]."""
+    """The names timeMs, time_ms and Time (ms) all give ["time", "ms"]."""
     return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=^t)(?=[A-Z])", " ", name).lower())
 
 
@@ -66,54 +66,63 @@ def read_time(
 ) -> Timing:
     """`suffix` is the unit printed with each value. `scale` is the spec's seconds a tick, if any."""
     where = f"{file}: the time column {name!r}"
-    declared = (SECONDS[log.time_unit] if log.time_unit else None) if scale is None else scale
-    named = "s" if suffix == "clock" else unit_in_name(suffix) or unit_in_name(name)
-    if log.time_unit and named and named != log.time_unit:
-        raise InputError(
-            f"{where} is in {named}, but log.time_unit is {log.time_unit!r}.",
-            "remove log.time_unit; or, if the name is wrong, give the seconds a count in log.scale.",
-        )
-    unit = declared or (SECONDS[named] if named else None)
-    steps = np.diff(ticks)
-    independent = log.derivatives is not None
+    unit = scale or _stated_unit(where, name, suffix, log.time_unit)
+    steps, independent = np.diff(ticks), log.derivatives is not None
+    no_jumps = np.zeros(len(steps), dtype=bool)
     if not len(steps) or (independent and log.period is not None):
-        return Timing(ticks * (unit or 1.0), np.zeros(len(steps), dtype=bool), None)
+        return Timing(ticks * (unit or 1.0), no_jumps, None)
 
-    typical = _typical_step(where, steps, unit, independent)
-    warnings = []
-    if unit is None and log.period is not None:
-        unit = min(SECONDS.values(), key=lambda u: abs(math.log(typical * u) - math.log(log.period or 1)))
-    elif unit is None:
-        guess = "s" if typical == 1 or (ticks != np.rint(ticks)).any() else "ms" if typical < 1000 else "us"
+    typical, warnings = _typical_step(where, steps, unit, independent), []
+    if unit is None:
+        guess = _likely_unit(ticks, typical, log.period)
         unit = SECONDS[guess]
-        warnings.append(
-            f"{where} has no unit, and was taken to be in {guess}. Set log.time_unit or log.period."
-        )
+        if log.period is None:
+            warnings.append(
+                f"{where} has no unit, and was taken to be in {guess}. Set log.time_unit or log.period."
+            )
     stated = log.period / unit if log.period else typical
-    nominal = stated if 0.5 <= stated / typical <= 2 else typical
-    wraps = _wraps(
-        ticks, nominal, (log.time_wrap,) if log.time_wrap else _CLOCKS if suffix == "clock" else _COUNTERS
-    )
+    nominal = stated if _is_regular(steps, stated).mean() > 0.5 else typical
+    moduli = (log.time_wrap,) if log.time_wrap else _CLOCKS if suffix == "clock" else _COUNTERS
+    wraps = _wraps(steps, nominal, moduli)
     steps += wraps
+    seconds = (ticks + np.concatenate([[0], np.cumsum(wraps)])) * unit
+
     regular = _is_regular(steps, nominal)
-    if not regular.any():
-        regular = _is_regular(steps, typical)
     mean, jitter = float(steps[regular].mean()) * unit, float(steps[regular].std()) * unit
     error = 3 * jitter / math.sqrt(regular.sum())
-    seconds = (ticks + np.concatenate([[0], np.cumsum(wraps)])) * unit
-    if independent:
-        return Timing(seconds, np.zeros_like(regular), _shortest(mean, error), jitter, tuple(warnings))
-    _check_steps(where, regular, mean, error, log.period)
-    if jitter > HIGH_JITTER * mean:
-        warnings.append(
-            f"{where} has a jitter of {jitter / mean:.0%} of the period; the design takes the steps as equal."
+    if not independent:
+        _check_steps(where, regular, mean, error, log.period)
+        if jitter > HIGH_JITTER * mean:
+            warnings.append(
+                f"{where} has a jitter of {jitter / mean:.0%} of the period; the steps are taken as equal."
+            )
+    jumps = no_jumps if independent else ~regular
+    return Timing(seconds, jumps, _shortest(mean, error), jitter, tuple(warnings))
+
+
+def _stated_unit(where: str, name: str, suffix: str, declared: str | None) -> float | None:
+    """Seconds a tick, by the spec or by the log itself."""
+    named = "s" if suffix == "clock" else unit_in_name(suffix) or unit_in_name(name)
+    if declared and named and named != declared:
+        raise InputError(
+            f"{where} is in {named}, but log.time_unit is {declared!r}.",
+            "remove log.time_unit; or, if the name is wrong, give the seconds a count in log.scale.",
         )
-    return Timing(seconds, ~regular, _shortest(mean, error), jitter, tuple(warnings))
+    return SECONDS.get(declared or named or "")
+
+
+def _likely_unit(ticks: Array, step: float, period: float | None) -> str:
+    """The one that comes nearest to the period. With no period, whole numbers are a board's counter."""
+    if period is not None:
+        return min(SECONDS, key=lambda unit: abs(math.log(step * SECONDS[unit]) - math.log(period)))
+    if step == 1 or (ticks != np.rint(ticks)).any():
+        return "s"
+    return "ms" if step < 1000 else "us"
 
 
 def _typical_step(where: str, steps: Array, unit: float | None, independent: bool) -> float:
     forward = steps[steps > 1e-30]
-    if (unit or 1) < 0 or len(forward) < (1 if independent else 0.7 * len(steps) - 1) or not len(forward):
+    if (unit or 1) < 0 or len(forward) < max(1, 0 if independent else 0.7 * len(steps) - 1):
         raise InputError(
             f"{where} rises in only {len(forward)} of its {len(steps)} steps.",
             "check that it is the time, and that the rows are in order. If it is too coarse, or was "
@@ -126,9 +135,8 @@ def _is_regular(steps: Array, nominal: float) -> Mask:
     return (steps >= 0.4999 * nominal) & (steps <= 1.5001 * nominal)
 
 
-def _wraps(ticks: Array, nominal: float, moduli: tuple[float, ...]) -> Array:
+def _wraps(steps: Array, nominal: float, moduli: tuple[float, ...]) -> Array:
     """What to add to each step: a modulus, where that makes a backward step a regular one."""
-    steps = np.diff(ticks)
     wraps = np.zeros_like(steps)
     for modulus in moduli:
         wraps[(steps < 0) & _is_regular(steps + modulus, nominal)] = modulus
