@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _ESCAPES = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-_LINE_END = re.compile(r"\r+\n|\r")
+_LINE_END = re.compile(r"(?<!\r)\r++\n|\r")
 _STRAY_BYTES = re.compile("[\udc80-\udcff]")
 _LOOK_ALIKES = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\xa0": " ", "\u202f": " "}
 
@@ -74,6 +74,8 @@ def _plain(text: str) -> str:
     if not text.isascii():
         for character, plain in _LOOK_ALIKES.items():
             text = text.replace(character, plain)
+    if "\x00" in text:  # The end of a C string, sent with its line.
+        text = text.replace("\x00\n", "\n").replace("\n\x00", "\n").removeprefix("\x00")
     return text.rstrip("\x00\x1a")
 
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -106,6 +106,8 @@ class Delimited:
         if self.styles[0].kind == "text" and not options.tag:
             _check_one_stream(file, [row[0].strip() for row in trial.rows])
         self.heading = find_heading(file, self._header_lines(head), trial.separator, self.styles, wanted)
+        if sum(trial.widths.values()) > 1.5 * len(trial.rows) and not self.heading.doubt:
+            self.heading = replace(self.heading, doubt="if several kinds of row are mixed, set log.tag. Else")
         self._header = self.heading.names
         ragged = trial.widths[len(self._header)] >= min(0.05 * len(trial.rows), 3)
         self._longest = len(self._header) if ragged or self._starts_wide(head) else self._width

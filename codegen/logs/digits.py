@@ -33,7 +33,7 @@ def misprinted(series: Series) -> Mask:
         return np.zeros_like(odd)
     sized = finite & (series.values != 0)
     significant = _magnitudes(series.values[sized]) - series.digits["place"][sized]
-    counts_significant_digits = odd.sum() > 1 and sized.any() and significant.min() == significant.max()
+    counts_significant_digits = sized.any() and significant.min() == significant.max()
     return odd & ~sized if counts_significant_digits else odd
 
 

@@ -19,12 +19,14 @@ _CALENDAR = (
 _PARTS = re.compile(rf"(\d+)|(\s+)|({_CALENDAR})|([^\W\d]+|.)")
 _EVIDENCE = re.compile(r"[^\W\d_]{2}|^\s*[A-Za-z]|[>\]):|$]|\d{9}")
 _FRAMES = (
-    (r"\(", r"\)"),
-    (r"\[", r"\]"),
-    ("<", ">"),
-    (r"\{", r"\}"),
-    ("b'", r"(?:\\r)?(?:\\n)?'"),
-    ('^"', '"'),
+    r"\(([^\n(]*)\)",
+    r"\[([^\n\[]*)\]",
+    r"<([^\n<]*)>",
+    r"\{([^\n{]*)\}",
+    r"b'([^\n']*?)(?:\\r)?(?:\\n)?'",
+    r'^"([^\n"]*)"',
+    r"\$([^\n$]*)\*[0-9A-F]{2}",
+    r"^\$?([^\n;]*);",
 )
 
 
@@ -83,10 +85,9 @@ def learn_prefix(file: str, prefixes: Sequence[str]) -> re.Pattern[str] | None:
 
 
 def learn_frame(lines: Sequence[str]) -> re.Pattern[str] | None:
-    """A pattern for the brackets or quotes that close most lines, with what they hold as its group."""
-    for opening, closing in _FRAMES:
-        inside = rf"[^\n{opening.lstrip('^b')}]"
-        pattern = re.compile(rf"{opening}({inside}*?){closing}[ \t]*$", re.MULTILINE)
+    """A pattern for the brackets, quotes or end mark that close most lines. Its group is the row."""
+    for frame in _FRAMES:
+        pattern = re.compile(rf"{frame}[ \t]*$", re.MULTILINE)
         if sum(1 for line in lines if pattern.search(line)) > len(lines) / 2:
             return pattern
     return None
