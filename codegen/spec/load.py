@@ -99,7 +99,10 @@ def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
 def _reason(detail: ErrorDetails, table: type[BaseModel]) -> str:
     value, kind = detail["input"], detail["type"]
     if kind == "extra_forbidden":
-        return f"unknown key{_home(str(detail['loc'][-1])) or suggestion(str(detail['loc'][-1]), _fields(table))}"
+        return (
+            "unknown "
+            f"key{_home(str(detail['loc'][-1])) or suggestion(str(detail['loc'][-1]), _fields(table))}"
+        )
     if kind == "missing":
         return "this key is required"
     if kind == "value_error":

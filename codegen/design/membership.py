@@ -1,0 +1,168 @@
+"""Spec -> Nonlinearity: derive a class from f, or test the declared one on the log and on f."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..logs.experiment import Experiment, output_map
+from ..rational import approximate
+from ..spec.expression import evaluate_all
+from ..spec.intervals import enclose
+from ..spec.model import Spec
+from ..spec.nonlinearity import NonlinearitySection
+from .classes import class_on_z, factor, function_class, own_variables
+from .controller import Nonlinearity, Signal, Slopes
+from .slopes import sector_of
+
+_PROBES = 20_000
+_NOISY_SHARE = 0.02
+"""Under `estimated` no bound on a measured term's error is given: this share of its range is allowed."""
+
+
+def make_nonlinearity(
+    spec: Spec, experiment: Experiment, states: tuple[Signal, ...], errors: Array, warnings: list[str]
+) -> Nonlinearity | None:
+    """`errors` bounds the error of each logged state, then of each measured term."""
+    section = spec.nonlinearity
+    if section is None:
+        return None
+    found = Nonlinearity(section, output_map(spec), experiment.F0.shape[1] // section.channels - 1, None)
+    n = len(states)
+    y, v = experiment.X0[:, :n], experiment.F0[:, : section.channels]
+    low, high = np.array([[float(s.deviations.low), float(s.deviations.high)] for s in states]).T
+    inside = np.flatnonzero(((y >= low) & (y <= high)).all(axis=1))
+    try:
+        _require_finite(found, states)
+        found = _with_slopes(
+            spec, found, states, y[inside] if len(inside) else y, v[inside] if len(inside) else v
+        )
+        regular = bool(function_class(replace(found, lags=0), n).cones)
+    except ValueError as error:
+        raise InputError(str(error), "correct [nonlinearity]; docs/spec.md describes each class.") from None
+    if not regular:
+        raise InputError(
+            "nonlinearity: the constraint is not regular: no function meets it strictly, as it pins f to "
+            "one linear map (within the limits).",
+            "widen the class or the limits, or leave [nonlinearity] out: A already covers a linear term.",
+        )
+    if section.kind is None:
+        return found
+    if section.kind == "passive" and not found.passive:
+        warnings.append(
+            "a passive class needs exact data, so the sector of f within the limits stands in for it."
+        )
+    allowed = _tolerance(spec, found, v, errors)
+    if (bad := np.flatnonzero(_excess(found, y[inside], v[inside]) > allowed)).size:
+        first = inside[bad[0]]
+        raise InputError(
+            f"{experiment.recording.place(int(experiment.rows[first]))}: at z = {_show(found.H @ y[first])}, "
+            f"f = {_show(v[first])} is outside class '{section.kind}'. So are {len(bad)} of the "
+            f"{len(inside)} samples within the limits.",
+            "widen the class, or tighten limits.states"
+            + ("." if section.measured else ", or leave class out."),
+        )
+    return _localised(found, low, high, warnings) if section.f and section.kind != "passive" else found
+
+
+def _show(vector: Array) -> str:
+    return ", ".join(f"{value:.5g}" for value in vector).join("[]" if len(vector) > 1 else ("", ""))
+
+
+def _require_finite(found: Nonlinearity, states: tuple[Signal, ...]) -> None:
+    for number, expression in enumerate(found.declared.expressions, start=1):
+        try:
+            size = enclose(expression, found.z_box(states)).magnitude
+        except ZeroDivisionError:
+            raise ValueError(
+                f"nonlinearity.f[{number}]: a divisor may be zero within limits.states"
+            ) from None
+        if size > 1e30:
+            raise ValueError(f"nonlinearity.f[{number}]: it may pass 1e30 within limits.states")
+
+
+def _with_slopes(
+    spec: Spec, found: Nonlinearity, states: tuple[Signal, ...], y: Array, v: Array
+) -> Nonlinearity:
+    section = found.declared
+    if section.kind not in (None, "passive"):
+        return found
+    passive = section.kind == "passive" and spec.noise.model == "exact"
+    if section.kind == "passive":
+        own_variables(section, len(found.H))
+    if section.f:
+        return replace(
+            found, slopes=Slopes(*sector_of(section.expressions, found.z_box(states))), passive=passive
+        )
+    if not passive:
+        raise ValueError(
+            "nonlinearity.class: 'passive' needs [noise] model = 'exact', as it rests on an equality. "
+            "With noise, give a sector that holds within the limits"
+        )
+    return replace(found, slopes=_logged_slopes(section, y @ found.H.T, v), passive=True)
+
+
+def _logged_slopes(section: NonlinearitySection, z: Array, v: Array) -> Slopes:
+    """Passivity puts no bound on the size of v. The steepest slope in the log sizes the region."""
+    size = np.linalg.norm(z, axis=1)
+    clear = size > 0.01 * size.max()
+    steepest = 1.05 * float((np.linalg.norm(v[clear], axis=1) / size[clear]).max(initial=0.0))
+    upper = np.full((section.channels, section.channels), steepest)
+    return Slopes(-upper if section.channels > 1 else 0 * upper, upper)
+
+
+def _tolerance(spec: Spec, found: Nonlinearity, v: Array, errors: Array) -> float:
+    """How far noise can put a sample outside the class, as `_excess` measures it."""
+    if not found.declared.measured:
+        return 0.0
+    n = found.H.shape[1]
+    on_y, on_v = errors[:n], errors[n:]
+    if spec.noise.model == "estimated":
+        on_v = on_v + _NOISY_SHARE * np.abs(v).max(axis=0)
+    shape = function_class(replace(found, lags=0), n)
+    steepest = sum(
+        float(np.linalg.norm(np.abs(factor(Q)) @ on_y)) for cone in shape.cones for Q in cone.terms
+    )
+    return float(np.linalg.norm(on_v + np.abs(approximate(shape.C)) @ on_y)) + steepest
+
+
+def _excess(found: Nonlinearity, y: Array, v: Array) -> Array:
+    """How far each v is outside the class, in the units of v; negative inside."""
+    z = y @ found.H.T
+    rounding = 1e-9 * np.abs(v).max(axis=1, initial=0.0) + 1e-12
+    if found.declared.kind == "passive":
+        z = z @ approximate(own_variables(found.declared, len(found.H))).T
+        return np.asarray(-(z * v).sum(axis=1) / np.maximum(np.linalg.norm(z, axis=1), 1e-300) - rounding)
+    shape = class_on_z(found)
+    w = v - z @ approximate(shape.C).T
+    worst = np.abs(np.delete(w, shape.free, axis=1)).max(axis=1, initial=0.0)
+    for cone in shape.cones:
+        root = factor(cone.R)
+        size = np.linalg.norm(w[:, list(cone.channels)] @ root.T, axis=1)
+        bound = sum(np.linalg.norm(z @ factor(Q).T, axis=1) for Q in cone.terms)
+        worst = np.maximum(worst, (size - bound) / np.linalg.norm(root, 2))
+    return np.asarray(worst - rounding)
+
+
+def _localised(found: Nonlinearity, low: Array, high: Array, warnings: list[str]) -> Nonlinearity:
+    """Keeps the region to where f is in its class: the log may not have been everywhere."""
+    random = np.random.default_rng(0)
+    y = random.uniform(low, high, (_PROBES, len(low)))
+    y[::2] = np.where(random.random(y[::2].shape) < 0.5, low, high) * random.random((len(y[::2]), 1))
+    y[::10] *= 10 ** random.uniform(-3, 0, (len(y[::10]), 1))
+    z = y @ found.H.T
+    bad = _excess(found, y, evaluate_all(found.declared.expressions, z)) > 0
+    if not bad.any():
+        return found
+    extent = np.abs(z).max(axis=0)
+    shares = np.abs(z[bad] / extent).max(axis=1)
+    where = f"f leaves class '{found.declared.kind}' at z = {_show(z[bad][shares.argmin()])}"
+    if shares.min() < 0.02:
+        raise InputError(
+            f"nonlinearity.class: {where}, next to the operating point.",
+            "widen the class, or leave class out.",
+        )
+    reach = (0.98 if len(extent) == 1 else 0.9) * shares.min() * extent
+    warnings.append(f"{where}, within the limits. The region is kept to |z| <= {_show(reach)}.")
+    return replace(found, reach=reach)

@@ -1,0 +1,52 @@
+"""The linear regression behind every plant set, and the form of its answer."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`Y = Psi Theta' + errors`. The first columns of Psi are the logged states."""
+
+    Psi: Array
+    Y: Array
+    errors: Array
+    """The largest error of each column of Psi."""
+    target_errors: Array
+    """The largest error of each column of Y, with the process noise."""
+    fresh: Indices
+    """The columns of Psi, besides the logged states, that are not copies from an earlier sample."""
+    inputs: Indices
+    """The columns of u(t)."""
+    ages: Indices
+    history: int
+    continuous: bool
+
+    def only(self, columns: list[int]) -> "Regression":
+        fresh, inputs = (np.flatnonzero(np.isin(columns, some)) for some in (self.fresh, self.inputs))
+        return replace(
+            self, Psi=self.Psi[:, columns], errors=self.errors[columns], fresh=fresh, inputs=inputs
+        )
+
+    def orthonormal(self) -> tuple[Array, Array]:
+        """(basis, T) with `basis = Psi @ T`, whose columns are uncorrelated and of mean square 1."""
+        to_basis = np.linalg.inv(np.linalg.qr(self.Psi, mode="r")) * np.sqrt(len(self.Psi))
+        return self.Psi @ to_basis, to_basis
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Every `theta + E Delta inv(root)'` with |Delta| <= 1, where root'root is a weighted Psi'Psi."""
+
+    theta: Array
+    E: Array
+    root: Array
+    incomplete: bool = False
+    """The log shows dynamics that the regressors leave out."""
+
+    @property
+    def F(self) -> Array:
+        return np.asarray(np.linalg.inv(self.root).T)
