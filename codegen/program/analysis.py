@@ -1,0 +1,267 @@
+"""Range and error analysis of a Program, in exact arithmetic.
+
+Each value gets a range and a meaning. In fixed point the range holds for every bit pattern of the
+inputs, and every partial sum is checked against its C type. The meaning is an affine form in real
+quantities (deviations, and the atoms of f) with a bound on the distance from it, for inputs within
+their limits. Float bounds count each product's rounding, so they hold with fused multiply-add too.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from ..design.controller import Controller
+from ..errors import CheckError
+from ..rational import binade, exact, power_of_two, total
+from ..spec.expression import Atom, Call, Expression, Product, Variable, atoms
+from ..spec.formats import Format
+from ..spec.intervals import ONE, ZERO, Interval, apply, enclose_atom, image
+from . import curves
+from .numbers import rounding_error, tiny, wide, word
+from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Program, Sum, half_unit
+
+Symbol = str | Atom | None
+"""A given value's deviation in the log's units, an atom of f, or None for the number 1."""
+Form = dict[Symbol, Fraction]
+
+
+class UnsoundError(CheckError):
+    """An operation can overflow, or isn't what it says it is."""
+
+    def __init__(self, name: str, fault: str) -> None:
+        super().__init__(f"the program's value '{name}' {fault}.", "build again from the spec.")
+
+
+@dataclass(frozen=True)
+class Fact:
+    range: Interval
+    form: Form
+    error: Fraction
+    """|value - form| <= error."""
+    finite: bool = True
+    """False for a float that an input beyond its limits can push out of `range`."""
+
+
+def combine(parts: Iterable[tuple[Fraction, Form]]) -> Form:
+    found: Form = {}
+    for weight, form in parts:
+        for symbol, coefficient in form.items():
+            found[symbol] = found.get(symbol, Fraction(0)) + weight * coefficient
+    return found
+
+
+class Analysis:
+    def __init__(self, controller: Controller, program: Program) -> None:
+        self.format = program.format
+        self.atoms = atoms(controller.expressions)
+        self.facts: dict[str, Fact] = {}
+        self.symbols: dict[Symbol, Interval] = {None: ONE}
+        signals = controller.signals.x + controller.signals.measured
+        for (name, port), signal in zip(program.given.items(), signals, strict=True):
+            scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(signal.point)
+            limits = Interval.between(port.low, port.high)
+            self.symbols[name] = limits.times(scale) + Interval.point(offset)
+            form: Form = {name: 1 / scale, None: -offset / scale}
+            fixed = self.format.fixed
+            self.facts[name] = Fact(word(self.format) if fixed else limits, form, Fraction(0), finite=fixed)
+        self.H = exact(controller.nonlinearity.H if controller.nonlinearity else [[0] * len(program.states)])
+        self.z_box = image(self.H, [self.symbols[f"x{k + 1}"] for k in range(len(program.states))])
+        self.symbols.update((atom, enclose_atom(atom, self.z_box)) for atom in self.atoms)
+        for operation in program.operations:
+            self.add(operation)
+
+    def ideal(self, expression: Expression) -> Form:
+        parts: list[tuple[Fraction, Form]] = [(expression.constant, {None: Fraction(1)})]
+        for weight, atom in expression.terms:
+            if isinstance(atom, Variable):
+                parts.append((weight, {f"x{k + 1}": h for k, h in enumerate(self.H[atom.index])}))
+            else:
+                parts.append((weight, {atom: Fraction(1)}))
+        return combine(parts)
+
+    def span(self, form: Form) -> Interval:
+        return sum((self.symbols[symbol].times(weight) for symbol, weight in form.items()), ZERO)
+
+    def distance(self, name: str, scale: Fraction, target: Form) -> Fraction:
+        """Bounds |scale * value - target|, for inputs within their limits."""
+        fact = self.facts[name]
+        return (
+            abs(scale) * fact.error
+            + self.span(combine([(scale, fact.form), (Fraction(-1), target)])).magnitude
+        )
+
+    def add(self, operation: Operation) -> Fact:
+        if operation.name in self.facts:
+            raise UnsoundError(operation.name, "is defined twice")
+        match operation:
+            case Sum():
+                fact = self._sum(operation)
+            case Multiply():
+                fact = self._multiply(operation)
+            case Clamp():
+                fact = self._clamp(operation)
+            case Absolute():
+                fact = self._absolute(operation)
+            case Curve():
+                fact = self._curve(operation)
+        narrow = not (isinstance(operation, Sum) and operation.wide)
+        _require(operation.name, (word if narrow else wide)(self.format), fact.range)
+        self.facts[operation.name] = fact
+        return fact
+
+    def _sum(self, op: Sum) -> Fact:
+        parts = [(Fraction(coefficient), self.facts[name]) for coefficient, name in op.terms]
+        values, lost = _accumulate(
+            op.name, self.format, [(c, fact.range) for c, fact in parts], op.constant, op.shift
+        )
+        unit = power_of_two(-op.shift)
+        form = combine(
+            [
+                *((c * unit, fact.form) for c, fact in parts),
+                (Fraction(op.constant) * unit, {None: Fraction(1)}),
+            ]
+        )
+        error = unit * total(abs(c) * fact.error for c, fact in parts) + lost
+        return Fact(values, form, error, all(fact.finite for _, fact in parts))
+
+    def _multiply(self, op: Multiply) -> Fact:
+        atom, left, right = self.atoms[op.term], self.facts[op.left], self.facts[op.right]
+        if not isinstance(atom, Product):
+            raise UnsoundError(op.name, "is not a product in f")
+        a, b = map(Fraction, op.scales)
+        product = left.range.squared() if op.left == op.right else left.range * right.range
+        values, lost = _rounded(op.name, self.format, product, op.shift)
+        scale = a * b * power_of_two(op.shift)
+        inherited = left.range.magnitude * abs(a) * self.distance(op.right, b, self.ideal(atom.right))
+        inherited += self.span(self.ideal(atom.right)).magnitude * self.distance(
+            op.left, a, self.ideal(atom.left)
+        )
+        return Fact(values, {atom: 1 / scale}, inherited / abs(scale) + lost, left.finite and right.finite)
+
+    def _argument(self, name: str, term: int, function: str) -> tuple[Atom, Form]:
+        atom = self.atoms[term]
+        if not isinstance(atom, Call) or atom.function != function:
+            raise UnsoundError(name, f"is not a call of {function} in f")
+        return atom, self.ideal(atom.argument)
+
+    def _clamp(self, op: Clamp) -> Fact:
+        fact, bounds = self.facts[op.operand], Interval(Fraction(op.low), Fraction(op.high))
+        _require(op.name, bounds, Interval.point(op.fallback))
+        values = fact.range.clamped(bounds) if fact.finite else bounds
+        if op.term is None:
+            meant = self.span(fact.form)
+            return Fact(values, fact.form, max(fact.error, meant.high - bounds.high, bounds.low - meant.low))
+        atom, argument = self._argument(op.name, op.term, "sat")
+        scale = Fraction(op.scale)
+        error = self.clamp_error(op, scale, argument, Interval.between(-1, 1))
+        return Fact(values, {atom: 1 / scale}, error / abs(scale))
+
+    def clamp_error(self, op: Clamp, scale: Fraction, target: Form, limits: Interval) -> Fraction:
+        """Bounds |scale * value - clamp(target, limits)|."""
+        reach = self.facts[op.operand].range.times(scale)
+        held, meant = reach.clamped(Interval.between(op.low, op.high).times(scale)), reach.clamped(limits)
+        return self.distance(op.operand, scale, target) + max(
+            abs(held.low - meant.low), abs(held.high - meant.high)
+        )
+
+    def _absolute(self, op: Absolute) -> Fact:
+        (atom, argument), fact, scale = (
+            self._argument(op.name, op.term, "abs"),
+            self.facts[op.operand],
+            Fraction(op.scale),
+        )
+        error = self.distance(op.operand, scale, argument) / abs(scale)
+        return Fact(abs(fact.range), {atom: 1 / abs(scale)}, error, fact.finite)
+
+    def _curve(self, op: Curve) -> Fact:
+        (atom, argument), fact = self._argument(op.name, op.term, op.function), self.facts[op.operand]
+        if not fact.finite:
+            raise UnsoundError(op.name, "takes an unbounded operand")
+        origin, step, scale = Fraction(op.origin), Fraction(op.step), Fraction(op.scale)
+        domain = fact.range.times(step) + Interval.point(origin)
+        own = _curve_error(op, self.format, fact.range)
+        miss = self.distance(
+            op.operand, step, combine([(Fraction(1), argument), (-origin, {None: Fraction(1)})])
+        )
+        inherited = curves.derivative_bound(op.function, 1, domain.widened(miss)) * miss / abs(scale)
+        return Fact(
+            apply(op.function, domain).times(1 / scale).widened(own), {atom: 1 / scale}, own + inherited
+        )
+
+
+def _require(name: str, allowed: Interval, values: Interval) -> None:
+    if not allowed.contains(values):
+        raise UnsoundError(name, "can leave the range of its type")
+
+
+def _rounded(name: str, fmt: Format, values: Interval, shift: int) -> tuple[Interval, Fraction]:
+    """(range, error) after a rounding shift, or after rounding to a float."""
+    if not fmt.fixed:
+        lost = rounding_error(fmt, values)
+        _require(name, word(fmt), values.widened(lost))
+        return values.widened(lost), lost
+    if not 0 <= shift < 2 * fmt.bits - 1:
+        raise UnsoundError(name, "shifts by more than its type has bits")
+    lifted = values + Interval.point(half_unit(shift))
+    _require(name, wide(fmt), lifted.hull(values))
+    return Interval.between(lifted.low // (1 << shift), lifted.high // (1 << shift)), Fraction(
+        1 if shift else 0, 2
+    )
+
+
+def _accumulate(
+    name: str, fmt: Format, terms: Sequence[tuple[Fraction, Interval]], constant: Number, shift: int
+) -> tuple[Interval, Fraction]:
+    """(range, rounding error) of a Sum."""
+    products = [values.times(coefficient) for coefficient, values in terms]
+    if fmt.fixed:
+        # Bounding the sizes covers every order of summation, so products may be paired or looped.
+        size = (
+            total(product.magnitude for product in products)
+            + abs(Fraction(constant))
+            + half_unit(max(shift, 0))
+        )
+        _require(name, wide(fmt), Interval.point(size))
+        return _rounded(name, fmt, sum(products, Interval.point(constant)), shift)
+    lost, addends = Fraction(0), []
+    for (coefficient, _), product in zip(terms, products, strict=True):
+        is_exact = not coefficient or abs(coefficient) == power_of_two(binade(abs(coefficient)))
+        error = (abs(coefficient) + 1) * tiny(fmt) + (0 if is_exact else rounding_error(fmt, product))
+        addends.append(product.widened(error))
+        lost += error
+    if constant or not addends:
+        addends.append(Interval.point(constant))
+    values = addends[0]
+    for addend in addends[1:]:
+        _require(name, word(fmt), addend.hull(values))
+        values, error = _rounded(name, fmt, values + addend, 0)
+        lost += error
+    return values, lost
+
+
+@lru_cache(maxsize=256)
+def _curve_error(op: Curve, fmt: Format, operand: Interval) -> Fraction:
+    """Bounds |value - function(origin + step * operand) / scale|, and checks each step of Horner's rule."""
+    unit, single = power_of_two(op.shift), len(op.pieces) == 1
+    if not single and not 0 <= operand.low <= operand.high < len(op.pieces) * unit:
+        raise UnsoundError(op.name, "can index past its table")
+    variable = operand.times(1 / unit) if single else Interval.between(0, 1)
+    scale, step, worst = Fraction(op.scale), Fraction(op.step) * unit, Fraction(0)
+    for index, coefficients in enumerate(op.pieces):
+        values, error = Interval.point(coefficients[0]), Fraction(0)
+        for coefficient in coefficients[1:]:
+            _require(op.name, word(fmt), values)
+            values, lost = _rounded(op.name, fmt, values * variable.times(unit), op.shift)
+            values, error = values + Interval.point(coefficient), error * variable.magnitude + lost
+            if coefficient and not fmt.fixed:
+                values, lost = _rounded(op.name, fmt, values, 0)
+                error += lost
+        _require(op.name, word(fmt), values)
+        real = [Fraction(coefficient) * scale for coefficient in coefficients]
+        # An odd or even polynomial is as good as one of the next degree, whose leading term is zero.
+        ways = [real, [Fraction(0), *real]] if single else [real]
+        origin = Fraction(op.origin) + index * step
+        miss = min(curves.distance(op.function, way, variable, origin, step) for way in ways)
+        worst = max(worst, error + miss / abs(scale))
+    return worst

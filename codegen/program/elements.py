@@ -1,0 +1,28 @@
+"""Between the log's units and the elements of `in` and `out`, as firmware should convert them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..spec.formats import Format
+from .operations import Port
+
+Elements = NDArray[Any]
+
+
+def to_elements(values: Array, ports: tuple[Port, ...], fmt: Format) -> Elements:
+    """Rounds to nearest and saturates. In fixed point, NaN becomes the lowest element, which is flagged."""
+    with np.errstate(all="ignore"):
+        scaled = (values - [port.zero for port in ports]) / [port.scale for port in ports]
+        if fmt.fixed:
+            edges = np.iinfo(fmt.dtype)
+            scaled = np.clip(np.rint(np.nan_to_num(scaled, nan=edges.min)), edges.min, edges.max)
+        return np.ascontiguousarray(scaled, dtype=fmt.dtype)
+
+
+def to_real(elements: Elements, ports: tuple[Port, ...]) -> Array:
+    return np.asarray(
+        elements.astype(np.float64) * [port.scale for port in ports] + [port.zero for port in ports]
+    )

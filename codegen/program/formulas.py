@@ -1,0 +1,198 @@
+"""Expression -> operations. z is clamped to its range first, so all that follows is bounded."""
+
+from fractions import Fraction
+
+from ..rational import binade, total
+from ..spec.expression import Atom, Call, Expression, Product, Smooth, Variable
+from ..spec.intervals import Interval, apply
+from . import curves
+from .builder import Builder, Value
+from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest, word
+from .operations import Absolute, Clamp, Curve, Multiply
+
+_DEGREES = {"q15": (9, 2), "q31": (15, 5), "f32": (13, 4), "f64": (23, 9)}
+"""The highest degree worth its time: for one polynomial, and for a table."""
+_MAX_PIECES = 256
+_LAST_RESORT = 14
+_CANCELLATION = 4
+"""Terms larger than this many times the result lose too much to rounding."""
+
+
+class Formulas:
+    def __init__(self, builder: Builder, deviations: list[Value]) -> None:
+        self.builder, self.analysis, self.format = builder, builder.analysis, builder.format
+        self.deviations = deviations
+        self._atoms: dict[Atom, Value] = {}
+        self._expressions: dict[Expression, Value] = {}
+
+    def value(self, expression: Expression, name: str | None = None) -> Value:
+        if expression not in self._expressions:
+            self._expressions[expression] = self.builder.combination(
+                self._terms(expression), expression.constant, name
+            )
+        return self._expressions[expression]
+
+    def _terms(self, expression: Expression) -> list[Value]:
+        for _, atom in expression.terms:
+            if atom not in self._atoms:
+                self._atoms[atom] = self._atom(atom)
+        return [self._atoms[atom].times(weight) for weight, atom in expression.terms]
+
+    def _atom(self, atom: Atom) -> Value:
+        term = self.analysis.atoms.index(atom)
+        if isinstance(atom, Variable):
+            return self._variable(atom.index)
+        if isinstance(atom, Product):
+            return self._product(self.value(atom.left), self.value(atom.right), term)
+        if atom.function == "abs":
+            value = self.value(atom.argument)
+            name = self.builder.add(Absolute(self.builder.temporary(), value.name, term, float(value.scale)))
+            return Value(name, abs(value.scale))
+        if atom.function == "sat":
+            return self._saturation(self.value(atom.argument), term)
+        return self._curve(atom, atom.function, term)
+
+    def _variable(self, index: int) -> Value:
+        row = zip(self.analysis.H[index], self.deviations, strict=False)
+        value = self.builder.combination([deviation.times(h) for h, deviation in row if h], Fraction(0))
+        bounds, fmt = self.analysis.z_box[index].times(1 / value.scale), self.format
+        low, high, zero = at_most(fmt, bounds.low), at_least(fmt, bounds.high), nearest(fmt, Fraction(0))
+        clamp = Clamp(f"z{index + 1}", value.name, low, high, zero, scale=float(value.scale))
+        return Value(self.builder.add(clamp), value.scale)
+
+    def _product(self, left: Value, right: Value, term: int) -> Value:
+        size = self.builder.range(left.name).magnitude * self.builder.range(right.name).magnitude
+        shift = max(binade(size / (word(self.format).high - 1)) + 1, 0) if self.format.fixed and size else 0
+        scales = float(left.scale), float(right.scale)
+        name = self.builder.add(
+            Multiply(self.builder.temporary(), left.name, right.name, shift, term, scales)
+        )
+        return Value(name, left.scale * right.scale * (1 << shift))
+
+    def _saturation(self, value: Value, term: int) -> Value:
+        edge = nearest(self.format, min(1 / abs(value.scale), word(self.format).high - 1))
+        zero = nearest(self.format, Fraction(0))
+        clamp = Clamp(self.builder.temporary(), value.name, -edge, edge, zero, term, float(value.scale))
+        return Value(self.builder.add(clamp), value.scale)
+
+    def _curve(self, atom: Call, function: Smooth, term: int) -> Value:
+        """The smallest table that meets the budget: one unit in the last place of the function's range."""
+        fmt, terms = self.format, self._terms(atom.argument)
+        domain = self.builder.real_range(terms, atom.argument.constant)
+        domain = domain.widened(max(domain.magnitude / 2**40, Fraction(1, 2**60)))
+        try:
+            size = apply(function, domain.widened(domain.radius / 2**12)).magnitude
+        except ZeroDivisionError:
+            raise TooCoarseError(f"in {fmt.name}, a divisor in f comes too near zero") from None
+        budget = size / 2**fmt.precision
+
+        def degree_for(count: int, highest: int) -> int | None:
+            width = 2 * domain.radius / count
+            ends = Interval(domain.low, domain.low + width), Interval(domain.high - width, domain.high)
+            good = (
+                d
+                for d in range(1, highest + 1)
+                if all(curves.interpolation_error(function, d, end) <= budget for end in ends)
+            )
+            return next(good, None)
+
+        if degree := degree_for(1, _DEGREES[fmt.name][0]):
+            centred = curves.fit(function, degree, Interval.between(-1, 1), domain.middle, domain.radius)
+            if total(map(abs, centred)) <= _CANCELLATION * size:
+                return self._polynomial(atom, function, term, domain, degree, budget)
+        count = 2
+        while count < _MAX_PIECES and not degree_for(count, _DEGREES[fmt.name][1]):
+            count *= 2
+        if not (degree := degree_for(count, _LAST_RESORT)):
+            raise TooCoarseError(
+                f"{function} in f spans too wide a range, within the limits, for a table in {fmt.name}"
+            )
+        return self._table(atom, function, term, domain, count, degree, budget)
+
+    def _polynomial(
+        self, atom: Call, function: Smooth, term: int, domain: Interval, degree: int, budget: Fraction
+    ) -> Value:
+        fmt, terms = self.format, self._terms(atom.argument)
+        shift = fmt.bits - 1 if fmt.fixed else 0
+        operand, origin = terms[0], atom.argument.constant
+        reach = self.builder.range(operand.name).times(Fraction(1, 1 << shift))
+        if (
+            len(terms) > 1
+            or abs(reach.middle) > reach.radius / 8
+            or not (0.9 if fmt.fixed else 0.25) < reach.radius < 8
+        ):
+            origin = Fraction(float(domain.middle))
+            step = Fraction(float(domain.radius / (full_scale(fmt) if fmt.fixed else 1)))
+            operand = self.builder.sum(self.builder.temporary(), terms, atom.argument.constant - origin, step)
+        variable = self.builder.range(operand.name).times(Fraction(1, 1 << shift))
+        piece = curves.fit(function, degree, variable, origin, operand.scale * (1 << shift))
+        return self._finish(function, term, operand, origin, [piece], variable.magnitude, shift, budget)
+
+    def _table(
+        self,
+        atom: Call,
+        function: Smooth,
+        term: int,
+        domain: Interval,
+        count: int,
+        degree: int,
+        budget: Fraction,
+    ) -> Value:
+        fmt, builder = self.format, self.builder
+        shift = fmt.bits - count.bit_length() if fmt.fixed else 0
+        top = at_most(fmt, (count << shift) * (1 - Fraction(1, 2**14)))
+        origin, step = Fraction(float(domain.low)), Fraction(float(2 * domain.radius / Fraction(top)))
+        position = builder.sum(
+            builder.temporary(), self._terms(atom.argument), atom.argument.constant - origin, step
+        )
+        zero = nearest(fmt, Fraction(0))
+        operand = Value(
+            builder.add(Clamp(builder.temporary(), position.name, zero, top, zero, scale=float(step))), step
+        )
+        width = step * (1 << shift)
+        pieces = [
+            curves.fit(function, degree, Interval.between(0, 1), origin + k * width, width)
+            for k in range(count)
+        ]
+        return self._finish(function, term, operand, origin, pieces, Fraction(1), shift, budget)
+
+    def _finish(
+        self,
+        function: Smooth,
+        term: int,
+        operand: Value,
+        origin: Fraction,
+        pieces: list[list[Fraction]],
+        reach: Fraction,
+        shift: int,
+        budget: Fraction,
+    ) -> Value:
+        largest = Fraction(0)
+        for piece in pieces:
+            partial = Fraction(0)
+            for coefficient in piece:
+                partial = partial * reach + abs(coefficient)
+                largest = max(largest, partial)
+        scale, powers = self.builder.scale_for(largest), range(len(pieces[0]) - 1, -1, -1)
+        rounded = tuple(
+            tuple(
+                nearest(self.format, c / scale * (abs(c) * reach**k > budget / 64))
+                for c, k in zip(piece, powers, strict=True)
+            )
+            for piece in pieces
+        )
+        while len(rounded) == 1 and len(rounded[0]) > 2 and not rounded[0][0]:
+            rounded = (rounded[0][1:],)
+        name = self.builder.temporary()
+        curve = Curve(
+            name,
+            operand.name,
+            function,
+            rounded,
+            shift,
+            term,
+            float(origin),
+            float(operand.scale),
+            float(scale),
+        )
+        return Value(self.builder.add(curve), scale)
