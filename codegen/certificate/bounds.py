@@ -1,0 +1,255 @@
+"""Everything that rounding and noise add to the ideal loop, bounded exactly.
+
+The C sees the true state x as x + e, where e is sensor noise and the rounding of its inputs. Its
+output differs from the ideal law at x by K e, by what e does to M f, and by its own arithmetic.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ..design.classes import function_class, own_variables
+from ..design.controller import Controller
+from ..design.slopes import lipschitz_of
+from ..program.analysis import Analysis, Form, UnsoundError, combine
+from ..program.numbers import largest_level, rounding_error, tiny
+from ..program.operations import Clamp, Port, Program
+from ..rational import Exact, exact, inverse, power_of_two, root_above, root_below, total
+from ..spec.intervals import ZERO, Interval, enclose
+from .decrease import closed_loop
+from .metric import Metric, box_norm
+from .reach import reach
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """How the C's V relates to the true one: `low |x| - error <= sqrt(V_C) <= high |x| + error`."""
+
+    low: Fraction
+    high: Fraction
+    error: Fraction
+
+
+@dataclass(frozen=True)
+class Slack:
+    """What each source can add to sqrt(V) in one period."""
+
+    noise: Fraction
+    offset: Fraction
+    """The operating point may not be exactly at rest."""
+    rounding: Fraction
+    """Of the C's inputs, and in its arithmetic."""
+
+    @property
+    def total(self) -> Fraction:
+        return self.noise + self.offset + self.rounding
+
+
+class Bounds:
+    def __init__(self, controller: Controller, program: Program) -> None:
+        self.controller, self.program = controller, program
+        self.metric, self.analysis = Metric(controller.P), Analysis(controller, program)
+        self.n, self.logged = len(controller.P), len(program.states)
+        self.shape = function_class(controller.nonlinearity, self.n)
+        self.rho = root_below(Fraction(controller.decay))
+        self.extents = self.metric.extents()
+        self.output_errors = exact([self._output_error(i) for i in range(len(program.outputs))])
+        self.gauge = self._gauge()
+        self._spreads = [
+            (self.metric.of_ball(exact(spread.E)), exact(spread.F)) for spread in controller.plants.spreads
+        ]
+        self._centre = exact(controller.plants.centre)
+        q = len(self.shape.C)
+        self._loop = closed_loop(controller, q)
+        self._to_u = exact(np.eye(self.n + q + len(controller.K) + 1)[:, self.n + q : -1])
+
+        noise = controller.noise
+        quantisation = [
+            exact([self._input_rounding(port) for port in ports])
+            for ports in (program.states, program.measured)
+        ]
+        self.sensor_errors = self._seen_errors(exact(noise.measurement), exact(noise.measured))
+        self.input_errors = self._seen_errors(*quantisation)
+        self.sensing = self._state_part(self.sensor_errors) + self._state_part(self.input_errors)
+        """Bounds |e|."""
+
+    def _output_error(self, index: int) -> Fraction:
+        controller, analysis, name = self.controller, self.analysis, self.program.results[index]
+        port, signal = self.program.outputs[index], controller.signals.inputs[index]
+        clamp = next(operation for operation in self.program.operations if operation.name == name)
+        scale, offset = Fraction(port.scale), Fraction(signal.point) - Fraction(port.zero)
+        limits = signal.deviations + Interval.point(offset)
+        if (
+            not isinstance(clamp, Clamp)
+            or (clamp.low, clamp.high) != (port.low, port.high)
+            or not limits.contains(Interval.between(port.low, port.high).times(scale))
+        ):
+            raise UnsoundError(name, "is not clamped to its limits")
+        terms: list[Form] = [{given: Fraction(1)} for given in self.program.given]
+        terms += [analysis.ideal(expression) for expression in controller.expressions]
+        gains = exact(np.concatenate([controller.K[index], controller.M[index]]))
+        law = combine([*zip(gains, terms, strict=True), (offset, {None: Fraction(1)})])
+        return analysis.clamp_error(clamp, scale, law, limits)
+
+    def _gauge(self) -> Gauge:
+        fmt, facts = self.program.format, [self.analysis.facts[name] for name in self.program.roots]
+        if total(fact.range.magnitude**2 for fact in facts) * (1 if fmt.fixed else 2) >= largest_level(fmt):
+            raise UnsoundError("V", "can leave the range of its type")
+        names = list(self.program.given)[: self.n]
+        R = exact([[fact.form.get(name, 0) for name in names] for fact in facts])
+        errors = [
+            self.analysis.distance(root, Fraction(1), dict(zip(names, row, strict=True)))
+            for root, row in zip(self.program.roots, R, strict=True)
+        ]
+        unit = Fraction(self.program.root_scale) ** 2
+        high, low = (
+            root_above(self.metric.ratio(R.T @ R)),
+            1 / root_above(self.metric.inverse_ratio(R.T @ R * unit) * unit),
+        )
+        error = root_above(total(value**2 for value in errors))
+        if fmt.fixed:
+            return Gauge(low, high, error)
+        relative = (len(facts) + 2) * power_of_two(-fmt.precision)  # the roundings in a sum of squares
+        return Gauge(
+            low * (1 - relative),
+            high * (1 + relative),
+            (error + root_above(4 * len(facts) * tiny(fmt))) * (1 + relative),
+        )
+
+    def _input_rounding(self, port: Port) -> Fraction:
+        return Fraction(port.scale) * rounding_error(
+            self.program.format, Interval.between(port.low, port.high)
+        )
+
+    def _seen_errors(self, states: Exact, measured: Exact) -> Exact:
+        """The largest errors in [x; v(t)] as the C sees them. Past outputs have none."""
+        controller, history = self.controller, self.program.history
+        if controller.nonlinearity and controller.expressions:
+            slopes = exact(
+                lipschitz_of(controller.expressions, controller.nonlinearity.z_box(controller.signals.states))
+            )
+            measured = slopes @ np.abs(exact(controller.nonlinearity.H)) @ states
+        return np.concatenate(
+            [np.tile(states, history + 1), exact(np.zeros(history * len(controller.K))), measured]
+        )
+
+    def _state_part(self, errors: Exact) -> Fraction:
+        return box_norm(self.metric.P, errors[: self.n])
+
+    @property
+    def _gains(self) -> Exact:
+        return exact(np.hstack([self.controller.K, self.controller.M]))
+
+    @property
+    def _origin_values(self) -> Exact:
+        """|f(0)|, with its lags. It is zero but for the rounding of constants such as pi."""
+        nonlinearity, expressions = self.controller.nonlinearity, self.controller.expressions
+        if not nonlinearity or not expressions:
+            return exact(np.zeros(len(self.shape.C)))
+        return np.tile(
+            exact([enclose(f, [ZERO] * len(nonlinearity.H)).magnitude for f in expressions]),
+            nonlinearity.lags + 1,
+        )
+
+    def _effect(self, to_psi: Exact, sizes: Exact, shift: Exact | int = 0) -> Fraction:
+        """Bounds |(Theta to_psi + shift) e| over the plant set, where each |e_k| <= sizes_k."""
+        if not sizes.any():
+            return Fraction(0)
+        spread = total(size * box_norm((F @ to_psi).T @ (F @ to_psi), sizes) for size, F in self._spreads)
+        return self.metric.of_box(self._centre @ to_psi + shift, sizes) + spread
+
+    @property
+    def _from_v(self) -> Exact:
+        return np.vstack([self._loop[:, self.n :], exact(np.zeros((1, len(self.shape.C))))])
+
+    def _term_sizes(self) -> list[Fraction]:
+        """Bounds each element of v(t) where V <= 1."""
+        identity = exact(np.eye(len(self.shape.C)))
+        return [
+            reach(self.metric, self.shape, exact(np.zeros(self.n)), row)
+            for row in identity[: self.controller.M.shape[1]]
+        ]
+
+    def _passive_mismatch(self, radius: Fraction) -> Fraction:
+        """P (L + B M) = -H' / s would cancel v against z'v >= 0. What is left over acts as a disturbance."""
+        nonlinearity = self.controller.nonlinearity
+        if not nonlinearity or not nonlinearity.passive:
+            return Fraction(0)
+        H = own_variables(nonlinearity.declared, len(nonlinearity.H)) @ exact(nonlinearity.H)
+        shift = inverse(self.metric.P) @ H.T / Fraction(self.controller.multipliers.cones[0][0])
+        return self._effect(self._from_v, exact(self._term_sizes()) * radius, shift)
+
+    def slack(self, radius: Fraction) -> Slack:
+        """For a region of this radius. In discrete time it covers V of the state as the C sees it, too."""
+        controller, through_gains = self.controller, self._to_u @ self._gains
+        process = box_norm(self.metric.P[: self.logged, : self.logged], exact(controller.noise.process))
+        noise = process + Fraction(controller.noise.radius) + self._effect(through_gains, self.sensor_errors)
+        offset = self._effect(exact(np.eye(len(self._to_u))[:, -1:]), exact([1]))
+        rounding = self._effect(through_gains, self.input_errors) + self._effect(
+            self._to_u, self.output_errors
+        )
+        rounding += self._effect(self._from_v, self._origin_values)
+        if controller.continuous:
+            period = Fraction(controller.period)
+            return Slack(
+                period * (noise + self._passive_mismatch(radius)), period * offset, period * rounding
+            )
+        twice = 1 + root_above(Fraction(controller.decay))
+        return Slack(
+            noise + twice * self._state_part(self.sensor_errors),
+            offset,
+            rounding + twice * self._state_part(self.input_errors),
+        )
+
+    def drift(self) -> Fraction:
+        """How far the centre of the plant set moves in one period, from the operating point."""
+        period = Fraction(self.controller.period) if self.controller.continuous else 1
+        return period * self.metric.of_box(self._centre[:, -1:], exact([1]))
+
+    def radius(self, *, noisy: bool = True) -> tuple[Fraction, str]:
+        """The largest sqrt(V) at which the C sees no limit passed and clamps nothing; and what binds."""
+        controller, gauge, signals = self.controller, self.gauge, self.controller.signals
+        errors = self.input_errors + self.sensor_errors * noisy
+        sensing = self._state_part(self.input_errors) + self._state_part(self.sensor_errors) * noisy
+        # All that the monitor takes to be inside the region is within the limits too.
+        found = [
+            ((signal.room / extent * gauge.low - 2 * gauge.error) / gauge.high - sensing, signal.name)
+            for signal, extent in zip(signals.x, self.extents, strict=True)
+        ]
+        loop, q = self._loop[self.n + len(self.shape.C) :], controller.M.shape[1]
+        for signal, port, row, gains, own in zip(
+            signals.inputs, self.program.outputs, loop, self._gains, self.output_errors, strict=True
+        ):
+            held = Interval.between(port.low, port.high).times(Fraction(port.scale)) + Interval.point(
+                Fraction(port.zero) - Fraction(signal.point)
+            )
+            room = (
+                min(-held.low, held.high)
+                - own
+                - np.abs(gains) @ errors
+                - np.abs(gains[self.n :]) @ self._origin_values[:q]
+            )
+            found.append(
+                (_fits(room, reach(self.metric, self.shape, row[: self.n], row[self.n :])), signal.name)
+            )
+        if signals.measured:
+            for signal, size, error in zip(
+                signals.measured, self._term_sizes(), errors[self.n :], strict=True
+            ):
+                found.append((_fits(signal.room - error, size), signal.name))
+        if controller.nonlinearity and controller.nonlinearity.reach is not None:
+            for H in controller.nonlinearity.z_maps(self.n):
+                for row, limit in zip(H, controller.nonlinearity.reach, strict=True):
+                    found.append(
+                        (
+                            _fits(Fraction(limit), root_above(self.metric.ratio(np.outer(row, row)))),
+                            "the class of f",
+                        )
+                    )
+        return min(found)
+
+
+def _fits(room: Fraction, size: Fraction) -> Fraction:
+    """The largest r with r * size <= room, or a negative number."""
+    return room / size if size else Fraction(10**30 if room >= 0 else -1)

@@ -1,0 +1,174 @@
+"""Issue a certificate, and check one. Issuing ends with the same check that `luregen verify` runs."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from ..design.controller import Controller
+from ..design.slopes import sector_of
+from ..errors import CheckError, NoCertificateError
+from ..program.numbers import TooCoarseError
+from ..program.operations import Monitor, Program
+from ..rational import float_above, float_below, root_above, root_below
+from ..spec.model import MonitorSection
+from .bounds import Bounds
+from .decrease import Decrease
+from .thresholds import is_sound, make_monitor, needs
+
+Grade = Literal["proved", "statistical", "simulated", "none"]
+CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
+
+_HEADROOM = 1 + Fraction(1, 10**4)
+"""Stated figures are this much worse than the proved ones, so that any machine can confirm them."""
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Wherever V <= level: `sqrt(V+) <= sqrt(decay * V) + slack`."""
+
+    level: float
+    slack: float
+    output_error: tuple[float, ...]
+    claims: dict[str, Grade]
+    slack_parts: dict[str, float]
+    region: tuple[float, ...]
+    """For each logged state, the largest deviation within the region."""
+    ball: tuple[float, ...]
+    """The same for V <= (slack / (1 - sqrt(decay)))^2, where the state ends if the region is invariant."""
+    limited_by: str
+
+
+def certify(
+    controller: Controller, program: Program, section: MonitorSection, *, simulated: bool
+) -> tuple[Controller, Certificate, Monitor]:
+    """`simulated` says that the compiled C will be run in closed loop before anything is written."""
+    name = program.format_name
+    decrease = Decrease(controller)
+    if not decrease.holds():
+        controller = decrease.tuned()
+        decrease = Decrease(controller)
+        if not decrease.holds():
+            raise TooCoarseError(f"with the gains rounded to {name}, the exact check of V's decrease fails")
+    try:
+        bounds = Bounds(controller, program)
+    except CheckError:
+        raise TooCoarseError(f"{name} can't hold V for a region this flat") from None
+    radius, limited_by = bounds.radius()
+    if radius <= 0:
+        raise _no_room(bounds, limited_by)
+    level = float_below((radius / _HEADROOM) ** 2)
+    parts = bounds.slack(root_above(Fraction(level)))
+    _require_progress(bounds, radius, parts.rounding)
+    slack = float_above(parts.total * _HEADROOM)
+    extents = bounds.extents[: bounds.logged]
+    certificate = Certificate(
+        level=level,
+        slack=slack,
+        output_error=tuple(float_above(error * _HEADROOM) for error in bounds.output_errors),
+        claims=_claims(controller, level, slack, simulated),
+        slack_parts={
+            "noise": float(parts.noise),
+            "offset": float(parts.offset),
+            "rounding": float(parts.rounding),
+        },
+        region=tuple(float(extent * radius / _HEADROOM) for extent in extents),
+        ball=tuple(
+            float_above(extent * Fraction(slack) / (1 - root_above(Fraction(controller.decay))))
+            for extent in extents
+        ),
+        limited_by=limited_by,
+    )
+    monitor = make_monitor(needs(bounds, level, slack), program, section)
+    _check(decrease, bounds, certificate, monitor)
+    return controller, certificate, monitor
+
+
+def check(controller: Controller, program: Program, certificate: Certificate, monitor: Monitor) -> None:
+    """Raises CheckError unless exact arithmetic confirms every figure and claim."""
+    _check(Decrease(controller), Bounds(controller, program), certificate, monitor)
+
+
+def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor: Monitor) -> None:
+    controller, program = bounds.controller, bounds.program
+    level, slack = certificate.level, certificate.slack
+    radius = root_above(Fraction(level))
+    stated = zip(certificate.output_error, bounds.output_errors, strict=True)
+    for holds, fault in (
+        (
+            0 < controller.decay < 1 and decrease.holds(),
+            "V does not shrink by `decay` for every plant in the set",
+        ),
+        (_class_holds(controller), "f is not within its derived sector"),
+        (0 < radius <= bounds.radius()[0], "the region `level` passes a limit, or clamps an input"),
+        (slack >= bounds.slack(radius).total, "`slack` is smaller than noise and rounding allow"),
+        (
+            all(claimed >= proved for claimed, proved in stated),
+            "`output_error` is smaller than the analysis allows",
+        ),
+        (
+            is_sound(monitor, needs(bounds, level, slack), program),
+            "the monitor's thresholds can raise a false alarm",
+        ),
+        (
+            certificate.claims in [_claims(controller, level, slack, ran) for ran in (False, True)],
+            "`claims` says other than what the check shows",
+        ),
+    ):
+        if not holds:
+            raise CheckError(f"the certificate is false: {fault}.", "build again from the spec.")
+
+
+def _class_holds(controller: Controller) -> bool:
+    """A derived sector is proved again. A declared class is an assumption."""
+    nonlinearity = controller.nonlinearity
+    if not (nonlinearity and nonlinearity.slopes and controller.expressions):
+        return True
+    lower, upper = sector_of(controller.expressions, nonlinearity.z_box(controller.signals.states))
+    return bool((nonlinearity.slopes.lower <= lower).all() and (upper <= nonlinearity.slopes.upper).all())
+
+
+def _claims(controller: Controller, level: float, slack: float, simulated: bool) -> dict[str, Grade]:
+    grade: Grade = "statistical" if controller.noise.model == "estimated" else "proved"
+    invariant = slack <= (1 - root_above(Fraction(controller.decay))) * root_below(Fraction(level))
+    running: Grade = ("simulated" if simulated else "none") if controller.continuous else grade
+    blind = controller.continuous and grade == "statistical"  # Nothing then tells how noisy the sensors are.
+    return {
+        "stable": grade,
+        "invariant": running if invariant else "none",
+        "no_overflow": "proved",
+        "no_false_alarm": "none" if blind else running,
+        "sampled_loop": running,
+    }
+
+
+def _no_room(bounds: Bounds, limited_by: str) -> NoCertificateError:
+    if bounds.radius(noisy=False)[0] <= 0:
+        return TooCoarseError(
+            f"rounding in {bounds.program.format_name} alone fills the limits of '{limited_by}'"
+        )
+    return NoCertificateError(
+        f"no certificate: the limits are too tight. Sensor noise alone can carry '{limited_by}' to "
+        "its limit, "
+        "so no region is left.",
+        "widen that limit, reduce noise.measurement, or ask for a slower design.decay, which lowers "
+        "the gains.",
+    )
+
+
+def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> None:
+    """Noise may be too large for invariance. Rounding, or a wrong operating point, may not."""
+    progress = (1 - bounds.rho) * radius / _HEADROOM**4
+    if rounding >= progress:
+        raise TooCoarseError(
+            f"rounding in {bounds.program.format_name} adds {float(rounding / progress):.2g} times "
+            "as much to "
+            "sqrt(V) in a period as the decay takes away at the edge of the region"
+        )
+    if bounds.drift() >= progress and bounds.drift() > bounds.slack(radius).offset / 2:
+        raise NoCertificateError(
+            "no certificate: the plant is not at rest at the operating point, and its drift there "
+            "would carry "
+            "it out of the region: the limits are too tight for it.",
+            "give [operating_point] states and leave its inputs out, so that the holding input is found "
+            "from the log.",
+        )

@@ -1,0 +1,123 @@
+"""The heart of the certificate: V shrinks for every plant in the set and every f in the class.
+
+Write v = C x + w, and each spread's effect as E d with |d| <= |F psi|. On (x, w, d), the form
+
+    V(next) - decay V(x)                                  or  2 x'P next + rate V(x)
+    + sum over cones    sum_k x'Q_k x / s_k - w'Rw / sum_k s_k
+    + sum over spreads  (|F psi|^2 - |d|^2) / lambda
+
+must be negative definite. The two sums are never negative on the real plant (the first by
+Cauchy-Schwarz), so then the first line is. This is stated in P, apart from the designer's LMI in inv(P).
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..design.classes import FunctionClass, function_class
+from ..design.controller import Controller, Multipliers
+from ..rational import Exact, approximate, exact, is_positive_definite
+from ..spec.intervals import Interval, apply
+
+
+def closed_loop(controller: Controller, q: int) -> Exact:
+    """The matrix from [x; v] to psi = [x; v; u], for a v of q elements with its lags."""
+    gains = np.hstack([controller.K, controller.M, np.zeros((len(controller.K), q - controller.M.shape[1]))])
+    return exact(np.vstack([np.eye(gains.shape[1]), gains]))
+
+
+class Decrease:
+    def __init__(self, controller: Controller) -> None:
+        n, self.controller = len(controller.P), controller
+        shape = function_class(controller.nonlinearity, n)
+        q = len(shape.C)
+        if controller.passive:
+            # Passivity cancels v's term, up to a mismatch that the slack covers.
+            shape = FunctionClass(0 * shape.C, ())
+        to_xv = np.block(
+            [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
+        )
+        to_psi = closed_loop(controller, q) @ to_xv
+        spreads = controller.plants.spreads
+        following = np.hstack(
+            [exact(controller.plants.centre[:, :-1]) @ to_psi, *(exact(spread.E) for spread in spreads)]
+        )
+        P, size = exact(controller.P), following.shape[1]
+        if controller.continuous:
+            half = exact(np.eye(size, n)) @ (P @ following)
+            self.gained = half + half.T
+            rate = -apply("log", Interval.point(controller.decay)).low / Fraction(controller.period)
+            self.allowed = -rate * P
+        else:
+            self.gained = following.T @ P @ following
+            self.allowed = Fraction(controller.decay) * P
+        self.cones = [(cone.R, cone.terms) for cone in shape.cones]
+        reached = [exact(spread.F[:, :-1]) @ to_psi for spread in spreads]
+        self.cones += [
+            (exact(np.eye(spread.E.shape[1])), (F.T @ F,)) for spread, F in zip(spreads, reached, strict=True)
+        ]
+
+    def _multipliers(self) -> list[list[float]]:
+        found = self.controller.multipliers
+        cones = () if self.controller.passive else found.cones
+        return [*map(list, cones), *([value] for value in found.spreads)]
+
+    def holds(self) -> bool:
+        """The exact decision."""
+        multipliers = self._multipliers()
+        if [len(values) for values in multipliers] != [len(terms) for _, terms in self.cones]:
+            return False
+        if not all(
+            value > 0 for values in (*multipliers, *self.controller.multipliers.cones) for value in values
+        ):
+            return False
+        exactly = [[Fraction(value) for value in values] for values in multipliers]
+        return is_positive_definite(-_form(self.gained, self.allowed, self.cones, exactly))
+
+    def tuned(self) -> Controller:
+        """Searches, in floats, for multipliers that suit the rounded gains. `holds` still decides."""
+        gained, allowed = approximate(self.gained), approximate(self.allowed)
+        cones = [(approximate(R), tuple(map(approximate, terms))) for R, terms in self.cones]
+
+        def excess(values: list[list[float]]) -> float:
+            unit = -_form(0 * gained, allowed * np.sign(allowed[0, 0]), [(R, ()) for R, _ in cones], values)
+            root = np.linalg.inv(np.linalg.cholesky(unit))
+            return float(np.linalg.eigvalsh(root @ _form(gained, allowed, cones, values) @ root.T)[-1])
+
+        values = self._multipliers()
+        best = excess(values)
+        for factor in (100.0, 10.0, 3.0, 1.5, 1.1, 1.02) * 2:
+            for group in values:
+                for k in range(len(group)):
+                    for step in (factor, 1 / factor):
+                        for _ in range(12):
+                            group[k] *= step
+                            if not (trial := excess(values)) < best - 1e-12 or not math.isfinite(trial):
+                                group[k] /= step
+                                break
+                            best = trial
+        count = len(self.controller.plants.spreads)
+        kept = (
+            self.controller.multipliers.cones
+            if self.controller.passive
+            else tuple(map(tuple, values[:-count]))
+        )
+        return replace(
+            self.controller, multipliers=Multipliers(kept, tuple(group[0] for group in values[-count:]))
+        )
+
+
+def _form(
+    gained: Exact, allowed: Exact, cones: list[tuple[Exact, tuple[Exact, ...]]], multipliers: list[list[Any]]
+) -> Exact:
+    form, start = gained.copy(), len(allowed)
+    form[:start, :start] -= allowed
+    for (R, terms), values in zip(cones, multipliers, strict=True):
+        for Q, value in zip(terms, values, strict=False):
+            form[: len(Q), : len(Q)] += Q / value
+        form[start : start + len(R), start : start + len(R)] -= R / sum(values)
+        start += len(R)
+    return form
