@@ -1,0 +1,93 @@
+"""NAME.h: the law, the signals and the guarantees in words, then the API."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..design.controller import Signal
+from ..program.operations import Port
+from . import wording
+from .record import GENERATOR, Record
+from .render import render
+from .syntax import level_literal, level_type, macro_names, real_literal
+
+
+@dataclass(frozen=True)
+class _Element:
+    macro: str
+    scale: str
+    zero: str
+    description: str
+
+
+def common_context(record: Record) -> dict[str, Any]:
+    """What every C template may use."""
+    return {
+        "name": record.name,
+        "NAME": record.name.upper(),
+        "stamp": stamp(record),
+        "build_id": f"0x{record.inputs_hash[:8].upper()}UL",
+        "fmt": record.program.format,
+        "history": record.program.history,
+        "monitor": record.monitor,
+        "self_test": record.self_test,
+    }
+
+
+def stamp(record: Record) -> str:
+    """The first line of each generated file."""
+    return f"{GENERATOR} {record.version} from inputs {record.inputs_hash[:16]}. Do not edit."
+
+
+def header(record: Record) -> str:
+    controller, program, certificate, fmt = (
+        record.controller,
+        record.program,
+        record.certificate,
+        record.program.format,
+    )
+    signals = controller.signals
+    real = "float" if fmt.precision <= 24 else "double"
+    region = [f"Region: +-{wording.at_most(size)}." for size in certificate.region] + [""] * len(
+        signals.measured
+    )
+    errors = [f"Within {wording.at_least(error)} of the law." for error in certificate.output_error]
+    return render(
+        "NAME.h.j2",
+        **common_context(record),
+        real=real,
+        real_suffix="F" if real == "float" else "",
+        word_edge=(1 << fmt.bits - 1) - 1,
+        law=wording.law(record),
+        inputs=_elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed),
+        outputs=_elements(program.outputs, signals.inputs, errors, real, fmt.fixed),
+        evidence=wording.evidence(record),
+        claims=[(claim, certificate.claims[claim], text) for claim, text in wording.claims(record).items()],
+        assumptions=wording.assumptions(record),
+        blind_spot=wording.blind_spot(record),
+        period=real_literal(controller.period, real),
+        period_us=round(controller.period * 1e6),
+        level_type=level_type(fmt),
+        threshold=level_literal(record.monitor.threshold, fmt),
+        level_scale=real_literal(program.root_scale**2, real),
+        past_in=len(program.states) * program.history,
+        past_out=len(program.outputs) * program.history,
+        counter_type="uint8_t" if record.monitor.persistence < 256 else "uint16_t",
+    )
+
+
+def _elements(
+    ports: tuple[Port, ...], signals: tuple[Signal, ...], notes: list[str], real: str, fixed: bool
+) -> list[_Element]:
+    return [
+        _Element(
+            macro,
+            real_literal(port.scale, real),
+            real_literal(port.zero, real),
+            f"{port.name}: from {signal.low:.6g} to {signal.high:.6g}, at rest {signal.point:.6g}. "
+            + (f"Value = {port.zero:.9g} + {port.scale:.9g} * element. " if fixed else "")
+            + note,
+        )
+        for macro, port, signal, note in zip(
+            macro_names([port.name for port in ports]), ports, signals, notes, strict=True
+        )
+    ]

@@ -1,0 +1,243 @@
+"""Operations -> lines of C, each constant beside the real number that it stands for."""
+
+from dataclasses import dataclass
+
+from ..program.operations import (
+    Absolute,
+    Clamp,
+    Curve,
+    Multiply,
+    Number,
+    Operation,
+    Program,
+    Sum,
+    half_unit,
+    operands,
+)
+from ..spec.target import Target
+from .record import Record
+from .syntax import comment, literal, wide_type
+
+_NOTE_COLUMN = 52
+
+
+def noted(code: str, note: str) -> str:
+    return f"{code:<{_NOTE_COLUMN}} /* {comment(note)} */" if note else code
+
+
+@dataclass(frozen=True)
+class CurveFunction:
+    name: str
+    note: str
+    rows: list[str]
+    """Of its table, where it has one."""
+    width: int
+    body: list[str]
+
+
+class Statements:
+    def __init__(self, record: Record, target: Target) -> None:
+        self.name, self.program, self.format = record.name, record.program, record.program.format
+        self.value, self.wide = self.format.c_type, wide_type(self.format)
+        self.pairs = target.dsp and self.format.name == "q15"
+        self.uses_pairs = False
+        signals = record.controller.signals
+        given = self.program.given
+        self.labels = dict(
+            zip(given, signals.x_names + [signal.name for signal in signals.measured], strict=True)
+        )
+        self.scales = {name: port.scale for name, port in given.items()} | {
+            op.name: _scale(op) for op in self.program.operations
+        }
+        self.sources = dict(zip(given, _sources(self.program), strict=True))
+
+    def number(self, value: Number) -> str:
+        return literal(value, self.format)
+
+    def loads(self, operations: list[Operation], also: list[str]) -> list[str]:
+        used = {name for operation in operations for name in operands(operation)}.union(also)
+        return [
+            noted(f"const {self.value} {name} = {source};", self.labels[name])
+            for name, source in self.sources.items()
+            if name in used
+        ]
+
+    def lines(self, operation: Operation) -> list[str]:
+        declared = f"const {self.value} {operation.name} ="
+        match operation:
+            case Sum():
+                return self._fixed_sum(operation) if self.format.fixed else self._float_sum(operation)
+            case Multiply():
+                product = self._product(operation.left, operation.right)
+                return [f"{declared} {self._narrowed(product, operation.shift)};"]
+            case Absolute():
+                a = operation.operand
+                return [f"{declared} ({a} < {self.number(0)}) ? {self._cast(f'-{a}')} : {a};"]
+            case Clamp():
+                return [f"{self.value} {operation.name};", *self.clamp(operation, operation.name, [])]
+            case Curve():
+                return [f"{declared} {self._curve_name(operation)}({operation.operand});"]
+
+    def inside(self, value: str, low: Number, high: Number) -> str:
+        """A test that NaN fails."""
+        if low == -high and not self.format.fixed:
+            return f"{self.name.upper()}_ABS({value}) <= {self.number(high)}"
+        return f"({value} >= {self.number(low)}) && ({value} <= {self.number(high)})"
+
+    def clamp(self, op: Clamp, result: str, when_clamped: list[str]) -> list[str]:
+        a, scale = op.operand, self.scales[op.operand]
+        edges = [
+            (f"else if ({a} > {self.number(op.high)})", op.high),
+            (f"else if ({a} < {self.number(op.low)})", op.low),
+            ("else", op.fallback),
+        ]
+        if self.format.fixed:
+            edges = [edges[0], ("else", op.low)]
+        lines = [f"if ({self.inside(a, op.low, op.high)}) {{", f"    {result} = {self._cast(a)};"]
+        for index, (test, edge) in enumerate(edges):
+            note = "for NaN" if index == 2 else f"{edge * scale:.6g}" if self.format.fixed else ""
+            lines += [
+                f"}} {test} {{",
+                noted(f"    {result} = {self.number(edge)};", note),
+                *(f"    {line}" for line in when_clamped),
+            ]
+        return [*lines, "}"]
+
+    def _cast(self, code: str) -> str:
+        return f"({self.value}){code}" if self.format.fixed else code
+
+    def _product(self, left: str, right: str) -> str:
+        return f"({self.wide}){left} * {right}" if self.format.fixed else f"{left} * {right}"
+
+    def _shifted(self, code: str, shift: int) -> str:
+        return f"((({code}) + {self.number(half_unit(shift))}) >> {shift})" if shift else f"({code})"
+
+    def _narrowed(self, code: str, shift: int) -> str:
+        return self._cast(self._shifted(code, shift)) if self.format.fixed else code
+
+    def real(self, op: Sum, coefficient: Number, operand: str) -> float:
+        """The coefficient, between the real quantities."""
+        return coefficient * op.scale / (1 << op.shift) / self.scales[operand]
+
+    def _term(self, op: Sum, coefficient: Number, operand: str) -> str:
+        return (
+            f"{self.real(op, coefficient, operand):.6g} {self.labels.get(operand.removeprefix('d'), operand)}"
+        )
+
+    def _float_sum(self, op: Sum) -> list[str]:
+        addends = [name if k == 1 else f"{self.number(k)} * {name}" for k, name in op.terms]
+        if op.constant or not addends:
+            addends.append(self.number(op.constant))
+        if len(op.terms) <= 1:
+            parts = [f"({addend})" if "*" in addend and op.constant else addend for addend in addends]
+            return [f"const {self.value} {op.name} = {' + '.join(parts).replace('+ -', '- ')};"]
+        return [
+            f"{self.value} {op.name} = {addends[0]};",
+            *(f"{op.name} += {addend};" for addend in addends[1:]),
+        ]
+
+    def _fixed_sum(self, op: Sum) -> list[str]:
+        total, start = f"{op.name}_sum", int(op.constant) + half_unit(op.shift)
+        note = (
+            f"{op.constant * op.scale / (1 << op.shift):.6g}, and half a unit"
+            if op.constant
+            else "half a unit, to round"
+        )
+        lines = [noted(f"{self.wide} {total} = {self.number(start)};", note if start else "")]
+        terms = {name: k for k, name in op.terms}
+        given = list(self.sources)
+        for a, b in zip(given[::2], given[1::2], strict=False):
+            if self.pairs and all(name in terms and abs(terms[name]) < 1 << 15 for name in (a, b)):
+                self.uses_pairs = True
+                ka, kb = terms.pop(a), terms.pop(b)
+                lines.append(
+                    noted(
+                        f"{total} = {self.name}_dot2({total}, {a}, {b}, {ka}, {kb});",
+                        f"{self._term(op, ka, a)}, {self._term(op, kb, b)}",
+                    )
+                )
+        for name, k in terms.items():
+            lines.append(noted(f"{total} += {self._product(name, self.number(k))};", self._term(op, k, name)))
+        result = f"{total} >> {op.shift}" if op.shift else total
+        declared = (
+            f"const {self.wide} {op.name} = {result};"
+            if op.wide
+            else f"const {self.value} {op.name} = ({self.value})({result});"
+        )
+        return [*lines, noted(declared, f"unit {op.scale:.6g}")]
+
+    def _curve_name(self, op: Curve) -> str:
+        return f"{self.name}_{op.function}_{op.name}"
+
+    def curve(self, op: Curve) -> CurveFunction:
+        single, width, fixed = len(op.pieces) == 1, len(op.pieces[0]), self.format.fixed
+        coefficients = (
+            [self.number(c) for c in op.pieces[0]] if single else [f"table[piece][{k}]" for k in range(width)]
+        )
+        t = "a" if single else "t"
+        body = []
+        if not single and fixed:
+            body += [
+                f"const u{self.value} piece = (u{self.value})((u{self.value})a >> {op.shift}U);",
+                f"const {self.value} t = ({self.value})(a & {(1 << op.shift) - 1});",
+            ]
+        elif not single:
+            body += [
+                "const uint16_t piece = (uint16_t)a;",
+                f"const {self.value} t = a - ({self.value})piece;",
+            ]
+        for k, coefficient in enumerate(coefficients):
+            product = self._product("y", t)
+            if not k:
+                code = f"{self.value} y = {coefficient};"
+            elif single and not op.pieces[0][k]:
+                code = f"y = {self._narrowed(product, op.shift)};"
+            else:
+                total = f"{self._shifted(product, op.shift)} + {coefficient}".replace("+ -", "- ")
+                code = f"y = {self._cast(f'({total})') if fixed else total};"
+            body.append(
+                noted(
+                    code, f"{op.pieces[0][k] * op.scale:.6g}" if single and fixed and op.pieces[0][k] else ""
+                )
+            )
+        rows = (
+            []
+            if single
+            else [
+                noted(
+                    f"{{{', '.join(map(self.number, piece))}}},",
+                    f"from {op.origin + op.step * (k << op.shift):.6g}",
+                )
+                for k, piece in enumerate(op.pieces)
+            ]
+        )
+        argument = f"{f'{op.origin:.6g} + ' if op.origin else ''}{'' if op.step == 1 else f'{op.step:.6g} '}a"
+        shape = (
+            f"a polynomial of degree {width - 1}"
+            if single
+            else f"{len(op.pieces)} pieces of degree {width - 1}"
+        )
+        return CurveFunction(
+            self._curve_name(op),
+            f"{op.function}({argument}){f', in units of {op.scale:.6g}' if fixed else ''}: {shape}.",
+            rows,
+            width,
+            body,
+        )
+
+
+def _scale(operation: Operation) -> float:
+    if isinstance(operation, Multiply):
+        return operation.scales[0] * operation.scales[1] * (1 << operation.shift)
+    return abs(operation.scale) if isinstance(operation, Absolute) else operation.scale
+
+
+def _sources(program: Program) -> list[str]:
+    """Where each given value is read from."""
+    n, history = len(program.states), program.history
+    return [
+        *(f"in[{k}]" for k in range(n)),
+        *(f"c->past_in[{k}]" for k in range(n * history)),
+        *(f"c->past_out[{k}]" for k in range(len(program.outputs) * history)),
+        *(f"in[{n + k}]" for k in range(len(program.measured))),
+    ]

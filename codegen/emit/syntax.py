@@ -1,0 +1,62 @@
+"""Numbers, names and users' text, spelt as C."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..program.operations import Number
+from ..spec.formats import Format
+
+
+def comment(text: str) -> str:
+    """ASCII that can't end a comment, continue a line or form a trigraph."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    plain = "".join(
+        c if " " <= c <= "~" and c != "\\" else " " if c.isspace() else f"<U+{ord(c):04X}>" for c in letters
+    )
+    return re.sub(r"(\*(?=/)|/(?=[*/])|\?(?=\?))", r"\1 ", plain)
+
+
+def macro_names(names: Sequence[str]) -> list[str]:
+    """A distinct macro word for each column: its name where that is usable, or else its position."""
+    words = [
+        re.sub(
+            r"[^A-Z0-9]+", "_", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().upper()
+        ).strip("_")[:24]
+        for name in names
+    ]
+    taken = {f"{word}_{suffix}" for word in words for suffix in ("SCALE", "ZERO", "FROM_REAL", "TO_REAL")} | {
+        "",
+        "COUNT",
+    }
+    return [
+        word if words.count(word) == 1 and word not in taken and not word[0].isdigit() else str(index)
+        for index, word in enumerate(words)
+    ]
+
+
+def real_literal(value: float, c_type: str) -> str:
+    """The shortest decimal that reads back as the same bits."""
+    return f"{np.float32(value)!s}F" if c_type == "float" else repr(float(value))
+
+
+def literal(value: Number, fmt: Format) -> str:
+    if not fmt.fixed:
+        return real_literal(value, fmt.c_type)
+    if abs(value) < 1 << 31:
+        return str(value)
+    return f"{'-' if value < 0 else ''}INT64_C({abs(value)})"
+
+
+def level_literal(value: Number, fmt: Format) -> str:
+    return f"UINT{2 * fmt.bits}_C({value})" if fmt.fixed else literal(value, fmt)
+
+
+def wide_type(fmt: Format) -> str:
+    return f"int{2 * fmt.bits}_t" if fmt.fixed else fmt.c_type
+
+
+def level_type(fmt: Format) -> str:
+    return f"u{wide_type(fmt)}" if fmt.fixed else fmt.c_type

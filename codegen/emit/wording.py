@@ -1,0 +1,161 @@
+"""What a certificate claims and assumes, in plain words. The header, summary and report all use these."""
+
+import math
+import re
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from ..design.identify import UNEXPLORED_GAIN
+from .record import Record
+
+FLAG_NAMES = {1: "V rose", 2: "outside the region", 4: "output clamped", 8: "invalid input", 16: "tripped"}
+
+
+def at_least(value: float) -> str:
+    """Three digits, rounded up, so that a printed bound is still a bound."""
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(value))):g}"
+
+
+def at_most(value: float) -> str:
+    return f"{float(Context(3, ROUND_FLOOR).create_decimal(repr(value))):g}"
+
+
+def claims(record: Record) -> dict[str, str]:
+    """One sentence for each claim, true to its grade."""
+    controller, certificate = record.controller, record.certificate
+    grades = certificate.claims
+    inequality = (
+        f"sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)} "
+        f"wherever V <= {at_most(certificate.level)}"
+    )
+    unsimulated = "Not checked: the build skipped the simulation of the held output."
+    found = {
+        "stable": f"With continuous feedback, {inequality}."
+        if controller.continuous
+        else f"Each period, {inequality}.",
+        "invariant": "A state that starts in the region stays there, and no output is clamped.",
+        "no_overflow": "No operation overflows or is undefined, for any input.",
+        "no_false_alarm": "The monitor raises no flag while the state is in the region.",
+        "sampled_loop": "The design is in discrete time, so it covers the sampled loop itself.",
+    }
+    if not record.program.format.fixed:
+        found["no_overflow"] = (
+            "Nothing is undefined for any input, and nothing overflows for inputs within the limits."
+        )
+    if not is_invariant(record):
+        found["invariant"] = "The noise is too large to promise that the state stays in the region."
+    if controller.noise.model == "estimated":
+        found["no_false_alarm"] = (
+            f"At most {100 * controller.noise.exceeded:.2g} % of the log's samples would have raised flag 1."
+        )
+    if controller.continuous:
+        found["sampled_loop"] = f"The compiled C converged with its output held for {controller.period:g} s."
+        found["no_false_alarm"] = (
+            "The monitor's threshold comes from simulating the held output, with a quarter to spare."
+        )
+        if controller.noise.model == "estimated":
+            found["no_false_alarm"] += " It allows for no sensor noise."
+        if grades["sampled_loop"] == "none":
+            found["sampled_loop"] = unsimulated
+            found["invariant"] = unsimulated if is_invariant(record) else found["invariant"]
+    return found
+
+
+def is_invariant(record: Record) -> bool:
+    """For wording only. The claim itself is decided exactly."""
+    certificate = record.certificate
+    return certificate.slack <= (1 - math.sqrt(record.controller.decay)) * math.sqrt(certificate.level)
+
+
+def evidence(record: Record) -> str:
+    noise = record.controller.noise
+    if noise.confidence is not None:
+        return (
+            f"estimated from the log's residuals, at {100 * noise.confidence:g} % confidence; "
+            "statistical, not a proof"
+        )
+    if noise.model == "bounded":
+        return "bounded: every plant that the log and the stated noise bounds allow"
+    return "exact: every plant that fits the log to its printed digits"
+
+
+def assumptions(record: Record) -> list[str]:
+    controller = record.controller
+    nonlinearity = controller.nonlinearity
+    left = "dx/dt" if controller.continuous else "x+"
+    found = [
+        f"The plant is {left} = Ax + Bu{' + Lv' if nonlinearity else ''}, and has not changed since the log.",
+        {
+            "exact": "There is no noise beyond rounding, in the log or in operation.",
+            "bounded": "Noise keeps within the spec's bounds, in the log and in operation.",
+            "estimated": "The plant is in the log's confidence region, and noise stays as it was in the log.",
+        }[controller.noise.model],
+    ]
+    if controller.noise.incomplete:
+        found.append(
+            "The dynamics that these states leave out act like noise. The log shows that there are some, "
+            "so the confidence is in the best one-step model, not in the plant itself."
+        )
+    if nonlinearity and nonlinearity.declared.kind and (nonlinearity.passive or not nonlinearity.slopes):
+        tested = "the log" if nonlinearity.declared.measured else "the log and on samples of the formula"
+        found.append(f"Within the region, v is in class '{nonlinearity.declared.kind}' (tested on {tested}).")
+    if nonlinearity and nonlinearity.passive and nonlinearity.declared.measured and nonlinearity.slopes:
+        found.append(f"Within the region, |v| <= {nonlinearity.slopes.upper.max():.3g} |z|, as in the log.")
+    if len(controller.plants.spreads) > 1:
+        found.append(
+            "An input that the log never moved alone can't, over its whole range, move a state by more "
+            f"than {UNEXPLORED_GAIN:g} times that state's range in a period."
+        )
+    found.append(
+        f"The step runs every {controller.period:g} s, on inputs rounded to nearest, and its output is "
+        "applied with the same timing as the log's."
+    )
+    return found
+
+
+def blind_spot(record: Record) -> str | None:
+    """What the monitor can't see, where the slack is large."""
+    if is_invariant(record):
+        return None
+    controller, slack = record.controller, record.certificate.slack
+    steps = ", ".join(
+        f"{slack / math.sqrt(controller.P[k, k]):.2g} in {signal.name}"
+        for k, signal in enumerate(controller.signals.states)
+    )
+    return (
+        f"Flag 1 can't see a fault that moves the state each period by less than {steps}. "
+        "Such a fault shows only once the state leaves the region (flag 2)."
+    )
+
+
+def law(record: Record) -> list[str]:
+    """One line an output, on deviations from the operating point."""
+    controller = record.controller
+    nonlinearity = controller.nonlinearity
+    terms = (
+        [
+            text if re.fullmatch(r"[\w*]+(\([^()]*\))?", text) else f"({text})"
+            for text in nonlinearity.declared.f
+        ]
+        if nonlinearity and nonlinearity.declared.f
+        else []
+    )
+    names = controller.signals.x_names + (terms or [signal.name for signal in controller.signals.measured])
+    return [
+        f"{signal.name} = {linear_form([*K, *M], names)}"
+        for signal, K, M in zip(
+            controller.signals.inputs, controller.K.tolist(), controller.M.tolist(), strict=True
+        )
+    ] + [
+        f"z{k + 1} = {linear_form(row, names)}"
+        for k, row in enumerate(nonlinearity.H.tolist() if nonlinearity and terms else [])
+    ]
+
+
+def linear_form(weights: list[float], names: list[str]) -> str:
+    parts = [
+        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.5g} '}{name}"
+        for weight, name in zip(weights, names, strict=False)
+        if weight
+    ]
+    text = " ".join(parts)
+    return (text[2:] if text.startswith("+") else f"-{text[2:]}") if parts else "0"
