@@ -1,0 +1,134 @@
+"""The generated C, compiled for this machine and loaded through cffi."""
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files as resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cffi import FFI
+
+from ..emit.record import Record
+from ..program.elements import Elements
+from .compiler import not_for_host, shared_library
+
+EXACT_FLAGS = ("-O2", "-ffp-contract=off")
+
+_DECLARATIONS = """
+size_t luregen_host_state_size_(void);
+void luregen_host_start_(void *, size_t);
+void luregen_host_run_(void *, size_t, size_t, const void *, const void *, void *, void *, void *);
+void luregen_host_law_(size_t, const void *, void *);
+uint32_t luregen_host_boot_check_(void);
+"""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What NAME_step and NAME_lyapunov gave, one row a step."""
+
+    outputs: Elements
+    status: Elements
+    levels: Elements
+
+
+@cache
+def _ffi() -> FFI:
+    ffi = FFI()
+    ffi.cdef(_DECLARATIONS)
+    return ffi
+
+
+class Library:
+    def __init__(
+        self, record: Record, files: Mapping[str, bytes], flags: Sequence[str] = EXACT_FLAGS
+    ) -> None:
+        """`files` holds NAME.h and NAME.c."""
+        name, program, fmt = record.name, record.program, record.program.format
+        self.record, self.program = record, program
+        self.level_type = np.dtype(f"uint{2 * fmt.bits}" if fmt.fixed else fmt.dtype)
+        settings = {
+            "NAME": name,
+            "INPUTS": f"{len(program.inputs)}U",
+            "OUTPUTS": f"{len(program.outputs)}U",
+            "HISTORY": program.history,
+            "SELF_TEST": int(record.self_test),
+        }
+        harness = (
+            resources("luregen.templates").joinpath("harness").joinpath("host.c").read_text(encoding="utf-8")
+        )
+        with tempfile.TemporaryDirectory(prefix="luregen-", ignore_cleanup_errors=True) as temporary:
+            folder = Path(temporary)
+            for file in (f"{name}.h", f"{name}.c"):
+                (folder / file).write_bytes(files[file])
+            (folder / "luregen-host.c").write_text(
+                harness.replace("LUREGEN_HEADER", f'"{name}.h"'), encoding="utf-8"
+            )
+            defines = [f"-DLUREGEN_{key}={value}" for key, value in settings.items()]
+            path = shared_library(folder, [f"{name}.c", "luregen-host.c"], [*flags, *defines])
+            try:
+                self._c: Any = _ffi().dlopen(str(path))
+            except OSError:
+                raise not_for_host("what it built can't be loaded.") from None
+
+    def instances(self, count: int) -> Elements:
+        """That many NAME_t, after NAME_init."""
+        states = np.zeros(count * self._c.luregen_host_state_size_() // 8 + 1, dtype=np.uint64)
+        self._c.luregen_host_start_(_pointer(states), count)
+        return states
+
+    def run(
+        self, inputs: Elements, instance: Elements | None = None, applied: Elements | None = None
+    ) -> Steps:
+        """One instance, fresh by default, takes the rows in turn. `applied` goes into its history."""
+        return self._steps(self.instances(1) if instance is None else instance, 0, inputs, applied)
+
+    def step_each(self, instances: Elements, inputs: Elements) -> Steps:
+        """Each instance takes its own row."""
+        if len(inputs) * self._c.luregen_host_state_size_() > instances.nbytes:
+            raise ValueError("there are more rows than instances")
+        return self._steps(instances, 1, inputs, None)
+
+    def control(self, inputs: Elements) -> Elements:
+        outputs = np.empty((len(inputs), len(self.program.outputs)), self.program.format.dtype)
+        self._c.luregen_host_law_(
+            len(inputs), self._rows(inputs, len(self.program.inputs)), _pointer(outputs)
+        )
+        return outputs
+
+    def self_test(self) -> int:
+        return int(self._c.luregen_host_boot_check_())
+
+    def _rows(self, array: Elements, width: int) -> Any:
+        if array.shape[1:] != (width,) or array.dtype != self.program.format.dtype:
+            raise ValueError(f"expected a (rows, {width}) array of {self.program.format.dtype}")
+        return _pointer(np.ascontiguousarray(array))
+
+    def _steps(self, states: Elements, stride: int, inputs: Elements, applied: Elements | None) -> Steps:
+        count, width = len(inputs), len(self.program.outputs)
+        if applied is not None and len(applied) != count:
+            raise ValueError("there must be one applied output a step")
+        steps = Steps(
+            np.empty((count, width), self.program.format.dtype),
+            np.empty(count, np.uint32),
+            np.empty(count, self.level_type),
+        )
+        given = (
+            self._rows(inputs, len(self.program.inputs)),
+            _ffi().NULL if applied is None else self._rows(applied, width),
+        )
+        self._c.luregen_host_run_(
+            _pointer(states),
+            stride,
+            count,
+            *given,
+            *map(_pointer, (steps.outputs, steps.status, steps.levels)),
+        )
+        return steps
+
+
+def _pointer(array: Elements) -> Any:
+    return _ffi().from_buffer(array.data)

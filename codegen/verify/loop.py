@@ -1,0 +1,94 @@
+"""Close the loop around the compiled C, beside the float64 reference, on the centre of the plant set."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..design.model import Model
+from ..errors import CheckError
+from ..program.elements import Elements, to_elements, to_real
+from .bits import ADVICE
+from .host import Library
+from .vectors import logged_values
+
+_RUNS = 12
+_MAX_STEPS = 1200
+
+
+@dataclass(frozen=True)
+class Loops:
+    """Deviations from the operating point, indexed [step, run, element]. No noise is simulated."""
+
+    states: Array
+    inputs: Array
+    status: Elements
+    levels: Array
+    """V as the monitor computed it, in the units of x'Px."""
+    reference_states: Array
+    reference_inputs: Array
+    gap: float
+    """The largest distance between the two loops, as a share of the region's radius."""
+
+
+def run_loops(library: Library) -> Loops:
+    record, program = library.record, library.program
+    controller, model = record.controller, Model(record.controller)
+    radius = math.sqrt(record.certificate.level)
+    x, edges = model.shell(_RUNS, 1.0)
+    if program.history:  # Start as NAME_init does, with a past that was at rest in the first state.
+        y = x[:, : len(program.states)]
+        x = np.hstack([np.tile(y, program.history + 1), np.zeros((_RUNS, program.history * model.m))])
+    x = reference = x * (0.95 * radius / model.size(x))[:, None]
+    instances, point = (
+        library.instances(_RUNS),
+        np.array([signal.point for signal in controller.signals.inputs]),
+    )
+    rows = []
+    with np.errstate(all="ignore"):
+        for _ in range(int(np.clip(-10 / math.log(controller.decay), 30, _MAX_STEPS))):
+            steps = library.step_each(
+                instances, to_elements(logged_values(model, x, edges), program.inputs, program.format)
+            )
+            u = to_real(steps.outputs, program.outputs) - point
+            ideal = model.control(reference, model.terms(reference, edges))
+            rows.append(
+                (
+                    x,
+                    u,
+                    steps.status,
+                    steps.levels.astype(np.float64) * program.root_scale**2,
+                    reference,
+                    ideal,
+                )
+            )
+            x, reference = model.advance(x, u, edges), model.advance(reference, ideal, edges)
+    states, inputs, status, levels, reference_states, reference_inputs = map(
+        np.array, zip(*rows, strict=True)
+    )
+    gap = float(model.size(states - reference_states).max()) / radius
+    return Loops(states, inputs, status, levels, reference_states, reference_inputs, gap)
+
+
+def check_loops(library: Library, loops: Loops) -> None:
+    controller, certificate = library.record.controller, library.record.certificate
+    model, rho = Model(controller), math.sqrt(controller.decay)
+    radius = math.sqrt(certificate.level)
+    for who, states in (
+        ("the compiled C", loops.states),
+        ("the reference simulation", loops.reference_states),
+    ):
+        size = model.size(states)
+        if controller.continuous:
+            if not (size[-1] < np.maximum(size[0], 2 * certificate.slack / (1 - rho))).all():
+                raise CheckError(
+                    f"{who} diverges with its output held for {controller.period:g} s.", "shorten log.period."
+                )
+        elif not (
+            (size[1:] <= rho * size[:-1] + certificate.slack + 1e-9 * radius) | (size[:-1] > radius)
+        ).all():
+            raise CheckError(f"in closed loop with {who}, V does not fall as the certificate says.", ADVICE)
+    inside = np.logical_and.accumulate(model.size(loops.states) <= radius, axis=0)
+    if flags := int(np.bitwise_or.reduce(loops.status[inside])):
+        raise CheckError(f"in closed loop, the compiled C raised a false alarm (status {flags}).", ADVICE)

@@ -1,0 +1,70 @@
+"""Run the compiled monitor over a log from the field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..logs.read import read_recording
+from ..program.elements import to_elements
+from ..program.operations import TRIPPED
+from .host import Library
+from .stored import Stored
+
+
+@dataclass(frozen=True)
+class Violation:
+    time: float
+    """Seconds: the log's own, or else counted from its first row."""
+    place: str
+    status: int
+    level: float
+
+
+@dataclass(frozen=True)
+class Replay:
+    samples: int
+    violations: tuple[Violation, ...]
+    trip: Violation | None
+    warnings: tuple[str, ...]
+
+
+def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | None = None) -> Replay:
+    """The log is read as the design's was. A gap starts a fresh instance: V can't be compared across it."""
+    record, program = stored.record, stored.record.program
+    nonlinearity, width = record.controller.nonlinearity, len(program.inputs)
+    section = record.log.model_copy(
+        update={"files": [str(log)], "rows": None, "derivatives": None, "period": record.controller.period}
+    )
+    measured = nonlinearity.declared.measured or [] if nonlinearity else []
+    recording = read_recording(
+        section, Path(), [*section.states, *measured, *(section.inputs if program.history else [])], progress
+    )
+    inputs = to_elements(recording.values[:, :width], program.inputs, program.format)
+    applied = (
+        to_elements(recording.values[:, width:], program.outputs, program.format) if program.history else None
+    )
+
+    library = Library(record, stored.files)
+    ends = [*recording.starts[1:], len(inputs)]
+    runs = [
+        library.run(inputs[a:b], applied=None if applied is None else applied[a:b])
+        for a, b in zip(recording.starts, ends, strict=True)
+    ]
+    status, levels = (
+        np.concatenate([run.status for run in runs]),
+        np.concatenate([run.levels for run in runs]),
+    )
+    time = np.arange(len(inputs)) * recording.period if recording.time is None else recording.time
+    violations = tuple(
+        Violation(
+            float(time[row]),
+            recording.place(row),
+            int(status[row]),
+            float(levels[row]) * program.root_scale**2,
+        )
+        for row in np.flatnonzero(status % TRIPPED).tolist()
+    )
+    trip = next((violation for violation in violations if violation.status & TRIPPED), None)
+    return Replay(len(inputs), violations, trip, recording.warnings)
