@@ -1,0 +1,5 @@
+"""`python -m luregen`."""
+
+from .cli import main
+
+main(prog_name="luregen")

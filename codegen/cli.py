@@ -1,0 +1,261 @@
+"""Options, messages and exit codes. The stages are imported late, so that --help is quick."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .errors import CheckError, InputError, LuregenError
+from .version import VERSION
+
+_PATH = click.Path(path_type=Path, readable=False)
+_LARGE_LOG = 4 << 20
+
+_json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="luregen")
+def main() -> None:
+    """From a microcontroller's log to a certified controller in C.
+
+    Exit status: 0 success; 1 no certificate, or a check failed; 2 bad input or usage.
+    """
+    # One thread gives the same bits on every run, and these matrices are too small to gain from more.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _warn(text: str) -> None:
+    click.echo(f"warning: {text}", err=True)
+
+
+def _print(as_json: bool, table: dict[str, Any], text: str) -> None:
+    click.echo(json.dumps({"ok": True} | table) if as_json else text)
+
+
+@contextlib.contextmanager
+def _reported(as_json: bool) -> Iterator[None]:
+    """Turns a failure into its cause, a next step and an exit status."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        if isinstance(error, LuregenError):
+            failure = error
+        elif os.environ.get("LUREGEN_TRACEBACK"):
+            raise
+        elif isinstance(error, OSError):
+            failure = InputError(
+                f"{error.filename or 'a file'}: {error.strerror}.", "check the path and its permissions."
+            )
+        else:
+            failure = LuregenError(
+                f"a fault in luregen: {error!r}.",
+                "please report it, with the output under LUREGEN_TRACEBACK=1.",
+            )
+        click.echo(f"error: {failure}", err=True)
+        if as_json:
+            click.echo(json.dumps({"ok": False, "error": failure.cause, "advice": failure.advice}))
+        sys.exit(failure.exit_status)
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, for a log that is large enough to need one."""
+    with contextlib.ExitStack() as stack:
+        bars: list[Any] = []
+
+        def advance(done: int, total: int) -> None:
+            if not bars and done < total and total > _LARGE_LOG and sys.stderr.isatty():
+                bars.append(
+                    stack.enter_context(
+                        click.progressbar(length=total, label="reading the log", file=sys.stderr)
+                    )
+                )
+            if bars:
+                bars[0].update(done - bars[0].pos)
+                if done >= total:
+                    bars.clear()
+                    stack.close()
+
+        yield advance
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@click.option("-o", "--out", "folder", type=_PATH, required=True, metavar="DIR", help="The output folder.")
+@click.option("--format", "format_name", metavar="F", help="f32, f64, q15 or q31, in place of code.format.")
+@click.option("--target", metavar="T", help="A processor's name or TOML file, in place of code.target.")
+@click.option("--self-test", is_flag=True, help="Add NAME_self_test, for firmware to call at boot.")
+@click.option("--arduino", is_flag=True, help="Lay DIR out as an Arduino and PlatformIO library too.")
+@click.option(
+    "--no-verify", is_flag=True, help="Don't compile or run the C. The certificate is still checked."
+)
+@click.option("--no-report", is_flag=True, help="Don't write NAME.html.")
+@click.option("--trade-off", is_flag=True, help="Plot region against decay in the report (more solves).")
+@click.option(
+    "--require", multiple=True, metavar="CLAIM", help="Fail unless this claim is proved. Repeatable."
+)
+@click.option("--check", is_flag=True, help="Write nothing, and exit 1 if DIR is stale.")
+@click.option("--depfile", type=_PATH, metavar="FILE", help="Write the inputs as a rule for Make or Ninja.")
+@click.option(
+    "--stamp", type=_PATH, metavar="FILE", help="Touch this on success, and make it the depfile's target."
+)
+@_json_option
+def build(
+    spec: Path,
+    folder: Path,
+    format_name: str | None,
+    target: str | None,
+    self_test: bool,
+    arduino: bool,
+    no_verify: bool,
+    no_report: bool,
+    trade_off: bool,
+    require: tuple[str, ...],
+    check: bool,
+    depfile: Path | None,
+    stamp: Path | None,
+    as_json: bool,
+) -> None:
+    """Design, certify, emit and verify a controller."""
+    with _reported(as_json), _progress() as progress:
+        from .job import open_job
+        from .pipeline import check_fresh, run_job
+        from .report.summary import build_json, build_text
+
+        job = open_job(spec, format=format_name, target=target, self_test=self_test, arduino=arduino)
+        if check:
+            _print(as_json, {"name": check_fresh(job, folder, require).name}, f"{folder} is up to date.")
+            return
+        built = run_job(
+            job,
+            folder,
+            verify=not no_verify,
+            report=not no_report,
+            trade_off=trade_off,
+            require=require,
+            depfile=depfile,
+            stamp=stamp,
+            progress=progress,
+            warn=_warn,
+        )
+        _print(as_json, build_json(built), build_text(built))
+
+
+@main.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--target", metavar="T", help="Also run on this processor's emulator, and report the cost.")
+@_json_option
+def verify(folder: Path, target: str | None, as_json: bool) -> None:
+    """Check the certificate and the C in DIR again, with no solver."""
+    with _reported(as_json):
+        from .report.summary import verify_json, verify_text
+        from .spec.target import load_target
+        from .verify.stored import open_stored, record_names, verify_stored
+
+        chosen = load_target(target, Path()) if target else None
+        results = [verify_stored(open_stored(folder, name), chosen) for name in record_names(folder)]
+        for result in results:
+            if result.cost is None and (result.record.budget.flash or result.record.budget.instructions):
+                _warn(
+                    f"the budget of {result.record.name} was not checked: that takes --target with a "
+                    "processor."
+                )
+        _print(as_json, verify_json(results), verify_text(results))
+
+
+@main.command()
+@click.argument("path", type=_PATH, metavar="LOG_OR_SPEC")
+@_json_option
+def inspect(path: Path, as_json: bool) -> None:
+    """Show what is in a log, and whether it is good enough."""
+    with _reported(as_json), _progress() as progress:
+        from .report.inspection import inspect_log
+
+        inspection = inspect_log(path, progress)
+        for warning in inspection.warnings:
+            _warn(warning)
+        _print(as_json, inspection.as_json(), inspection.text())
+
+
+@main.command()
+@click.argument("log", type=_PATH)
+@click.option(
+    "-o",
+    "--out",
+    "path",
+    type=_PATH,
+    metavar="FILE",
+    help="Default: the log's name with .toml, here. - prints it.",
+)
+@_json_option
+def init(log: Path, path: Path | None, as_json: bool) -> None:
+    """Write a commented starting spec for a log."""
+    with _reported(as_json):
+        from .emit.folder import write_files
+        from .report.starter import starter_spec
+
+        path = path or Path(f"{log.stem}.toml")
+        text = starter_spec(log, path.parent)
+        if str(path) == "-":
+            _print(as_json, {"spec": text}, text.rstrip("\n"))
+            return
+        if path.exists():
+            raise InputError(
+                f"{path} exists, and is left as it is.", "name another file with -o, or print with -o -."
+            )
+        write_files({path: text.encode()})
+        _print(
+            as_json,
+            {"spec": text, "file": str(path)},
+            f"Wrote {path}. Check its guesses, then run: luregen build {path} -o out",
+        )
+
+
+@main.command()
+@click.argument("tool", type=click.Choice(["cmake", "make"]))
+def glue(tool: str) -> None:
+    """Print the path of the file that CMake or Make should include."""
+    from importlib.resources import files
+
+    file = (
+        files("luregen.templates")
+        .joinpath("glue")
+        .joinpath("luregen.cmake" if tool == "cmake" else "luregen.mk")
+    )
+    click.echo(Path(str(file)).as_posix())
+
+
+@main.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.argument("log", type=_PATH)
+@click.option("--name", metavar="NAME", help="The controller, where DIR holds several.")
+@_json_option
+def replay(folder: Path, log: Path, name: str | None, as_json: bool) -> None:
+    """Run the compiled monitor over a log from the field. Exits 1 if it trips."""
+    with _reported(as_json), _progress() as progress:
+        from .report.summary import replay_json, replay_text
+        from .verify.replay import replay as run
+        from .verify.stored import open_one
+
+        result = run(open_one(folder, name), log, progress)
+        for warning in result.warnings:
+            _warn(warning)
+        _print(as_json, replay_json(result) | {"ok": result.trip is None}, replay_text(result))
+    if result.trip:
+        with _reported(as_json=False):
+            raise CheckError(
+                f"the monitor tripped at t = {result.trip.time:.6g} s ({result.trip.place}).",
+                "check the sensors and actuators. If the plant has changed, log it again and rebuild.",
+            )

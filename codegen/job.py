@@ -1,0 +1,92 @@
+"""A spec file with the command line's choices applied, and the hash of all that decides the output."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import InputError
+from .spec.base import suggestion
+from .spec.formats import FORMATS
+from .spec.load import load_spec
+from .spec.model import Spec
+from .spec.target import Target, load_target
+from .version import VERSION
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    spec: Spec
+    target: Target
+    sources: tuple[Path, ...]
+    """Every file that the build reads."""
+    inputs_hash: str
+
+
+def open_job(
+    path: Path,
+    *,
+    format: str | None = None,
+    target: str | None = None,
+    self_test: bool = False,
+    arduino: bool = False,
+) -> Job:
+    spec = load_spec(path)
+    if format is not None and format not in FORMATS:
+        raise InputError(
+            f"the format {format!r} is unknown{suggestion(format, FORMATS)}", "correct --format."
+        )
+    code = spec.code
+    choices = {
+        "format": format or code.format,
+        "self_test": self_test or code.self_test,
+        "arduino": arduino or code.arduino,
+    }
+    spec = spec.model_copy(update={"code": code.model_copy(update=choices)})
+    # A target's file is relative to where it was named: the command line, or the spec.
+    name, folder = (target, Path()) if target else (code.target, path.parent)
+    try:
+        loaded = choose_target(spec, name, folder)
+    except InputError as error:
+        raise error if target else InputError(f"{path}: code.target: {error.cause}", error.advice) from None
+    logs = [path.parent / file for file in spec.log.files]
+    sources = (path, *logs, *([folder / name] if name.lower().endswith(".toml") else []))
+    return Job(
+        path, spec, loaded, sources, inputs_hash(spec, loaded, (_hash_of_log(log, path) for log in logs))
+    )
+
+
+def choose_target(spec: Spec, name: str, folder: Path) -> Target:
+    target = load_target(name, folder)
+    if spec.code.format not in target.formats:
+        raise InputError(
+            f"the target {target.name} does not support {spec.code.format}.",
+            f"use {' or '.join(target.formats)}.",
+        )
+    return target
+
+
+def inputs_hash(spec: Spec, target: Target, logs: Iterable[str]) -> str:
+    """Of what the inputs mean: the spec's comments and the names of its files don't count."""
+    table = spec.model_dump(
+        mode="json", exclude={"log": {"files"}, "code": {"target"}}, exclude_defaults=True
+    )
+    return hashlib.sha256(
+        json.dumps([VERSION, table, target.model_dump(mode="json"), list(logs)], sort_keys=True).encode()
+    ).hexdigest()
+
+
+def _hash_of_log(log: Path, spec: Path) -> str:
+    try:
+        if log.exists() and not log.is_file():
+            raise ValueError("it is not a regular file")
+        with log.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        raise InputError(
+            f"{spec}: log.files: {log} can't be read: {reason}.",
+            "check the path, which is relative to the spec.",
+        ) from None

@@ -1,0 +1,200 @@
+"""What each command prints: a few lines for people, or one object for programs."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..emit import wording
+from ..emit.record import Record, to_table
+from ..verify.cost import Cost
+from ..verify.evidence import Evidence
+from ..verify.replay import Replay
+from ..verify.stored import Verified
+from .results import Built
+
+_PUBLIC = (
+    "name",
+    "format",
+    "target",
+    "time",
+    "period",
+    "K",
+    "M",
+    "P",
+    "decay",
+    "slack",
+    "level",
+    "region",
+    "ball",
+    "evidence",
+    "claims",
+    "output_error",
+    "in",
+    "out",
+)
+
+
+def _rows(rows: Iterable[tuple[str, Iterable[str]]]) -> str:
+    lines = []
+    for label, texts in rows:
+        for index, text in enumerate(texts):
+            first = f"  {'' if index else label:<10}"
+            lines.append(
+                textwrap.fill(
+                    text,
+                    100,
+                    initial_indent=first,
+                    subsequent_indent=" " * 14,
+                    break_on_hyphens=False,
+                    break_long_words=False,
+                )
+            )
+    return "\n".join(lines)
+
+
+def _title(record: Record) -> str:
+    controller = record.controller
+    return (
+        f"{record.name}: {record.program.format_name} for {record.target}, {controller.time} time, "
+        f"period {controller.period:g} s"
+    )
+
+
+def _extents(record: Record, sizes: tuple[float, ...]) -> str:
+    states = record.controller.signals.states
+    return ", ".join(
+        f"{signal.name} {signal.point:.5g} +- {size:.3g}" for signal, size in zip(states, sizes, strict=True)
+    )
+
+
+def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
+    controller, certificate = record.controller, record.certificate
+    halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
+    region = f"{_extents(record, certificate.region)}; limited by {certificate.limited_by}"
+    if len(controller.P) == 2 and not controller.signals.history:
+        region += f"; area {math.pi * certificate.level / math.sqrt(np.linalg.det(controller.P)):.3g}"
+    parts = ", ".join(f"{source} {size:.2g}" for source, size in certificate.slack_parts.items())
+    ending = f"the state ends within {_extents(record, certificate.ball)}"
+    if not wording.is_invariant(record):
+        ending = (
+            "the region is NOT invariant: the worst noise could hold the state as far out as "
+            f"{_extents(record, certificate.ball)}"
+        )
+    monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
+    return [
+        ("gains", wording.law(record)),
+        (
+            "at rest",
+            [
+                ", ".join(
+                    f"{s.name} {s.point:.5g}" for s in controller.signals.states + controller.signals.inputs
+                )
+            ],
+        ),
+        ("decay", [f"{controller.decay:g} a period: sqrt(V) halves within {halving:.3g} s"]),
+        ("region", [region]),
+        (
+            "slack",
+            [
+                f"{certificate.slack:.2g} ({parts}), against sqrt(level) = "
+                f"{math.sqrt(certificate.level):.3g}",
+                ending,
+            ],
+        ),
+        ("evidence", [wording.evidence(record)]),
+        ("claims", [", ".join(f"{claim}: {grade}" for claim, grade in certificate.claims.items())]),
+        ("monitor", monitor),
+    ]
+
+
+def _verified(evidence: Evidence | None) -> list[str]:
+    lines = ["the certificate, in exact arithmetic, and the frequency-domain (KYP) condition"]
+    if evidence is None:
+        return [*lines, "the C was NOT verified (--no-verify): it was neither compiled nor run"]
+    steps, runs = evidence.loops.status.shape
+    return [
+        *lines,
+        f"the compiled C, bit for bit on {evidence.compared} steps, and in {runs} simulated closed loops of "
+        f"{steps} steps, within {evidence.loops.gap:.1g} of the region's radius from the float64 reference",
+    ]
+
+
+def build_text(built: Built) -> str:
+    files = [f"{path}{'' if path in built.changed else ' (unchanged)'}" for path in built.paths]
+    rows = [*_certificate_rows(built.record), ("verified", _verified(built.evidence)), ("files", files)]
+    return f"{_title(built.record)}\n{_rows(rows)}"
+
+
+def _facts(record: Record) -> dict[str, Any]:
+    table = to_table(record)
+    return {key: table[key] for key in _PUBLIC}
+
+
+def build_json(built: Built) -> dict[str, Any]:
+    return _facts(built.record) | {
+        "verified": built.evidence is not None,
+        "warnings": list(built.warnings),
+        "files": [str(path) for path in built.paths],
+        "changed": [str(path) for path in built.changed],
+    }
+
+
+def _cost(cost: Cost) -> list[str]:
+    return [
+        f"{cost.target}, emulated, from {cost.compiler} at -Os: {cost.compared} steps match the host "
+        "bit for bit",
+        f"flash {cost.flash} bytes, RAM {cost.ram} bytes, stack {cost.stack} bytes",
+        f"{cost.unit} a step: mean {cost.mean:g} and largest {cost.largest_healthy} with status 0; "
+        f"largest {cost.largest} on any input tried",
+    ]
+
+
+def verify_text(results: list[Verified]) -> str:
+    texts = []
+    for result in results:
+        rows = [row for row in _certificate_rows(result.record) if row[0] in ("evidence", "claims")]
+        rows += [("verified", ["no file was edited", *_verified(result.evidence)])]
+        rows += [("target", _cost(result.cost))] if result.cost else []
+        texts.append(f"{_title(result.record)}\n{_rows(rows)}")
+    return "\n".join(texts)
+
+
+def verify_json(results: list[Verified]) -> dict[str, Any]:
+    return {
+        "controllers": [
+            _facts(result.record) | {"cost": result.cost and asdict(result.cost)} for result in results
+        ]
+    }
+
+
+def replay_text(replay: Replay) -> str:
+    lines = [
+        f"t = {item.time:.6g} s ({item.place}): status {item.status}: "
+        f"{', '.join(text for flag, text in wording.FLAG_NAMES.items() if item.status & flag)}; V = "
+        f"{item.level:.4g}"
+        for item in replay.violations
+    ]
+    verdict = (
+        "the monitor did not trip"
+        if replay.trip is None
+        else f"the monitor tripped at t = {replay.trip.time:.6g} s"
+    )
+    return "\n".join(
+        [*lines, f"{len(replay.violations)} of {replay.samples} samples raised a flag; {verdict}."]
+    )
+
+
+def replay_json(replay: Replay) -> dict[str, Any]:
+    return {
+        "samples": replay.samples,
+        "tripped": replay.trip is not None,
+        "violations": [
+            asdict(item) | {"level": item.level if math.isfinite(item.level) else None}
+            for item in replay.violations
+        ],
+        "warnings": list(replay.warnings),
+    }
