@@ -9,13 +9,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..design.classes import function_class, own_variables
+from ..design.classes import function_class
 from ..design.controller import Controller
 from ..design.slopes import lipschitz_of
 from ..program.analysis import Analysis, Form, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
 from ..program.operations import Clamp, Port, Program
-from ..rational import Exact, exact, inverse, power_of_two, root_above, root_below, total
+from ..rational import Exact, exact, power_of_two, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm
@@ -152,12 +152,12 @@ class Bounds:
             nonlinearity.lags + 1,
         )
 
-    def _effect(self, to_psi: Exact, sizes: Exact, shift: Exact | int = 0) -> Fraction:
-        """Bounds |(Theta to_psi + shift) e| over the plant set, where each |e_k| <= sizes_k."""
+    def _effect(self, to_psi: Exact, sizes: Exact) -> Fraction:
+        """Bounds |Theta to_psi e| over the plant set, where each |e_k| <= sizes_k."""
         if not sizes.any():
             return Fraction(0)
         spread = total(size * box_norm((F @ to_psi).T @ (F @ to_psi), sizes) for size, F in self._spreads)
-        return self.metric.of_box(self._centre @ to_psi + shift, sizes) + spread
+        return self.metric.of_box(self._centre @ to_psi, sizes) + spread
 
     @property
     def _from_v(self) -> Exact:
@@ -171,17 +171,8 @@ class Bounds:
             for row in identity[: self.controller.M.shape[1]]
         ]
 
-    def _passive_mismatch(self, radius: Fraction) -> Fraction:
-        """P (L + B M) = -H' / s would cancel v against z'v >= 0. What is left over acts as a disturbance."""
-        nonlinearity = self.controller.nonlinearity
-        if not nonlinearity or not nonlinearity.passive:
-            return Fraction(0)
-        H = own_variables(nonlinearity.declared, len(nonlinearity.H)) @ exact(nonlinearity.H)
-        shift = inverse(self.metric.P) @ H.T / Fraction(self.controller.multipliers.cones[0][0])
-        return self._effect(self._from_v, exact(self._term_sizes()) * radius, shift)
-
-    def slack(self, radius: Fraction) -> Slack:
-        """For a region of this radius. In discrete time it covers V of the state as the C sees it, too."""
+    def slack(self) -> Slack:
+        """In discrete time it covers V of the state as the C sees it, too."""
         controller, through_gains = self.controller, self._to_u @ self._gains
         process = box_norm(self.metric.P[: self.logged, : self.logged], exact(controller.noise.process))
         noise = process + Fraction(controller.noise.radius) + self._effect(through_gains, self.sensor_errors)
@@ -192,9 +183,7 @@ class Bounds:
         rounding += self._effect(self._from_v, self._origin_values)
         if controller.continuous:
             period = Fraction(controller.period)
-            return Slack(
-                period * (noise + self._passive_mismatch(radius)), period * offset, period * rounding
-            )
+            return Slack(period * noise, period * offset, period * rounding)
         twice = 1 + root_above(Fraction(controller.decay))
         return Slack(
             noise + twice * self._state_part(self.sensor_errors),

@@ -57,7 +57,7 @@ def certify(
     if radius <= 0:
         raise _no_room(bounds, limited_by)
     level = float_below((radius / _HEADROOM) ** 2)
-    parts = bounds.slack(root_above(Fraction(level)))
+    parts = bounds.slack()
     _require_progress(bounds, radius, parts.rounding)
     slack = float_above(parts.total * _HEADROOM)
     extents = bounds.extents[: bounds.logged]
@@ -100,7 +100,7 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
         ),
         (_class_holds(controller), "f is not within its derived sector"),
         (0 < radius <= bounds.radius()[0], "the region `level` passes a limit, or clamps an input"),
-        (slack >= bounds.slack(radius).total, "`slack` is smaller than noise and rounding allow"),
+        (slack >= bounds.slack().total, "`slack` is smaller than noise and rounding allow"),
         (
             all(claimed >= proved for claimed, proved in stated),
             "`output_error` is smaller than the analysis allows",
@@ -164,7 +164,7 @@ def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> N
             "as much to "
             "sqrt(V) in a period as the decay takes away at the edge of the region"
         )
-    if bounds.drift() >= progress and bounds.drift() > bounds.slack(radius).offset / 2:
+    if bounds.drift() >= progress and bounds.drift() > bounds.slack().offset / 2:
         raise NoCertificateError(
             "no certificate: the plant is not at rest at the operating point, and its drift there "
             "would carry "

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.classes import FunctionClass, function_class
+from ..design.classes import function_class
 from ..design.controller import Controller, Multipliers
 from ..rational import Exact, approximate, exact, is_positive_definite
 from ..spec.intervals import Interval, apply
@@ -34,9 +34,6 @@ class Decrease:
         n, self.controller = len(controller.P), controller
         shape = function_class(controller.nonlinearity, n)
         q = len(shape.C)
-        if controller.passive:
-            # Passivity cancels v's term, up to a mismatch that the slack covers.
-            shape = FunctionClass(0 * shape.C, ())
         to_xv = np.block(
             [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
         )
@@ -62,17 +59,14 @@ class Decrease:
 
     def _multipliers(self) -> list[list[float]]:
         found = self.controller.multipliers
-        cones = () if self.controller.passive else found.cones
-        return [*map(list, cones), *([value] for value in found.spreads)]
+        return [*map(list, found.cones), *([value] for value in found.spreads)]
 
     def holds(self) -> bool:
         """The exact decision."""
         multipliers = self._multipliers()
         if [len(values) for values in multipliers] != [len(terms) for _, terms in self.cones]:
             return False
-        if not all(
-            value > 0 for values in (*multipliers, *self.controller.multipliers.cones) for value in values
-        ):
+        if not all(value > 0 for values in multipliers for value in values):
             return False
         exactly = [[Fraction(value) for value in values] for values in multipliers]
         return is_positive_definite(-_form(self.gained, self.allowed, self.cones, exactly))
@@ -100,14 +94,11 @@ class Decrease:
                                 break
                             best = trial
         count = len(self.controller.plants.spreads)
-        kept = (
-            self.controller.multipliers.cones
-            if self.controller.passive
-            else tuple(map(tuple, values[:-count]))
+        cones_found, spreads_found = (
+            tuple(map(tuple, values[:-count])),
+            tuple(group[0] for group in values[-count:]),
         )
-        return replace(
-            self.controller, multipliers=Multipliers(kept, tuple(group[0] for group in values[-count:]))
-        )
+        return replace(self.controller, multipliers=Multipliers(cones_found, spreads_found))
 
 
 def _form(

@@ -49,7 +49,7 @@ def factor(matrix: Exact) -> Array:
 
 
 def function_class(nonlinearity: Nonlinearity | None, size: int) -> FunctionClass:
-    """The class on an x of `size` elements. For a passive f, this is the bound on its size."""
+    """The class on an x of `size` elements."""
     if nonlinearity is None:
         return FunctionClass(exact(np.zeros((0, size))), ())
     on_z = class_on_z(nonlinearity)
@@ -88,7 +88,8 @@ def class_on_z(nonlinearity: Nonlinearity) -> FunctionClass:
             return _recurrent(section, own_variables(section, p))
         case "quadratic":
             return _quadratic(*(exact(np.array(matrix)) for matrix in (section.Q, section.S, section.R)))
-    raise ValueError("nonlinearity.class: this class needs its slopes")
+    own = own_variables(section, p)
+    return _sector(0 * own, Fraction(nonlinearity.passive_gain or 0) * own)
 
 
 def own_variables(section: NonlinearitySection, p: int) -> Exact:

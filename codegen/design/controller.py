@@ -69,8 +69,9 @@ class Nonlinearity:
     lags: int
     """The plant has the terms v(t), ..., v(t - lags). Only v(t) is fed back."""
     slopes: Slopes | None = None
-    """The class where none is declared. Beside a passive class, the bound on the size of v."""
-    passive: bool = False
+    """The class where none is declared."""
+    passive_gain: float | None = None
+    """For a passive class, the k of `v'v <= k z'v`. Passivity alone bounds neither v nor the input."""
     reach: Array | None = None
     """(p,): the largest |z| at which f obeys the class, where that is inside the state limits."""
 
@@ -154,4 +155,4 @@ class Controller:
 
     @property
     def passive(self) -> bool:
-        return self.nonlinearity is not None and self.nonlinearity.passive
+        return self.nonlinearity is not None and self.nonlinearity.passive_gain is not None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..rational import approximate
-from .classes import factor, own_variables
+from .classes import factor
 from .controller import Multipliers
 from .problem import Problem
 
@@ -74,7 +74,7 @@ class Frame:
         to_psi = np.diag(np.concatenate([np.ones(n + layout.q), input_scale]))
         to_psi[:n, :n] = T
         self.theta = self.tick * centre @ to_psi
-        self.C = np.zeros((layout.q, n)) if problem.passive else approximate(problem.shape.C) @ T
+        self.C = approximate(problem.shape.C) @ T
         self.cones = [self._scaled(*cone) for cone in self._cones(width)]
 
         self.spreads = []
@@ -84,20 +84,10 @@ class Frame:
             self.spreads.append(ScaledSpread(E * gain, np.asarray(np.linalg.qr(F, mode="r")) / gain, gain))
 
     def _cones(self, width: float) -> list[tuple[list[int], Array, list[Array]]]:
-        nonlinearity, q = self.problem.nonlinearity, self.problem.layout.q
-        if self.problem.passive and nonlinearity and nonlinearity.slopes:
-            z = approximate(own_variables(nonlinearity.declared, len(nonlinearity.H))) @ nonlinearity.H
-            return [(list(range(q)), np.eye(q), [self._steepest * z])]
         return [
             (list(cone.channels), factor(cone.R), [width * factor(Q) for Q in cone.terms])
             for cone in self.problem.shape.cones
         ]
-
-    @property
-    def _steepest(self) -> float:
-        nonlinearity = self.problem.nonlinearity
-        assert nonlinearity and nonlinearity.slopes
-        return float(np.linalg.norm(np.maximum(nonlinearity.slopes.upper, -nonlinearity.slopes.lower), 2))
 
     def _scaled(self, channels: list[int], root: Array, terms: list[Array]) -> ScaledCone:
         layout = self.problem.layout
@@ -126,10 +116,9 @@ class Frame:
             M[:, cone.channels] = gains / sigma.sum() @ np.linalg.inv(cone.J[cone.channels])
         K = (Y @ np.linalg.inv(W) - M @ self.C) @ to_xi
         P = to_xi.T @ np.linalg.inv(W) @ to_xi
-        unit = self.tick / (self._steepest if self.problem.passive else 1.0)
         multipliers = Multipliers(
             tuple(
-                tuple((unit * sigma / cone.gain**2).tolist())
+                tuple((self.tick * sigma / cone.gain**2).tolist())
                 for cone, sigma in zip(self.cones, cones, strict=True)
             ),
             tuple(

@@ -64,15 +64,14 @@ class Lmi:
         for tie in frame.spreads[1:]:
             self.common += [tie.F / np.linalg.norm(tie.F) @ part == 0 for part in (self.on_x, *self.on_w)]
         if frame.problem.passive:
-            self.common += [
-                frame.theta @ self.on_w[0] + self.W @ frame.cones[0].terms[0].T == 0,
-                self.sigma[0] >= 0,
-            ]
+            # The paper's equality: P (L + B M) is a negative multiple of H', and C is one of H.
+            self.common.append(frame.theta @ self.on_w[0] + self.W @ (frame.cones[0].gain * frame.C).T == 0)
 
     def _matrix(self, margin: float) -> Any:
         frame, W, n = self.frame, self.W, len(self.frame.T)
-        wider, spread = 1 + margin / 10, frame.spreads[0]
-        cones = [] if frame.problem.passive else list(zip(frame.cones, self.sigma, self.on_w, strict=True))
+        # A passive loop sits on the edge of its class by design, so that class can't be widened.
+        wider, spread = 1 + (0 if frame.problem.passive else margin / 10), frame.spreads[0]
+        cones = list(zip(frame.cones, self.sigma, self.on_w, strict=True))
         parts = [self.on_x, *(on_w for _, _, on_w in cones)]
         noise = np.zeros((n, n)) if spread.negligible else self.lam * (wider**2 * spread.E @ spread.E.T)
 

@@ -11,7 +11,6 @@ from ..rational import approximate
 from ..spec.expression import evaluate_all
 from ..spec.intervals import enclose
 from ..spec.model import Spec
-from ..spec.nonlinearity import NonlinearitySection
 from .classes import class_on_z, factor, function_class, own_variables
 from .controller import Nonlinearity, Signal, Slopes
 from .slopes import sector_of
@@ -31,11 +30,11 @@ def make_nonlinearity(
     found = Nonlinearity(section, output_map(spec), experiment.F0.shape[1] // section.channels - 1, None)
     n = len(states)
     y, v = experiment.X0[:, :n], experiment.F0[:, : section.channels]
-    low, high = np.array([[float(s.deviations.low), float(s.deviations.high)] for s in states]).T
+    low, high = _box(states)
     inside = np.flatnonzero(((y >= low) & (y <= high)).all(axis=1))
     try:
         _require_finite(found, states)
-        found = _with_slopes(
+        found = _completed(
             spec, found, states, y[inside] if len(inside) else y, v[inside] if len(inside) else v
         )
         regular = bool(function_class(replace(found, lags=0), n).cones)
@@ -49,10 +48,11 @@ def make_nonlinearity(
         )
     if section.kind is None:
         return found
-    if section.kind == "passive" and not found.passive:
+    if found.slopes:
         warnings.append(
             "a passive class needs exact data, so the sector of f within the limits stands in for it."
         )
+        return found
     allowed = _tolerance(spec, found, v, errors)
     if (bad := np.flatnonzero(_excess(found, y[inside], v[inside]) > allowed)).size:
         first = inside[bad[0]]
@@ -63,7 +63,7 @@ def make_nonlinearity(
             "widen the class, or tighten limits.states"
             + ("." if section.measured else ", or leave class out."),
         )
-    return _localised(found, low, high, warnings) if section.f and section.kind != "passive" else found
+    return _localised(found, states, warnings) if section.f else found
 
 
 def _show(vector: Array) -> str:
@@ -82,34 +82,50 @@ def _require_finite(found: Nonlinearity, states: tuple[Signal, ...]) -> None:
             raise ValueError(f"nonlinearity.f[{number}]: it may pass 1e30 within limits.states")
 
 
-def _with_slopes(
+def _completed(
     spec: Spec, found: Nonlinearity, states: tuple[Signal, ...], y: Array, v: Array
 ) -> Nonlinearity:
+    """Adds the numbers that the spec leaves to us. y and v are logged samples."""
     section = found.declared
-    if section.kind not in (None, "passive"):
-        return found
-    passive = section.kind == "passive" and spec.noise.model == "exact"
-    if section.kind == "passive":
-        own_variables(section, len(found.H))
-    if section.f:
-        return replace(
-            found, slopes=Slopes(*sector_of(section.expressions, found.z_box(states))), passive=passive
-        )
-    if not passive:
+    if section.kind == "passive" and spec.noise.model == "exact":
+        if section.f:
+            y = _probes(states)
+            v = evaluate_all(section.expressions, y @ found.H.T)
+        return replace(found, passive_gain=_passive_gain(_paired(found, y), v))
+    if section.kind == "passive" and not section.f:
         raise ValueError(
             "nonlinearity.class: 'passive' needs [noise] model = 'exact', as it rests on an equality. "
             "With noise, give a sector that holds within the limits"
         )
-    return replace(found, slopes=_logged_slopes(section, y @ found.H.T, v), passive=True)
+    if section.kind in (None, "passive"):
+        return replace(found, slopes=Slopes(*sector_of(section.expressions, found.z_box(states))))
+    return found
 
 
-def _logged_slopes(section: NonlinearitySection, z: Array, v: Array) -> Slopes:
-    """Passivity puts no bound on the size of v. The steepest slope in the log sizes the region."""
-    size = np.linalg.norm(z, axis=1)
-    clear = size > 0.01 * size.max()
-    steepest = 1.05 * float((np.linalg.norm(v[clear], axis=1) / size[clear]).max(initial=0.0))
-    upper = np.full((section.channels, section.channels), steepest)
-    return Slopes(-upper if section.channels > 1 else 0 * upper, upper)
+def _paired(found: Nonlinearity, y: Array) -> Array:
+    """z, with one element for each channel."""
+    return y @ found.H.T @ approximate(own_variables(found.declared, len(found.H))).T
+
+
+def _passive_gain(z: Array, v: Array) -> float:
+    """A k with v'v <= k z'v on these samples. The test of the class finds any that are not passive."""
+    power, size = (z * v).sum(axis=1), np.linalg.norm(z, axis=1)
+    clear = (size > 1e-3 * size.max()) & (power > 1e-3 * size * np.linalg.norm(v, axis=1))
+    return 1.05 * float(((v[clear] ** 2).sum(axis=1) / power[clear]).max()) if clear.any() else 1.0
+
+
+def _probes(states: tuple[Signal, ...]) -> Array:
+    """Deviations all over the limits: half of them towards corners, and a tenth close to rest."""
+    random = np.random.default_rng(0)
+    low, high = _box(states)
+    y = random.uniform(low, high, (_PROBES, len(low)))
+    y[::2] = np.where(random.random(y[::2].shape) < 0.5, low, high) * random.random((len(y[::2]), 1))
+    y[::10] *= 10 ** random.uniform(-3, 0, (len(y[::10]), 1))
+    return y
+
+
+def _box(states: tuple[Signal, ...]) -> Array:
+    return np.array([[state.low - state.point, state.high - state.point] for state in states]).T
 
 
 def _tolerance(spec: Spec, found: Nonlinearity, v: Array, errors: Array) -> float:
@@ -131,9 +147,6 @@ def _excess(found: Nonlinearity, y: Array, v: Array) -> Array:
     """How far each v is outside the class, in the units of v; negative inside."""
     z = y @ found.H.T
     rounding = 1e-9 * np.abs(v).max(axis=1, initial=0.0) + 1e-12
-    if found.declared.kind == "passive":
-        z = z @ approximate(own_variables(found.declared, len(found.H))).T
-        return np.asarray(-(z * v).sum(axis=1) / np.maximum(np.linalg.norm(z, axis=1), 1e-300) - rounding)
     shape = class_on_z(found)
     w = v - z @ approximate(shape.C).T
     worst = np.abs(np.delete(w, shape.free, axis=1)).max(axis=1, initial=0.0)
@@ -145,12 +158,9 @@ def _excess(found: Nonlinearity, y: Array, v: Array) -> Array:
     return np.asarray(worst - rounding)
 
 
-def _localised(found: Nonlinearity, low: Array, high: Array, warnings: list[str]) -> Nonlinearity:
+def _localised(found: Nonlinearity, states: tuple[Signal, ...], warnings: list[str]) -> Nonlinearity:
     """Keeps the region to where f is in its class: the log may not have been everywhere."""
-    random = np.random.default_rng(0)
-    y = random.uniform(low, high, (_PROBES, len(low)))
-    y[::2] = np.where(random.random(y[::2].shape) < 0.5, low, high) * random.random((len(y[::2]), 1))
-    y[::10] *= 10 ** random.uniform(-3, 0, (len(y[::10]), 1))
+    y = _probes(states)
     z = y @ found.H.T
     bad = _excess(found, y, evaluate_all(found.declared.expressions, z)) > 0
     if not bad.any():

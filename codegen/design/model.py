@@ -39,13 +39,6 @@ class Model:
             for Z in map(factor, cone.terms):
                 rank = min(len(Z), len(cone.channels))
                 D[list(cone.channels)] += spread[:, :rank] @ Z[:rank]
-        if (
-            self.controller.passive
-            and len(C) > 1
-            and self.controller.nonlinearity
-            and self.controller.nonlinearity.slopes
-        ):
-            C = D = self.controller.nonlinearity.slopes.upper[0, 0] / 2 * self.controller.nonlinearity.H
         return C, D
 
     @cached_property

@@ -39,7 +39,7 @@ class Problem:
 
     @property
     def passive(self) -> bool:
-        return self.nonlinearity is not None and self.nonlinearity.passive
+        return self.nonlinearity is not None and self.nonlinearity.passive_gain is not None
 
 
 def make_problem(spec: Spec, experiment: Experiment) -> Problem:

@@ -95,11 +95,11 @@ def assumptions(record: Record) -> list[str]:
             "The dynamics that these states leave out act like noise. The log shows that there are some, "
             "so the confidence is in the best one-step model, not in the plant itself."
         )
-    if nonlinearity and nonlinearity.declared.kind and (nonlinearity.passive or not nonlinearity.slopes):
+    if nonlinearity and nonlinearity.declared.kind and not nonlinearity.slopes:
         tested = "the log" if nonlinearity.declared.measured else "the log and on samples of the formula"
         found.append(f"Within the region, v is in class '{nonlinearity.declared.kind}' (tested on {tested}).")
-    if nonlinearity and nonlinearity.passive and nonlinearity.declared.measured and nonlinearity.slopes:
-        found.append(f"Within the region, |v| <= {nonlinearity.slopes.upper.max():.3g} |z|, as in the log.")
+    if nonlinearity and nonlinearity.passive_gain:
+        found.append(f"Its gain is limited too: v'v <= {at_most(nonlinearity.passive_gain)} z'v.")
     if len(controller.plants.spreads) > 1:
         found.append(
             "An input that the log never moved alone can't, over its whole range, move a state by more "

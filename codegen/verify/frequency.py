@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ..certificate.decrease import closed_loop
-from ..design.classes import factor, function_class, own_variables
+from ..design.classes import factor, function_class
 from ..design.controller import Controller
 from ..errors import CheckError
 from ..rational import approximate
 
 _POINTS = 400
-_PASSIVE_TOLERANCE = 0.02
-"""Radians of phase: rounded gains meet the passive equality only nearly."""
 
 
 def check_frequency_condition(controller: Controller) -> float:
@@ -38,7 +36,7 @@ def frequency_peak(controller: Controller) -> float:
     shape, root = function_class(nonlinearity, n), np.linalg.cholesky(controller.P).T
     loop = root @ controller.plants.centre[:, :-1] @ approximate(closed_loop(controller, len(shape.C)))
     A, L, to_x = loop[:, :n], loop[:, n:], np.linalg.inv(root)
-    A = (A if controller.passive else A + L @ approximate(shape.C)) @ to_x
+    A = (A + L @ approximate(shape.C)) @ to_x
     poles = np.linalg.eigvals(A)
     points: NDArray[Any]
     if controller.continuous:
@@ -57,11 +55,6 @@ def frequency_peak(controller: Controller) -> float:
     if slowest >= 1 or nonlinearity is None:
         return slowest
     G = to_x @ np.linalg.solve(points[:, None, None] * np.eye(n) - A, L[None].astype(complex))
-    if controller.passive:
-        # Positive realness of -G, as a phase of at most a quarter turn.
-        G = approximate(own_variables(nonlinearity.declared, len(nonlinearity.H))) @ nonlinearity.H @ G
-        lead = np.linalg.eigvalsh(G + G.conj().mT)[:, -1] / (2 * np.linalg.norm(G, 2, axis=(1, 2)) + 1e-300)
-        return 1 + float(lead.max()) - _PASSIVE_TOLERANCE
     cones = list(zip(shape.cones, controller.multipliers.cones, strict=True))
     outputs = np.vstack(
         [factor(Q) / math.sqrt(s) for cone, values in cones for Q, s in zip(cone.terms, values, strict=True)]
