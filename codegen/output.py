@@ -1,13 +1,19 @@
 """Decide what a build writes, leaves and removes in the output folder."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from .emit.folder import is_foreign, is_generated, write_files
-from .errors import InputError, LuregenError
+from .emit.depfile import is_depfile, misread_by_ninja
+from .emit.folder import build_id, is_foreign, is_generated, is_vacant, remove_if_empty, write_files
+from .emit.glue import ARDUINO_MANIFEST, MANIFESTS, glue_files, optional_paths
+from .emit.record import Record, file_hash
+from .errors import InputError
 from .report.results import Built
-from .verify.stored import open_stored
+
+_STAMP_FILE = re.compile(rb"[0-9a-f]{64}\r?\n")
+_LARGEST_DEPFILE = 1 << 20
 
 
 def require_free(folder: Path, name: str) -> None:
@@ -16,10 +22,17 @@ def require_free(folder: Path, name: str) -> None:
     for suffix in (".h", ".c", ".json"):
         # A record's own mark may be lost to an edit, so its C vouches for it.
         if is_foreign(path := folder / f"{name}{suffix}") and not (
-            suffix == ".json" and is_generated(folder / f"{name}.c")
+            suffix == ".json" and path.is_file() and is_generated(folder / f"{name}.c")
         ):
             raise InputError(
                 f"{path} exists, and luregen did not write it.", "move it, or choose another folder or name."
+            )
+    for other in _neighbours(folder, name):
+        if other.stem.lower() == name.lower():
+            raise InputError(
+                f"{folder} holds the controller '{other.stem}', whose macros would clash with those of "
+                f"'{name}', as would its files on Windows and macOS.",
+                "remove its files, or choose another folder or name.",
             )
 
 
@@ -31,27 +44,99 @@ def save(
     extra: dict[Path, bytes] | None = None,
     warn: Callable[[str], None] = lambda _: None,
 ) -> Built:
-    """A file of the user's is never replaced. Our own, from other inputs, go when no longer made."""
+    """A file of the user's is never replaced. Our own, from other inputs, go when no longer made.
+
+    `extra` holds the depfile and the stamp file, which may lie anywhere.
+    """
     name, files = built.record.name, dict(built.files)
     require_free(folder, name)
-    page = folder / f"{name}.html"
     if report:
         from .report.page import report_page
 
-        files[page.name] = report_page(built).encode()
-    wanted = {folder / file: content for file, content in files.items()}
+        files[f"{name}.html"] = report_page(built).encode()
+    bookkeeping = _bookkeeping(extra or {}, [folder / file for file in files], warn)
+    lent = _lent_manifests(folder, name)
+    wanted = {folder / file: content for file, content in files.items() if file not in lent}
     for path in [path for path in wanted if is_foreign(path) and path != folder / f"{name}.json"]:
         warn(f"{path} was not written by luregen, so it is left as it is.")
         del wanted[path]
-    try:
-        earlier = [folder / file for file in open_stored(folder, name).files]
-    except LuregenError:
-        earlier = []
-    mark = built.record.inputs_hash[:16].encode()
-    obsolete = [
-        path
-        for path in (*earlier, page)
-        if path not in wanted and is_generated(path) and mark not in path.read_bytes()
-    ]
-    changed = write_files(wanted | (extra or {}), obsolete)
+    if ARDUINO_MANIFEST in files:
+        for remark in _arduino_remarks(folder):
+            warn(remark)
+    obsolete = _obsolete(folder, built.record, {*files, *lent})
+    changed = write_files(wanted | bookkeeping, [folder / file for file in obsolete])
+    for subfolder in (parent for file in obsolete for parent in file.parents[:-1]):
+        remove_if_empty(folder / subfolder)
     return replace(built, paths=tuple(wanted), changed=tuple(path for path in changed if path in wanted))
+
+
+def stale_glue(record: Record, folder: Path, *, arduino: bool) -> list[Path]:
+    """The glue that is missing or edited: what building the same inputs again would write."""
+    lent = _lent_manifests(folder, record.name)
+    return [
+        path
+        for file, text in glue_files(record, record.files, arduino=arduino).items()
+        if file not in lent
+        and not is_foreign(path := folder / file)
+        and (is_vacant(path) or file_hash(path.read_bytes()) != file_hash(text.encode()))
+    ]
+
+
+def _neighbours(folder: Path, name: str) -> list[Path]:
+    """The C of the folder's other controllers. A user's copy of one has no header beside it."""
+    return [
+        path
+        for path in sorted(folder.glob("*.c"))
+        if path.stem != name and is_generated(path) and is_generated(path.with_suffix(".h"))
+    ]
+
+
+def _lent_manifests(folder: Path, name: str) -> list[str]:
+    """A library is named after its first controller, and the others leave its manifests alone."""
+    others = {build_id(path) for path in _neighbours(folder, name)} - {None}
+    return [file for file in MANIFESTS if build_id(folder / file) in others]
+
+
+def _obsolete(folder: Path, record: Record, kept: Collection[str]) -> list[Path]:
+    """Within the folder. A report from the same inputs is still true, and stays."""
+    return [
+        Path(file)
+        for file in (*optional_paths(record.name), f"{record.name}.html")
+        if file not in kept
+        and (made_from := build_id(folder / file))
+        and not record.inputs_hash.startswith(made_from)
+    ]
+
+
+def _arduino_remarks(folder: Path) -> Iterator[str]:
+    if (folder / "src").is_dir():
+        yield f"Arduino will look in {folder / 'src'} and miss the controller: build into a folder of its own."
+    for path in sorted(folder.glob("*")):
+        if path.suffix in (".c", ".cpp", ".S") and is_foreign(path):
+            yield f"Arduino will compile {path} as part of the library."
+
+
+def _bookkeeping(
+    extra: Mapping[Path, bytes], outputs: Collection[Path], warn: Callable[[str], None]
+) -> dict[Path, bytes]:
+    """Checks the places of the depfile and the stamp file. The stamp comes last, as it vouches for all."""
+    taken = {path.resolve() for path in outputs}
+    for path, content in extra.items():
+        option = "--depfile" if is_depfile(content) else "--stamp"
+        if path.resolve() in taken:
+            raise InputError(f"{path} is one of the build's own files.", f"give {option} another name.")
+        if not is_vacant(path) and not _is_bookkeeping(path):
+            raise InputError(
+                f"{path} exists, and is no depfile or stamp of luregen's.",
+                f"remove it, or give {option} another name.",
+            )
+        if character := misread_by_ninja(content):
+            warn(f"{path}: Ninja may misread the {character} in a path, and then builds every time.")
+    return dict(sorted(extra.items(), key=lambda item: not is_depfile(item[1])))
+
+
+def _is_bookkeeping(path: Path) -> bool:
+    if not path.is_file() or path.stat().st_size > _LARGEST_DEPFILE:
+        return False
+    content = path.read_bytes()
+    return is_depfile(content) or _STAMP_FILE.fullmatch(content) is not None

@@ -9,8 +9,32 @@ from ..errors import InputError
 
 
 def depfile(targets: Sequence[Path], sources: Sequence[Path]) -> bytes:
-    """Paths stay as they were given, since a build tool matches them by their spelling."""
-    return os.fsencode(f"{' '.join(map(_escaped, targets))}: {' '.join(map(_escaped, sources))}\n")
+    """Paths stay as they were given, since a build tool matches them by their spelling.
+
+    Each source also gets an empty rule, so that Make carries on after a log is renamed.
+    """
+    names = list(dict.fromkeys(map(_escaped, sources)))
+    lines = [f"{' '.join(map(_escaped, targets))}: {' '.join(names)}", *(f"{name}:" for name in names)]
+    return os.fsencode("\n".join(lines) + "\n")
+
+
+def is_depfile(content: bytes) -> bool:
+    """Whether `depfile` wrote this. Ninja allows no comment to say so, which leaves the shape.
+
+    A compiler's differs: even with -MP, its first source has no empty rule.
+    """
+    rule, *empty = content.splitlines() or [b""]
+    return (
+        len(empty) >= 2
+        and all(line.endswith(b":") for line in empty)
+        and rule.endswith(b": " + b" ".join(line[:-1] for line in empty))
+    )
+
+
+def misread_by_ninja(content: bytes) -> str | None:
+    """A character at which Ninja may cut a path in two. It then misses the file, and always rebuilds."""
+    found = re.search(rb"""["&'*<>?^`]""", content)
+    return found[0].decode() if found else None
 
 
 def _escaped(path: Path) -> str:

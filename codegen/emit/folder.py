@@ -2,27 +2,56 @@
 
 import contextlib
 import os
+import re
 import signal
+import time
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
 from .record import GENERATOR
 
 _HEAD = 1024
+_STAGED = ".luregen-new"
+_ABANDONED_SECONDS = 600
+"""A staged file that is younger may belong to a build that runs beside this one."""
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    content: bytes
+    times: tuple[int, int]
+
+
+def _head(path: Path) -> bytes:
+    try:
+        if not path.is_file():  # opening a pipe would wait for a writer
+            return b""
+        with path.open("rb") as file:
+            return file.read(_HEAD)
+    except OSError:
+        return b""
 
 
 def is_generated(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return GENERATOR.encode() in file.read(_HEAD)
-    except OSError:
-        return False
+    return GENERATOR.encode() in _head(path)
+
+
+def build_id(path: Path) -> str | None:
+    """The start of the inputs' hash, from the stamp of a generated file."""
+    found = re.search(rf"{GENERATOR} \S+ from inputs ([0-9a-f]+)".encode(), _head(path))
+    return found[1].decode() if found else None
+
+
+def is_vacant(path: Path) -> bool:
+    """Whether writing here would lose nothing."""
+    return not os.path.lexists(path) or (path.is_file() and path.stat().st_size == 0)
 
 
 def is_foreign(path: Path) -> bool:
     """Whether something of the user's is in the way."""
-    return path.exists() and not is_generated(path) and not (path.is_file() and path.stat().st_size == 0)
+    return not is_vacant(path) and not is_generated(path)
 
 
 def write_files(files: Mapping[Path, bytes], obsolete: Iterable[Path] = ()) -> list[Path]:
@@ -31,60 +60,88 @@ def write_files(files: Mapping[Path, bytes], obsolete: Iterable[Path] = ()) -> l
     Every file is first written in full beside its place. Only renames follow, and they are undone if
     one fails. NAME.c refuses to compile against another build's header, should power fail among them.
     """
-    made: list[Path] = []
-    staged: dict[Path, Path] = {}
-    before: dict[Path, bytes | None] = {}
-    path = Path()
+    with _uninterrupted():
+        with contextlib.ExitStack() as undo:
+            earlier = {path: _read(path) for path in files}
+            changed = [path for path, old in earlier.items() if old is None or old.content != files[path]]
+            staged = {path: _stage(path, files[path], undo) for path in changed}
+            for path, temporary in staged.items():
+                with _blamed(path):
+                    temporary.replace(_place(path))
+                undo.callback(_restore, path, earlier[path])
+            undo.pop_all()
+        for path in obsolete:
+            _remove(path)
+        for folder in {path.parent for path in files}:
+            _sweep(folder)
+    return changed
+
+
+@contextlib.contextmanager
+def _blamed(path: Path) -> Iterator[None]:
     try:
-        for path, content in files.items():
-            before[path] = path.read_bytes() if path.exists() else None
-            if before[path] != content:
-                for folder in reversed([folder for folder in path.parents if not folder.exists()]):
-                    folder.mkdir(exist_ok=True)
-                    made.append(folder)
-                staged[path] = path.with_name(f".{path.name}.{os.getpid()}.luregen-new")
-                _write(staged[path], content)
-        with _uninterrupted():
-            _swap(staged, before)
-            made.clear()
-            for path in obsolete:
-                with contextlib.suppress(OSError):
-                    path.unlink()
+        yield
     except OSError as error:
         raise InputError(
             f"{path} can't be written: {error.strerror}.",
             "check the path, its permissions and the free space.",
         ) from None
-    finally:
-        for temporary in staged.values():
-            with contextlib.suppress(OSError):
-                temporary.unlink()
-        for folder in reversed(made):
-            with contextlib.suppress(OSError):
-                folder.rmdir()
-    return list(staged)
 
 
-def _write(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+def _place(path: Path) -> Path:
+    """A link stays a link, and the file behind it is replaced."""
+    return path.resolve() if path.is_symlink() else path
 
 
-def _swap(staged: Mapping[Path, Path], before: Mapping[Path, bytes | None]) -> None:
-    done: list[Path] = []
-    try:
-        for path, temporary in staged.items():
-            temporary.replace(path)
-            done.append(path)
-    except OSError:
-        for path in done:
-            if (content := before[path]) is None:
+def _read(path: Path) -> _Earlier | None:
+    with _blamed(path):
+        if not path.exists():
+            return None
+        status = path.stat()
+        return _Earlier(path.read_bytes(), (status.st_atime_ns, status.st_mtime_ns))
+
+
+def _stage(path: Path, content: bytes, undo: contextlib.ExitStack) -> Path:
+    with _blamed(path):
+        place = _place(path)
+        for folder in reversed([folder for folder in place.parents if not folder.exists()]):
+            folder.mkdir(exist_ok=True)
+            undo.callback(remove_if_empty, folder)
+        temporary = place.with_name(f".{place.name}.{os.getpid()}{_STAGED}")
+        undo.callback(_remove, temporary)
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+    return temporary
+
+
+def _restore(path: Path, earlier: _Earlier | None) -> None:
+    if earlier is None:
+        _remove(path)
+        return
+    with contextlib.ExitStack() as undo, _blamed(path):
+        temporary = _stage(path, earlier.content, undo)
+        os.utime(temporary, ns=earlier.times)
+        temporary.replace(_place(path))
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _sweep(folder: Path) -> None:
+    """Removes what a killed build had staged."""
+    for path in folder.glob(f".*{_STAGED}"):
+        with contextlib.suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()
-            else:
-                path.write_bytes(content)
-        raise
 
 
 @contextlib.contextmanager
@@ -94,7 +151,9 @@ def _uninterrupted() -> Iterator[None]:
     handlers = {}
     with contextlib.suppress(ValueError):
         for number in (signal.SIGINT, signal.SIGTERM):
-            handlers[number] = signal.signal(number, lambda received, _frame: caught.append(received))
+            # A handler that Python did not install could not be put back.
+            if signal.getsignal(number) is not None:
+                handlers[number] = signal.signal(number, lambda received, _frame: caught.append(received))
     try:
         yield
     finally:

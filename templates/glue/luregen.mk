@@ -1,0 +1,60 @@
+# Generates a controller as part of a GNU Make build. `luregen glue make` prints this file's path.
+#
+#   $(call luregen_add_controller,PREFIX,SPEC,DIR[,OPTIONS])
+#
+# adds the rules for `luregen build SPEC -o DIR OPTIONS`, and appends to three variables:
+# PREFIX_SOURCES (DIR/NAME.c), PREFIX_HEADERS (DIR/NAME.h) and PREFIX_CPPFLAGS (-IDIR).
+# NAME is the spec's `name`. The recipes need a POSIX shell.
+
+# The luregen command, and the compiler that verifies the C on this machine (empty: found by luregen).
+LUREGEN ?= luregen
+LUREGEN_HOST_CC ?=
+
+# Upgrading luregen renews this file, and so the controllers.
+_luregen_self := $(wildcard $(lastword $(MAKEFILE_LIST)))
+_luregen_special := % ; = | & < > * ? [ ' " ` ( ) $$ \# $(firstword \ )
+
+_luregen_quoted = '$(subst ','\'',$1)'
+_luregen_differ = $(subst x$1,,x$2)$(subst x$2,,x$1)
+_luregen_missing = $(filter-out $(wildcard $1),$1)
+
+_luregen_path = $(strip \
+  $(if $(filter-out 1,$(words $1))$(strip $(foreach c,$(_luregen_special),$(findstring $c,$1))), \
+    $(error luregen: Make can't use the path "$1": give one with no spaces and none of $(_luregen_special))) \
+  $1)
+
+# Dropping all but ASCII also reads a spec with a byte order mark, or in UTF-16.
+_luregen_name_script := s/^[[:blank:]]*["']*name["']*[[:blank:]]*=[[:blank:]]*["']*\([A-Za-z][A-Za-z0-9_]*\)["'].*/\1/p
+_luregen_name = $(or \
+  $(if $(wildcard $1),,$(error luregen: there is no spec $1)), \
+  $(firstword $(shell LC_ALL=C tr -cd '\11\12\40-\176' <$1 | sed -n $(call _luregen_quoted,$(_luregen_name_script)))), \
+  $(error luregen: $1 needs a line name = "...", with a C identifier))
+
+# $1 prefix, $2 spec, $3 folder, $4 name, $5 the path of the bookkeeping files, without a suffix.
+# Unchanged files keep their times, so only the stamp can tell that the command has run.
+# CC is replaced because it often names the cross compiler.
+define _luregen_rules
+$1_SOURCES += $3/$4.c
+$1_HEADERS += $3/$4.h
+$1_CPPFLAGS += -I$3
+_luregen_goal := $$(.DEFAULT_GOAL)
+_luregen_ran := $$(if $$(wildcard $5.command),$$(shell cat $5.command))
+_luregen_stale := $$(strip $$(call _luregen_differ,$$(_luregen_ran),$$(_luregen_command)) \
+  $$(call _luregen_missing,$3/$4.c $3/$4.h $3/$4.json $5.d))
+
+_luregen_command_$5.stamp := $$(_luregen_command)
+$5.stamp: $2 $$(_luregen_self) $$(if $$(_luregen_stale),luregen-force)
+	CC=$$(call _luregen_quoted,$$(LUREGEN_HOST_CC)) $$(LUREGEN) $$(_luregen_command_$$@) --stamp $5.stamp --depfile $5.d
+	@printf '%s\n' $$(call _luregen_quoted,$$(_luregen_command_$$@)) >$5.command
+$3/$4.c $3/$4.h $3/$4.json: $5.stamp ;
+.PHONY: luregen-force
+include $$(wildcard $5.d)
+.DEFAULT_GOAL := $$(_luregen_goal)
+endef
+
+luregen_add_controller = $(strip \
+  $(eval _luregen_spec := $$(call _luregen_path,$$(strip $$2))) \
+  $(eval _luregen_folder := $$(patsubst ./%,%,$$(patsubst %/,%,$$(call _luregen_path,$$(strip $$3))))) \
+  $(eval _luregen_command := $$(strip build $$(_luregen_spec) -o $$(_luregen_folder) $$4)) \
+  $(foreach _name,$(call _luregen_name,$(_luregen_spec)), \
+    $(eval $(call _luregen_rules,$(strip $1),$(_luregen_spec),$(_luregen_folder),$(_name),$(patsubst ./%,%,$(_luregen_folder)/.$(_name))))))
