@@ -76,7 +76,10 @@ def _views(record: Record) -> dict[str, Any]:
 def to_table(record: Record) -> dict[str, Any]:
     table: dict[str, Any] = {"format_version": FORMAT_VERSION, "generator": GENERATOR}
     for key, value in _adapter().dump_python(record, mode="json", by_alias=True, exclude_none=True).items():
-        table |= (_views(record) | value) if key in _INLINED else {key: value}
+        if key in _INLINED:
+            table |= _views(record) | {field.name: value.get(field.name) for field in fields(_INLINED[key])}
+        else:
+            table[key] = value
     return table | {"digest": _digest(table)}
 
 
