@@ -16,6 +16,7 @@ from .regression import Fit, Regression
 
 SPARE_SAMPLES = 3
 """Samples needed beyond one for each unknown of a row and one for each row."""
+_REFITS = 4
 _MAX_LAGS = 24
 _MAX_WORK = 4e7
 """Samples times lags times columns, which bounds the time on a long log."""
@@ -25,19 +26,35 @@ def estimated_fit(data: Regression, confidence: float) -> Fit:
     basis, to_basis = data.orthonormal()
     theta = data.Y.T @ basis / len(basis)
     residual = data.Y - basis @ theta.T
-    instruments = make_instruments(data, basis, residual, _lags(data, residual))
-    Z = instruments.values
-    corrected = theta + np.linalg.solve(Z.T @ Z, Z.T @ residual[instruments.rows]).T
+    # Least squares absorbs some of the noise's colour, so each corrected fit can show a longer memory.
+    instruments, corrected = make_instruments(data, basis, residual, 0), theta
+    for _ in range(_REFITS):
+        if (lags := _lags(data, data.Y - basis @ corrected.T)) <= instruments.lags:
+            break
+        instruments = make_instruments(data, basis, residual, lags)
+        Z = instruments.values
+        corrected = theta + np.linalg.solve(Z.T @ Z, Z.T @ residual[instruments.rows]).T
     # With dynamics left out there is no true Theta to find, and the correction only moves the fit
     # away from the best predictor.
     incomplete = not data.continuous and follows_past_input(data, basis, data.Y - basis @ corrected.T)
     if incomplete:
-        instruments = make_instruments(data, basis, residual, 0)
-    else:
-        theta = corrected
-    residual = (data.Y - basis @ theta.T)[instruments.rows]
+        instruments, corrected = make_instruments(data, basis, residual, 0), theta
+    residual = (data.Y - basis @ corrected.T)[instruments.rows]
     E, root = _spread(data, instruments, residual, confidence, cautious=not incomplete)
-    return Fit(theta @ to_basis.T, E, root @ np.linalg.inv(to_basis), incomplete)
+    correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
+    E = E * (1 + correction * _share_left(instruments, residual))
+    return Fit(corrected @ to_basis.T, E, root @ np.linalg.inv(to_basis), incomplete)
+
+
+def _share_left(instruments: Instruments, residual: Array) -> float:
+    """The bias that may remain, as a share of the correction.
+
+    News older than the lags stays in the instruments, and so does some that was fitted by chance.
+    That matters as far as the instruments are weak, as they are when disturbances outweigh the test signal.
+    """
+    count, p = instruments.values.shape
+    strength = np.linalg.eigvalsh(instruments.values.T @ instruments.values / count)[0]
+    return float(min(1.0, (_memory(residual) ** instruments.lags + instruments.lags * p / count) / strength))
 
 
 def _spread(
@@ -94,7 +111,10 @@ def _lags(data: Regression, residual: Array) -> int:
     count, p = data.Psi.shape
     memory = _memory(residual)
     lags = min(
-        max(data.history + 1, math.ceil(math.log(0.02) / math.log(memory)) if memory else 1), _MAX_LAGS
+        max(
+            data.history + 1, math.ceil(math.log(0.2 / math.sqrt(count)) / math.log(memory)) if memory else 1
+        ),
+        _MAX_LAGS,
     )
     while lags > data.history + 1 and count * lags * p > _MAX_WORK:
         lags -= 1
