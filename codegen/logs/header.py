@@ -1,6 +1,5 @@
 """Find the line that names the columns."""
 
-import csv
 import re
 from collections.abc import Callable, Collection, Sequence
 
@@ -13,7 +12,8 @@ _COMMENT = re.compile(r"^[\x00-\x08\udc80-\udcff ]*(?:#+|//|%|;(?= ))? *")
 _UNIT = re.compile(
     r"[\[(].*[\])]|-*|=*|(?:[mun\xb5k]?(?:s|m|V|A|N|Nm|W|Hz)|sec|rad|deg|rpm|%|°?C)(?:/s(?:\^?2)?)?"
 )
-_WORDS = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?')
+_QUOTED = r'"(?:[^"]|"")*"'
+_WORDS = re.compile(rf"{_QUOTED}|\S+(?: [\[(][^\])]*[\])])?")
 
 
 def find_heading(
@@ -68,7 +68,7 @@ def _readings(line: str, separator: str) -> list[list[str]]:
         _WORDS.findall,
     ]
     readings = [
-        [cell.strip().strip("\"'").strip() for cell in split(text)]
+        [_unquoted(cell.strip()) for cell in split(text)]
         for text in dict.fromkeys((line, whole))
         for split in splitters
     ]
@@ -76,7 +76,17 @@ def _readings(line: str, separator: str) -> list[list[str]]:
 
 
 def _splitter(mark: str) -> Callable[[str], list[str]]:
-    return lambda text: next(csv.reader([text], delimiter=mark, skipinitialspace=True), [])
+    """Cuts at each mark outside double quotes, and keeps the quotes."""
+    escaped = re.escape(mark)
+    cell = re.compile(rf"((?:[^\S{escaped}]*{_QUOTED})?[^{escaped}]*){escaped}")
+    return lambda text: cell.findall(text + mark)
+
+
+def _unquoted(cell: str) -> str:
+    """Only a pair of quotes around the whole name goes. Others belong to it, as in x' or 12"."""
+    if len(cell) > 1 and (quote := cell[0]) == cell[-1] and quote in "\"'":
+        return cell[1:-1].replace(quote * 2, quote).strip()
+    return cell
 
 
 def _fit(cells: Sequence[str], styles: Sequence[Style], loose: bool) -> tuple[str, ...] | None:

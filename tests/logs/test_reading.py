@@ -24,6 +24,24 @@ def test_columns_by_number_or_by_given_names(tmp_path):
     assert np.array_equal(read(tmp_path, ROWS, columns=HEADER.split(",")).values, TRUTH)
 
 
+@pytest.mark.parametrize(
+    ("header", "separator", "names"),
+    [
+        ('ms,"a ""b""","c, d","l\'effort ""u"""', ",", ('a "b"', "c, d", 'l\'effort "u"')),
+        ('ms;"""a""";\t"b;c" ;"\'d\'"', ";", ('"a"', "b;c", "'d'")),
+        ('ms "a ""b"" c" "d e" f', " ", ('a "b" c', "d e", "f")),
+        ("ms,x,x',x''", ",", ("x", "x'", "x''")),
+        ('ms\tlift"\t"a\tb"\tdrop"', "\t", ('lift"', "a\tb", 'drop"')),
+        ("'ms', 'a b', 'it''s', 'c'", ",", ("a b", "it's", "c")),
+    ],
+)
+def test_a_name_keeps_its_own_quotes(header, separator, names, tmp_path):
+    lines = [header, *map(separator.join, CELLS)]
+    recording = read(tmp_path, lines, states=list(names[:2]), inputs=list(names[2:]))
+    assert recording.names == names
+    assert np.array_equal(recording.values, TRUTH)
+
+
 def test_scale_offset_and_resolution(tmp_path):
     keys = {"scale": {"angle": -2.0, "3": 10.0}, "offset": {"angle": 1.0}, "resolution": {"rate": 0.01}}
     recording = read(tmp_path, [HEADER, *ROWS], **keys)
