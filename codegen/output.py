@@ -1,15 +1,17 @@
 """Decide what a build writes, leaves and removes in the output folder."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from .emit.depfile import depfile as depfile_text
 from .emit.depfile import is_depfile, misread_by_ninja
 from .emit.folder import build_id, is_foreign, is_generated, is_vacant, remove_if_empty, write_files
-from .emit.glue import ARDUINO_MANIFEST, MANIFESTS, glue_files, optional_paths
+from .emit.glue import ARDUINO_MANIFEST, CMAKE_LISTS, MANIFESTS, glue_files, optional_paths
 from .emit.record import Record, file_hash
 from .errors import InputError
+from .job import Job
 from .report.results import Built
 
 _STAMP_FILE = re.compile(rb"[0-9a-f]{64}\r?\n")
@@ -36,17 +38,39 @@ def require_free(folder: Path, name: str) -> None:
             )
 
 
+def bookkeeping(
+    job: Job, folder: Path, depfile: Path | None, stamp: Path | None, warn: Callable[[str], None]
+) -> dict[Path, bytes]:
+    """The depfile and the stamp file, which may lie anywhere. The stamp comes last, as it vouches for all."""
+    name = job.spec.name
+    code = [folder / f"{name}{suffix}" for suffix in (".c", ".h", ".json")]
+    others = [folder / file for file in (f"{name}.html", CMAKE_LISTS, *optional_paths(name))]
+    taken = [*job.sources, *code, *others]
+    for option, path in (("--depfile", depfile), ("--stamp", stamp)):
+        if path is not None:
+            _require_spare(path, option, taken)
+            taken.append(path)
+    files = {}
+    if depfile:
+        files[depfile] = depfile_text([stamp] if stamp else code, job.sources)
+        if character := misread_by_ninja(files[depfile]):
+            warn(f"{depfile}: Ninja may misread the {character} in a path, and then builds every time.")
+    if stamp:
+        files[stamp] = f"{job.inputs_hash}\n".encode()
+    return files
+
+
 def save(
     built: Built,
     folder: Path,
     *,
     report: bool,
-    extra: dict[Path, bytes] | None = None,
+    extra: Mapping[Path, bytes] | None = None,
     warn: Callable[[str], None] = lambda _: None,
 ) -> Built:
     """A file of the user's is never replaced. Our own, from other inputs, go when no longer made.
 
-    `extra` holds the depfile and the stamp file, which may lie anywhere.
+    `extra` comes from `bookkeeping`, and is written last.
     """
     name, files = built.record.name, dict(built.files)
     require_free(folder, name)
@@ -54,7 +78,6 @@ def save(
         from .report.page import report_page
 
         files[f"{name}.html"] = report_page(built).encode()
-    bookkeeping = _bookkeeping(extra or {}, [folder / file for file in files], warn)
     lent = _lent_manifests(folder, name)
     wanted = {folder / file: content for file, content in files.items() if file not in lent}
     for path in [path for path in wanted if is_foreign(path) and path != folder / f"{name}.json"]:
@@ -64,7 +87,7 @@ def save(
         for remark in _arduino_remarks(folder):
             warn(remark)
     obsolete = _obsolete(folder, built.record, {*files, *lent})
-    changed = write_files(wanted | bookkeeping, [folder / file for file in obsolete])
+    changed = write_files({**wanted, **(extra or {})}, [folder / file for file in obsolete])
     for subfolder in (parent for file in obsolete for parent in file.parents[:-1]):
         remove_if_empty(folder / subfolder)
     return replace(built, paths=tuple(wanted), changed=tuple(path for path in changed if path in wanted))
@@ -110,29 +133,22 @@ def _obsolete(folder: Path, record: Record, kept: Collection[str]) -> list[Path]
 
 def _arduino_remarks(folder: Path) -> Iterator[str]:
     if (folder / "src").is_dir():
-        yield f"Arduino will look in {folder / 'src'} and miss the controller: build into a folder of its own."
+        yield f"Arduino will look in {folder / 'src'} and miss the controller: give it a folder of its own."
     for path in sorted(folder.glob("*")):
         if path.suffix in (".c", ".cpp", ".S") and is_foreign(path):
             yield f"Arduino will compile {path} as part of the library."
 
 
-def _bookkeeping(
-    extra: Mapping[Path, bytes], outputs: Collection[Path], warn: Callable[[str], None]
-) -> dict[Path, bytes]:
-    """Checks the places of the depfile and the stamp file. The stamp comes last, as it vouches for all."""
-    taken = {path.resolve() for path in outputs}
-    for path, content in extra.items():
-        option = "--depfile" if is_depfile(content) else "--stamp"
-        if path.resolve() in taken:
-            raise InputError(f"{path} is one of the build's own files.", f"give {option} another name.")
-        if not is_vacant(path) and not _is_bookkeeping(path):
-            raise InputError(
-                f"{path} exists, and is no depfile or stamp of luregen's.",
-                f"remove it, or give {option} another name.",
-            )
-        if character := misread_by_ninja(content):
-            warn(f"{path}: Ninja may misread the {character} in a path, and then builds every time.")
-    return dict(sorted(extra.items(), key=lambda item: not is_depfile(item[1])))
+def _require_spare(path: Path, option: str, taken: Iterable[Path]) -> None:
+    if any(file.resolve().is_relative_to(path.resolve()) for file in taken):
+        raise InputError(
+            f"{path} is one of the build's own files or folders.", f"give {option} another name."
+        )
+    if not is_vacant(path) and not _is_bookkeeping(path):
+        raise InputError(
+            f"{path} exists, and is no depfile or stamp of luregen's.",
+            f"remove it, or give {option} another name.",
+        )
 
 
 def _is_bookkeeping(path: Path) -> bool:

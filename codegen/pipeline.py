@@ -10,7 +10,6 @@ import numpy as np
 from .certificate.certify import CLAIMS
 from .choice import first_certified
 from .design.problem import Problem, make_problem
-from .emit.depfile import depfile as depfile_text
 from .emit.files import emit
 from .emit.record import Record
 from .errors import CheckError, InputError, LuregenError, NoCertificateError
@@ -18,7 +17,7 @@ from .job import Job
 from .logs.experiment import make_experiment
 from .logs.read import read_recording
 from .logs.recording import Recording
-from .output import require_free, save
+from .output import bookkeeping, require_free, save, stale_glue
 from .report.results import Built, TradeOff
 from .spec.base import suggestion
 from .spec.model import Spec
@@ -49,6 +48,7 @@ def run_job(
     """Nothing is written until every check has passed."""
     spec = job.spec
     require_free(folder, spec.name)
+    extra = bookkeeping(job, folder, depfile, stamp, warn)
     recording = read_recording(spec.log, job.path.parent, spec.columns, progress)
     try:
         built = generate(spec, recording, job.target, job.inputs_hash, verify=verify, warn=warn)
@@ -59,17 +59,6 @@ def run_job(
     require_claims(built.record, require)
     if trade_off:
         built = replace(built, trade_off=_trade_off(built.problem, built.record.controller.decay))
-    extra = {stamp: f"{job.inputs_hash}\n".encode()} if stamp else {}
-    if depfile:
-        outputs = [folder / f"{spec.name}{suffix}" for suffix in (".c", ".h", ".json")]
-        extra[depfile] = depfile_text([stamp] if stamp else outputs, job.sources)
-    for path in extra:
-        if path.resolve() in [
-            known.resolve() for known in (*job.sources, *(folder / file for file in built.files))
-        ]:
-            raise InputError(
-                f"{path} is one of the build's own files.", "give --depfile and --stamp other names."
-            )
     built = save(built, folder, report=report, extra=extra, warn=warn)
     if stamp:
         stamp.touch()
@@ -177,5 +166,7 @@ def check_fresh(job: Job, folder: Path, require: Sequence[str] = ()) -> Record:
         raise CheckError(
             f"{folder} is stale: the spec, a log, an option or luregen's version has changed.", advice
         )
+    if stale := stale_glue(record, folder, arduino=job.spec.code.arduino):
+        raise CheckError(f"{folder} is stale: {stale[0]} is missing or was edited.", advice)
     require_claims(record, require)
     return record

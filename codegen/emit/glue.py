@@ -10,6 +10,7 @@ from .record import GENERATOR, Record
 from .render import render
 from .syntax import macro_names
 
+CMAKE_LISTS = "CMakeLists.txt"
 ARDUINO_MANIFEST = "library.properties"
 MANIFESTS = (ARDUINO_MANIFEST, "library.json")
 """A folder has one of each, however many controllers it holds. Each serves them all."""
@@ -18,11 +19,8 @@ MANIFESTS = (ARDUINO_MANIFEST, "library.json")
 def glue_files(record: Record, code: Iterable[str], *, arduino: bool) -> dict[str, str]:
     """By path within the output folder. `code` names NAME.h and NAME.c."""
     # With nothing of one controller in it, this is the same from every build that shares the folder.
-    files = {
-        "CMakeLists.txt": render(
-            "glue/CMakeLists.txt.j2", stamp=f"{GENERATOR} {record.version}. Do not edit."
-        )
-    }
+    stamp_line = f"{GENERATOR} {record.version}. Do not edit."
+    files = {CMAKE_LISTS: render(f"glue/{CMAKE_LISTS}.j2", stamp=stamp_line)}
     return files | _library(record, code) if arduino else files
 
 
