@@ -32,6 +32,7 @@ _luregen_name = $(or \
 
 # $1 prefix, $2 spec, $3 folder, $4 name, $5 the path of the bookkeeping files, without a suffix.
 # Unchanged files keep their times, so only the stamp can tell that the command has run.
+# The empty recipe's + has make -n and -q read those times too.
 # CC is replaced because it often names the cross compiler.
 define _luregen_rules
 $1_SOURCES += $3/$4.c
@@ -46,7 +47,7 @@ _luregen_command_$5.stamp := $$(_luregen_command)
 $5.stamp: $2 $$(_luregen_self) $$(if $$(_luregen_stale),luregen-force)
 	CC=$$(call _luregen_quoted,$$(LUREGEN_HOST_CC)) $$(LUREGEN) $$(_luregen_command_$$@) --stamp $5.stamp --depfile $5.d
 	@printf '%s\n' $$(call _luregen_quoted,$$(_luregen_command_$$@)) >$5.command
-$3/$4.c $3/$4.h $3/$4.json: $5.stamp ;
+$3/$4.c $3/$4.h $3/$4.json: $5.stamp ; +
 .PHONY: luregen-force
 include $$(wildcard $5.d)
 .DEFAULT_GOAL := $$(_luregen_goal)
