@@ -118,11 +118,11 @@ def chart(
 
 
 def _array(values: ArrayLike) -> Array:
-    return np.asarray(values, dtype=np.float64).reshape(-1)
+    return np.asarray(values, dtype=np.float64).ravel()
 
 
 def _finite(groups: Sequence[ArrayLike]) -> Array:
-    values = np.concatenate([_array(group) for group in groups])
+    values: Array = np.concatenate([_array(group) for group in groups])
     return values[np.isfinite(values)]
 
 

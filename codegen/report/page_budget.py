@@ -47,7 +47,7 @@ def budget_section(built: Built) -> Section:
             zip(controller.signals.inputs, certificate.output_error, output_error_parts(record), strict=True)
         )
     ]
-    heads = ["output", "evaluating f", "rounding the sum", "constants and limits", "output_error"]
+    heads = ["output", "evaluating f", "rounding the sum", "constants, and the rest", "output_error"]
     return Section(
         "budget",
         "The error budget",

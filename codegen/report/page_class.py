@@ -9,7 +9,7 @@ from ..emit import wording
 from ..rational import approximate
 from ..spec.expression import evaluate_all, variables
 from .figure import HALF, Chart, Mark, chart
-from .page_parts import Figure, Section
+from .page_parts import Figure, Section, counted
 from .results import Built
 
 _TITLE = "f within its class"
@@ -53,10 +53,11 @@ def _origin(nonlinearity: Nonlinearity, samples: int) -> str:
     declared = nonlinearity.declared
     if nonlinearity.slopes:
         return "The sector was derived from the formula, by interval arithmetic over the state limits."
-    tested = f"the {samples:,} logged samples within the limits"
+    on_log = f"It was tested on the {counted(samples, 'logged sample')} within the limits."
     return (
-        f"The class '{declared.kind}' is declared in the spec, so it is an assumption. It was tested on "
-        f"{tested}{'' if declared.measured else ', and on samples of the formula'}."
+        f"The class '{declared.kind}' is declared in the spec, so it is an assumption. "
+        + (on_log if samples else "The log could not test it, as no sample lies within the limits.")
+        + ("" if declared.measured else " The formula was tested on samples over the limits.")
     )
 
 
@@ -69,7 +70,9 @@ class _View:
         self.shape = class_on_z(nonlinearity)
         self.centre = approximate(self.shape.C)
         self.expressions, self.reach = controller.expressions, nonlinearity.reach
-        self.names = nonlinearity.declared.f or [signal.name for signal in controller.signals.measured]
+        self.names = nonlinearity.declared.f or [
+            f"the column '{s.name}'" for s in controller.signals.measured
+        ]
         low, high = np.array([[state.low - state.point, state.high - state.point] for state in states]).T
         y = experiment.X0[:, : len(states)]
         inside = ((y >= low) & (y <= high)).all(axis=1)

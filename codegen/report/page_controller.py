@@ -9,6 +9,9 @@ from .page_parts import Row, Section, Table
 from .page_region import halving_time
 from .results import Built
 
+_WIDEST = 12
+"""A matrix with more columns does not fit on paper."""
+
 
 def controller_section(built: Built) -> Section:
     record = built.record
@@ -31,15 +34,18 @@ def controller_section(built: Built) -> Section:
         tables=[
             _signals(record),
             Table("Gains, as the C holds them", ["on", *(f"to {name}" for name in outputs)], gains),
-            _matrix("P, of V = x'Px (the JSON file has every digit)", names, controller.P),
+            _matrix(names, controller.P),
         ],
         formulas=wording.law(record),
     )
 
 
-def _matrix(caption: str, names: Sequence[str], matrix: Array) -> Table:
+def _matrix(names: Sequence[str], matrix: Array) -> Table:
+    if len(names) > _WIDEST:
+        rows = [Row(name, [f"{value:.4g}"]) for name, value in zip(names, matrix.diagonal(), strict=True)]
+        return Table("The diagonal of P, of V = x'Px (the JSON file has all of P)", (), rows)
     rows = [Row(name, [f"{value:.4g}" for value in row]) for name, row in zip(names, matrix, strict=True)]
-    return Table(caption, ["", *names], rows)
+    return Table("P, of V = x'Px (the JSON file has every digit)", ["", *names], rows)
 
 
 def _signals(record: Record) -> Table:

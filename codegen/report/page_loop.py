@@ -17,6 +17,8 @@ from .results import Built
 
 _SHOWN = 3
 """Runs in each chart over time."""
+_SETTLED, _SHORTEST = 0.02, 15
+"""Those charts show twice the steps that sqrt(V) takes to fall to this share, and at least so many."""
 _TIME = "time, s"
 _ON_TRIP = {
     "continue": "the law keeps running",
@@ -31,15 +33,16 @@ def loop_section(built: Built) -> Section:
         return Section("loop", title, [f"{UNVERIFIED} So there is no closed loop to show."])
     loops, signals = built.evidence.loops, controller.signals
     time: Array = controller.period * np.arange(len(loops.status), dtype=np.float64)
+    sizes = Model(controller).size(loops.states)
+    settling = np.count_nonzero((sizes > _SETTLED * sizes[0]).any(axis=1))
     charts = [
-        _over_time(signal, time, own[:, :, k], reference[:, :, k])
+        _over_time(signal, time[: max(2 * settling, _SHORTEST)], own[:, :, k], reference[:, :, k])
         for group, own, reference in (
             (signals.states, loops.states, loops.reference_states),
             (signals.inputs, loops.inputs, loops.reference_inputs),
         )
         for k, signal in enumerate(group)
     ]
-    sizes = Model(controller).size(loops.states)
     text = (
         "This is a simulation, with no noise, of the plant at the centre of the set. The compiled C and the "
         "law in float64 each close their own loop, from near the edge of the region. The two stay within "
@@ -49,14 +52,14 @@ def loop_section(built: Built) -> Section:
     )
     if signals.measured:
         text += " A measured f has no formula, so linear members of its class stand in for it."
-    caption = f"{_SHOWN} of the {loops.status.shape[1]} simulated runs. Each gap is the largest in any run."
+    caption = f"{_SHOWN} of the {loops.status.shape[1]} simulated runs. Each gap is the largest of all runs."
     return Section("loop", title, [text], [Figure(charts, caption)])
 
 
 def _over_time(signal: Signal, time: Array, own: Array, reference: Array) -> Chart:
     runs = np.linspace(0, own.shape[1], _SHOWN, endpoint=False).astype(int)
     marks = [
-        Mark("series", style, time, signal.point + values[:, run], label)
+        Mark("series", style, time, signal.point + values[: len(time), run], label)
         for style, values, label in (
             ("reference", reference, "float64 reference"),
             ("code", own, "compiled C"),

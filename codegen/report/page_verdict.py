@@ -128,4 +128,4 @@ def _warnings(built: Built) -> list[str]:
         re.sub(f"^({names})(?=[:,])", lambda found: numbers.get(found[0], ""), text)
         for text in built.warnings
     ]
-    return [text if text.startswith("f ") else text[:1].upper() + text[1:] for text in texts]
+    return [re.sub(r"^(?!f )[a-z]+ ", lambda word: word[0].capitalize(), text) for text in texts]
