@@ -205,7 +205,12 @@ def from_arrays(
 
 
 def _columns(array: ArrayLike) -> Array:
-    values = np.asarray(array, dtype=np.float64)
+    try:
+        values = np.asarray(array, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"an array is not a table of finite numbers: {error}", "give one row a sample."
+        ) from None
     if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
         raise InputError(
             f"an array of shape {values.shape} is not a table of finite numbers.", "give one row a sample."

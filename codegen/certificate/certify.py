@@ -18,6 +18,7 @@ from .thresholds import is_sound, make_monitor, needs
 Grade = Literal["proved", "statistical", "simulated", "none"]
 CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
 
+_REBUILD = "build again from the spec."
 _HEADROOM = 1 + Fraction(1, 10**4)
 """Stated figures are this much worse than the proved ones, so that any machine can confirm them."""
 
@@ -60,7 +61,7 @@ def certify(
     parts = bounds.slack()
     _require_progress(bounds, radius, parts.rounding)
     slack = float_above(parts.total * _HEADROOM)
-    extents = bounds.extents[: bounds.logged]
+    region, ball = _extents(bounds, level, slack)
     certificate = Certificate(
         level=level,
         slack=slack,
@@ -71,11 +72,8 @@ def certify(
             "offset": float(parts.offset),
             "rounding": float(parts.rounding),
         },
-        region=tuple(float(extent * radius / _HEADROOM) for extent in extents),
-        ball=tuple(
-            float_above(extent * Fraction(slack) / (1 - root_above(Fraction(controller.decay))))
-            for extent in extents
-        ),
+        region=tuple(map(float, region)),
+        ball=tuple(float_above(size * _HEADROOM) for size in ball),
         limited_by=limited_by,
     )
     monitor = make_monitor(needs(bounds, level, slack), program, section)
@@ -92,18 +90,23 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
     controller, program = bounds.controller, bounds.program
     level, slack = certificate.level, certificate.slack
     radius = root_above(Fraction(level))
+    if not 0 < root_above(Fraction(controller.decay)) < 1:
+        raise CheckError("the certificate is false: `decay` is not between 0 and 1.", _REBUILD)
     stated = zip(certificate.output_error, bounds.output_errors, strict=True)
+    region, ball = _extents(bounds, level, slack)
     for holds, fault in (
-        (
-            0 < controller.decay < 1 and decrease.holds(),
-            "V does not shrink by `decay` for every plant in the set",
-        ),
+        (decrease.holds(), "V does not shrink by `decay` for every plant in the set"),
         (_class_holds(controller), "f is not within its derived sector"),
         (0 < radius <= bounds.radius()[0], "the region `level` passes a limit, or clamps an input"),
         (slack >= bounds.slack().total, "`slack` is smaller than noise and rounding allow"),
         (
             all(claimed >= proved for claimed, proved in stated),
             "`output_error` is smaller than the analysis allows",
+        ),
+        (
+            all(said <= size * _HEADROOM for said, size in zip(certificate.region, region, strict=True))
+            and all(said >= size for said, size in zip(certificate.ball, ball, strict=True)),
+            "`region` or `ball` is better than `level` and `slack` allow",
         ),
         (
             is_sound(monitor, needs(bounds, level, slack), program),
@@ -115,7 +118,14 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
         ),
     ):
         if not holds:
-            raise CheckError(f"the certificate is false: {fault}.", "build again from the spec.")
+            raise CheckError(f"the certificate is false: {fault}.", _REBUILD)
+
+
+def _extents(bounds: Bounds, level: float, slack: float) -> list[list[Fraction]]:
+    """[region, ball]: how far each logged state reaches in them."""
+    settled = Fraction(slack) / (1 - root_above(Fraction(bounds.controller.decay)))
+    extents = bounds.extents[: bounds.logged]
+    return [[extent * radius for extent in extents] for radius in (root_below(Fraction(level)), settled)]
 
 
 def _class_holds(controller: Controller) -> bool:

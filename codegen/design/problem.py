@@ -83,8 +83,9 @@ def make_problem(spec: Spec, experiment: Experiment) -> Problem:
         names[columns.measured],
         np.zeros(len(spec.measured)),
         values[:, columns.measured],
-        spec.limits.measured
-        or (measured_limits(nonlinearity, states, errors[columns.measured]) if nonlinearity else None),
+        measured_limits(nonlinearity, states, errors[columns.measured])
+        if nonlinearity and spec.measured and not spec.limits.measured
+        else spec.limits.measured,
     )
     warnings += _remarks(spec, layout, found)
     return Problem(

@@ -81,8 +81,8 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     ending = f"the state ends within {_extents(record, certificate.ball)}"
     if not wording.is_invariant(record):
         ending = (
-            "the region is NOT invariant: the worst noise could hold the state as far out as "
-            f"{_extents(record, certificate.ball)}"
+            "the region is NOT invariant: noise at its worst can carry the state out of it, where nothing "
+            f"is promised. The ball would be {_extents(record, certificate.ball)}"
         )
     monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
     return [
