@@ -1,0 +1,61 @@
+"""Data flows one way through the stages, and each heavy library has one home."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOURCES = sorted((ROOT / "codegen").rglob("*.py"))
+ORDER = [
+    {"errors", "version", "arrays", "rational"},
+    *({stage} for stage in ("spec", "logs", "design", "program", "certificate", "emit", "verify", "report")),
+    {"job", "choice", "output"},
+    {"pipeline"},
+    {"api", "cli", "__init__", "__main__"},
+]
+RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}
+
+
+def parts(path):
+    return path.relative_to(ROOT / "codegen").with_suffix("").parts
+
+
+def imports(path):
+    """Dotted names, with our own starting from `luregen`."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = ["luregen", *parts(path)[: -node.level]] if node.level else []
+            yield from (".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
+
+
+def test_no_stage_imports_a_later_one():
+    edges = {
+        (parts(path)[0], name.split(".")[1])
+        for path in SOURCES
+        for name in imports(path)
+        if name.startswith("luregen.")
+    }
+    assert ("design", "logs") in edges
+    assert not [(user, used) for user, used in edges if RANK[used] > RANK[user]]
+
+
+@pytest.mark.parametrize(
+    ("library", "home"), [("cvxpy", "design"), ("jinja2", "emit"), ("cffi", "verify"), ("click", "cli")]
+)
+def test_a_library_has_one_home(library, home):
+    assert {
+        parts(path)[0] for path in SOURCES for name in imports(path) if name.split(".")[0] == library
+    } == {home}
+
+
+def test_nothing_evaluates_text():
+    names = {
+        node.id
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.Name)
+    }
+    assert "len" in names and not names & {"eval", "exec", "compile"}

@@ -1,0 +1,147 @@
+"""From logs that others measured on hardware, and from each form of log, to C."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import luregen
+from tests.designs import Fleet, record_of, shell
+from tests.logs.samples import FORMS, REAL, needs_real_logs
+from tests.projects import edit
+
+SPECS = {
+    "pendulum.csv": """
+        time = "time"
+        period = 0.02
+        states = ["position", "velocity"]
+        inputs = ["torque"]
+        [operating_point]
+        states = [3.141592653589793, 0]
+        inputs = [0]
+        [nonlinearity]
+        H = [[1, 0]]
+        f = ["sin(z1)"]
+        class = "sector"
+        lower = [-0.22]
+        upper = [1.0]
+        [limits]
+        states = [[2.14, 4.14], [-8, 8]]
+        inputs = [[-1.5, 1.5]]
+        [design]
+        decay = 0.95
+    """,
+    "tclab.txt": """
+        time = "Time (sec)"
+        states = ["Temperature 1", "Temperature 2"]
+        inputs = ["Heater 1", "Heater 2"]
+        [operating_point]
+        states = [45, 30]
+        [limits]
+        inputs = [[0, 100], [0, 100]]
+        [design]
+        decay = 0.98
+    """,
+    "motor.csv": """
+        period = 0.1
+        states = ["y"]
+        inputs = ["u"]
+        [operating_point]
+        states = [3]
+        [design]
+        decay = 0.4
+    """,
+    "silverbox.csv": """
+        period = 0.0016384
+        states = ["V2"]
+        inputs = ["V1"]
+        history = 1
+        [nonlinearity]
+        f = ["z1**3"]
+        [design]
+        decay = 0.8
+    """,
+}
+
+
+def build(folder, file, format, extra=""):
+    spec = folder / "spec.toml"
+    spec.write_text(f"name = 'rig'\n[log]\nfiles = ['{(REAL / file).as_posix()}']\n{SPECS[file]}{extra}")
+    return luregen.build(spec, folder / "out", format=format, report=False)
+
+
+@needs_real_logs
+@pytest.mark.parametrize("format", ["f32", "q15", "q31"])
+def test_the_pendulums_log_balances_its_makers_model(format, tmp_path):
+    """Mass, length and the range of damping are those that DFKI RIC gives for the rig."""
+    found, mass, length = build(tmp_path, "pendulum.csv", format), 0.57288, 0.5
+    assert np.pi * found.level / np.sqrt(np.linalg.det(found.P)) >= 1.2
+    damping, fleet = np.resize([0.10, 0.15], 200), Fleet(found, 200)
+    angle, rate = (shell(found, 0.8, 200) + np.array([np.pi, 0])).T
+    for _ in range(400):
+        torque, status = fleet.step(np.column_stack([angle, rate]))
+        assert not status.any()
+        for _ in range(20):
+            pull = torque[:, 0] - damping * rate - mass * 9.81 * length * np.sin(angle)
+            rate = rate + 0.001 * pull / (mass * length**2)
+            angle = angle + 0.001 * rate
+    assert np.abs(angle - np.pi).max() < 0.01
+
+
+@needs_real_logs
+@pytest.mark.parametrize("format", ["f32", "q15"])
+@pytest.mark.parametrize("file", ["tclab.txt", "motor.csv", "silverbox.csv"])
+def test_gains_respect_the_inputs_range_across_the_region(file, format, tmp_path):
+    found = build(tmp_path, file, format)
+    signals, x = record_of(found).controller.signals, shell(found, 1, 2000)
+    u = x @ found.K.T + (x[:, :1] ** 3 @ found.M.T if found.M.size else 0)
+    for signal, values in zip(signals.inputs, u.T, strict=True):
+        assert signal.low <= signal.point + values.min() < signal.point + values.max() <= signal.high
+    reach = np.abs(x).max(axis=0)
+    assert all(reach[k] > 0.03 * (state.high - state.low) for k, state in enumerate(signals.states))
+
+
+@needs_real_logs
+def test_exact_refuses_real_noise(tmp_path):
+    with pytest.raises(luregen.InputError, match="more noise than its printed digits"):
+        build(tmp_path, "pendulum.csv", "f32", '[noise]\nmodel = "exact"\n')
+
+
+def from_form(folder, file):
+    for name in ("spec.toml", file):
+        shutil.copy(FORMS / name, folder)
+    edit(folder / "spec.toml", "clean.csv", file)
+    return luregen.build(folder / "spec.toml", folder / "out", verify=False, report=False)
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return from_form(tmp_path_factory.mktemp("clean"), "clean.csv")
+
+
+@pytest.mark.parametrize("file", sorted(path.name for path in FORMS.glob("same-*")))
+def test_each_tools_form_gives_the_same_controller(file, clean, tmp_path):
+    found = from_form(tmp_path, file)
+    assert (found.K.tolist(), found.M.tolist(), found.warnings) == (clean.K.tolist(), clean.M.tolist(), ())
+
+
+@pytest.mark.parametrize("file", sorted(path.name for path in FORMS.glob("damaged-*")))
+def test_a_damaged_log_gives_nearly_the_same_controller_and_a_warning(file, clean, tmp_path):
+    found = from_form(tmp_path, file)
+    gains, truth = np.hstack([found.K, found.M]), np.hstack([clean.K, clean.M])
+    assert np.linalg.norm(gains - truth) < 0.02 * np.linalg.norm(truth)
+    assert file in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("file", "cause"),
+    [
+        ("refuse-constant-input.csv", "'drive' is constant"),
+        ("refuse-missing-column.csv", "no column 'drive'"),
+        ("refuse-too-short.csv", "too short"),
+    ],
+)
+def test_a_useless_log_is_refused_with_its_cause(file, cause, tmp_path):
+    with pytest.raises(luregen.LuregenError, match=cause) as caught:
+        from_form(tmp_path, file)
+    assert file in caught.value.cause and not (tmp_path / "out").exists()
