@@ -14,7 +14,7 @@ from .page_parts import Figure, Row, Section, Table, percent
 from .results import Built
 
 _REGION, _LIMITS, _REST = "certified region", "limits", "operating point"
-_SMALL = 0.25
+_SMALL = 0.35
 """A region with less than this share of its limits is shown from close by, too."""
 
 

@@ -100,7 +100,8 @@ def _ending(record: Record) -> str:
         return f"From the region {ends} within a ball of {wording.at_least(100 * share)} % of its radius."
     region = ", ".join(f"±{wording.at_most(size)} in {state.name}" for state, size, _ in sizes)
     ball = ", ".join(f"±{wording.at_least(size)} in {state.name}" for state, _, size in sizes)
-    return f"The region reaches {region}. From there {ends} within {ball}."
+    shape = " is an ellipsoid, not a box, and" if len(record.controller.P) > 1 else ""
+    return f"The region{shape} reaches {region}. From there {ends} within {ball}."
 
 
 def _checks(built: Built) -> str:
