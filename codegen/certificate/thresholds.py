@@ -54,7 +54,8 @@ def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Mo
     gain, cap, before, after = wanted.gain / _HEADROOM, 0, 0, 0
     if fmt.fixed:
         shift = min(max(_GAIN_BITS - 1 - binade(gain), 0), 2 * fmt.bits - 1)
-        after = min(shift, _GAIN_BITS)
+        # A 32-bit t can spare its low bits, and its product then needs one word only.
+        after = min(shift, _GAIN_BITS) if fmt.bits < 32 else 0
         before, gain = shift - after, Fraction(min(math.floor(gain * 2**shift), 2**_GAIN_BITS - 1))
         cap = min(((2**fmt.bits - 1 << after) // max(int(gain), 1)) << before, int(top) - 1)
     return Monitor(
