@@ -1,26 +1,15 @@
 """NAME.c: the Program's two straight lines (V, and the law), and the monitor around them."""
 
-from dataclasses import dataclass
-
 from ..program.numbers import largest_level
-from ..program.operations import Clamp, Curve, Operation, Sum, half_unit, operands
+from ..program.operations import Clamp, Curve, Operation, operands
 from ..spec.target import Target
 from .header import common_context
 from .record import Record
 from .render import render
 from .self_test import known_answers
-from .statements import Statements, noted
+from .statements import Statements
 from .syntax import level_literal, level_type, wide_type
-
-
-@dataclass(frozen=True)
-class _Triangle:
-    """V's Cholesky factor as a table, for a loop."""
-
-    operands: list[str]
-    rows: list[str]
-    entries: int
-    start: str
+from .triangle import triangle_for
 
 
 def source(record: Record, target: Target) -> str:
@@ -28,18 +17,18 @@ def source(record: Record, target: Target) -> str:
     c = Statements(record, target)
     for_level, for_law = program.needed_for(program.roots), program.needed_for(program.results)
     clamps = [op for op in for_law if isinstance(op, Clamp) and op.name in program.results]
-    triangle = _triangle(c, for_level, target)
+    triangle = triangle_for(c, target)
     if triangle:
         for_level = [op for op in for_level if op.name not in program.roots]
-    level_body = _blocks(c, for_level, triangle.operands if triangle else [])
+    level_body = _blocks(c, for_level, triangle.copied if triangle else [])
     law_body = _blocks(c, [op for op in for_law if op not in clamps], [])
     law_body += [
         c.clamp(op, f"out[{k}]", [f"status = {record.name.upper()}_CLAMPED;"]) for k, op in enumerate(clamps)
     ]
     read = [c.sources[name] for op in for_law for name in operands(op) if name in c.sources]
-    tests = [c.inside(f"in[{k}]", port.low, port.high) for k, port in enumerate(program.inputs)]
+    tests = [c.beyond(f"in[{k}]", port.low, port.high) for k, port in enumerate(program.inputs)]
     curves = [c.curve(op) for op in for_law if isinstance(op, Curve)]
-    unit = program.root_scale**2
+    unit, limit = program.root_scale**2, f"{record.name.upper()}_LEVEL_LIMIT"
     return render(
         "NAME.c.j2",
         **common_context(record),
@@ -58,8 +47,8 @@ def source(record: Record, target: Target) -> str:
             for parameter in ("c", "in")[not program.history :]
             if not any(text.startswith(parameter) for text in read)
         ],
-        uses_pairs=c.uses_pairs,
-        uses_abs=any("_ABS(" in line for lines in (tests, *law_body) for line in lines),
+        helpers=c.helpers,
+        outside=f"level > {limit}" if fmt.fixed else f"!(level <= {limit})",
         state_tests=tests[: len(program.states)],
         measured_tests=tests[len(program.states) :],
         rest=[c.number(op.fallback) for op in clamps],
@@ -70,6 +59,7 @@ def source(record: Record, target: Target) -> str:
         base=level_literal(monitor.base, fmt),
         gain=f"{monitor.gain}U" if fmt.fixed else c.number(monitor.gain),
         cap=level_literal(monitor.cap, fmt),
+        largest_t=f"UINT{fmt.bits}_C({(monitor.cap >> monitor.before) * int(monitor.gain) >> monitor.after})",
         rise_factor=f"{(monitor.keep / (1 << fmt.bits if fmt.fixed else 1)) ** 0.5:.6g}",
         rise_slack=f"{(monitor.base * unit) ** 0.5:.6g}",
         answers=known_answers(record) if record.self_test else [],
@@ -82,20 +72,3 @@ def _blocks(c: Statements, operations: list[Operation], also: list[str]) -> list
     for lines in map(c.lines, operations):
         blocks += [lines, []] if len(lines) > 1 else [blocks.pop() + lines]
     return [block for block in blocks if block]
-
-
-def _triangle(c: Statements, operations: list[Operation], target: Target) -> _Triangle | None:
-    """Straight lines are faster, but V's grow with the square of the size."""
-    roots = [op for op in operations if isinstance(op, Sum) and op.name in c.program.roots]
-    names, entries = [op.terms[0][1] for op in roots], len(roots) * (len(roots) + 1) // 2
-    count = sum(len(op.terms) for op in roots)
-    # A zero in the table would turn an infinite float into NaN, where straight lines don't.
-    if count <= target.unroll_limit or (count < entries and not c.format.fixed):
-        return None
-    rows = []
-    for k, op in enumerate(roots):
-        terms = {name: coefficient for coefficient, name in op.terms}
-        for name in names[k:]:
-            note = f"{op.name}: {c.real(op, terms.get(name, 0), name):.6g} {name}"
-            rows.append(noted(f"{c.number(terms.get(name, 0))},", note))
-    return _Triangle(names, rows, entries, c.number(half_unit(roots[0].shift)))

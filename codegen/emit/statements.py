@@ -40,7 +40,8 @@ class Statements:
         self.name, self.program, self.format = record.name, record.program, record.program.format
         self.value, self.wide = self.format.c_type, wide_type(self.format)
         self.pairs = target.dsp and self.format.name == "q15"
-        self.uses_pairs = False
+        self.helpers: set[str] = set()
+        """Of the helper functions, those that the lines so far call."""
         signals = record.controller.signals
         given = self.program.given
         self.labels = dict(
@@ -78,29 +79,52 @@ class Statements:
             case Curve():
                 return [f"{declared} {self._curve_name(operation)}({operation.operand});"]
 
+    def call(self, helper: str, *arguments: str) -> str:
+        self.helpers.add(helper)
+        return f"{self.name}_{helper}({', '.join(arguments)})"
+
+    def _by_size(self, low: Number, high: Number) -> bool:
+        return low == -high and not self.format.fixed
+
     def inside(self, value: str, low: Number, high: Number) -> str:
         """A test that NaN fails."""
-        if low == -high and not self.format.fixed:
-            return f"{self.name.upper()}_ABS({value}) <= {self.number(high)}"
+        if self._by_size(low, high):
+            return f"{self.call('size', value)} <= {self.call('size', self.number(high))}"
         return f"({value} >= {self.number(low)}) && ({value} <= {self.number(high)})"
 
-    def clamp(self, op: Clamp, result: str, when_clamped: list[str]) -> list[str]:
-        a, scale = op.operand, self.scales[op.operand]
-        edges = [
-            (f"else if ({a} > {self.number(op.high)})", op.high),
-            (f"else if ({a} < {self.number(op.low)})", op.low),
-            ("else", op.fallback),
-        ]
+    def beyond(self, value: str, low: Number, high: Number) -> str:
+        """The opposite of `inside`, fit to stand beside `||`."""
+        if self._by_size(low, high):
+            return f"({self.call('size', value)} > {self.call('size', self.number(high))})"
         if self.format.fixed:
-            edges = [edges[0], ("else", op.low)]
-        lines = [f"if ({self.inside(a, op.low, op.high)}) {{", f"    {result} = {self._cast(a)};"]
-        for index, (test, edge) in enumerate(edges):
-            note = "for NaN" if index == 2 else f"{edge * scale:.6g}" if self.format.fixed else ""
-            lines += [
-                f"}} {test} {{",
-                noted(f"    {result} = {self.number(edge)};", note),
-                *(f"    {line}" for line in when_clamped),
+            return f"({value} < {self.number(low)}) || ({value} > {self.number(high)})"
+        return f"!({self.inside(value, low, high)})"
+
+    def clamp(self, op: Clamp, result: str, when_clamped: list[str]) -> list[str]:
+        a, scale, number = op.operand, self.scales[op.operand], self.number
+
+        def edge(value: Number, note: str = "") -> list[str]:
+            return [noted(f"{result} = {number(value)};", note), *when_clamped]
+
+        unchanged = [f"{result} = {self._cast(a)};"]
+        if self.format.fixed:
+            branches = [
+                (f"if ({a} > {number(op.high)})", edge(op.high, f"{op.high * scale:.6g}")),
+                (f"}} else if ({a} < {number(op.low)})", edge(op.low, f"{op.low * scale:.6g}")),
+                ("} else", unchanged),
             ]
+        else:
+            # Beyond symmetric limits the sign decides, and a test against 0 loads no constant.
+            above, below = (0, 0) if op.low == -op.high else (op.high, op.low)
+            branches = [
+                (f"if ({self.inside(a, op.low, op.high)})", unchanged),
+                (f"}} else if ({a} > {number(above)})", edge(op.high)),
+                (f"}} else if ({a} < {number(below)})", edge(op.low)),
+                ("} else", edge(op.fallback, "for NaN")),
+            ]
+        lines = []
+        for test, body in branches:
+            lines += [f"{test} {{", *(f"    {line}" for line in body)]
         return [*lines, "}"]
 
     def _cast(self, code: str) -> str:
@@ -115,14 +139,13 @@ class Statements:
     def _narrowed(self, code: str, shift: int) -> str:
         return self._cast(self._shifted(code, shift)) if self.format.fixed else code
 
-    def real(self, op: Sum, coefficient: Number, operand: str) -> float:
+    def _real(self, op: Sum, coefficient: Number, operand: str) -> float:
         """The coefficient, between the real quantities."""
         return coefficient * op.scale / (1 << op.shift) / self.scales[operand]
 
-    def _term(self, op: Sum, coefficient: Number, operand: str) -> str:
-        return (
-            f"{self.real(op, coefficient, operand):.6g} {self.labels.get(operand.removeprefix('d'), operand)}"
-        )
+    def term(self, op: Sum, coefficient: Number, operand: str) -> str:
+        label = self.labels.get(operand.removeprefix("d"), operand)
+        return f"{self._real(op, coefficient, operand):.6g} {label}"
 
     def _float_sum(self, op: Sum) -> list[str]:
         addends = [name if k == 1 else f"{self.number(k)} * {name}" for k, name in op.terms]
@@ -138,32 +161,34 @@ class Statements:
 
     def _fixed_sum(self, op: Sum) -> list[str]:
         total, start = f"{op.name}_sum", int(op.constant) + half_unit(op.shift)
-        note = (
-            f"{op.constant * op.scale / (1 << op.shift):.6g}, and half a unit"
-            if op.constant
-            else "half a unit, to round"
-        )
-        lines = [noted(f"{self.wide} {total} = {self.number(start)};", note if start else "")]
+        if not start:
+            note = "rounds down" if op.shift else ""
+        elif op.constant:
+            note = f"{op.constant * op.scale / (1 << op.shift):.6g}{', and half a unit' if op.shift else ''}"
+        else:
+            note = "half a unit, to round"
+        lines = [noted(f"{self.wide} {total} = {self.number(start)};", note)]
         terms = {name: k for k, name in op.terms}
         given = list(self.sources)
         for a, b in zip(given[::2], given[1::2], strict=False):
             if self.pairs and all(name in terms and abs(terms[name]) < 1 << 15 for name in (a, b)):
-                self.uses_pairs = True
                 ka, kb = terms.pop(a), terms.pop(b)
                 lines.append(
                     noted(
-                        f"{total} = {self.name}_dot2({total}, {a}, {b}, {ka}, {kb});",
-                        f"{self._term(op, ka, a)}, {self._term(op, kb, b)}",
+                        f"{total} = {self.call('dot2', total, a, b, str(ka), str(kb))};",
+                        f"{self.term(op, ka, a)}, {self.term(op, kb, b)}",
                     )
                 )
         for name, k in terms.items():
-            lines.append(noted(f"{total} += {self._product(name, self.number(k))};", self._term(op, k, name)))
+            addend = name if k == 1 else self._product(name, self.number(k))
+            lines.append(noted(f"{total} += {addend};", self.term(op, k, name)))
         result = f"{total} >> {op.shift}" if op.shift else total
-        declared = (
-            f"const {self.wide} {op.name} = {result};"
-            if op.wide
-            else f"const {self.value} {op.name} = ({self.value})({result});"
-        )
+        if op.shift == self.format.bits:
+            declared = f"const {self.value} {op.name} = {self.call('high', total)};"
+        elif op.wide:
+            declared = f"const {self.wide} {op.name} = {result};"
+        else:
+            declared = f"const {self.value} {op.name} = ({self.value})({result});"
         return [*lines, noted(declared, f"unit {op.scale:.6g}")]
 
     def _curve_name(self, op: Curve) -> str:
@@ -179,7 +204,8 @@ class Statements:
         if not single and fixed:
             body += [
                 f"const u{self.value} piece = (u{self.value})((u{self.value})a >> {op.shift}U);",
-                f"const {self.value} t = ({self.value})(a & {(1 << op.shift) - 1});",
+                f"const u{self.value} fraction = (u{self.value})((u{self.value})a & {(1 << op.shift) - 1}U);",
+                f"const {self.value} t = ({self.value})fraction;",
             ]
         elif not single:
             body += [

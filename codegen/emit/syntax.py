@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..program.numbers import largest_level
 from ..program.operations import Number
 from ..spec.formats import Format
 
@@ -51,7 +52,9 @@ def literal(value: Number, fmt: Format) -> str:
 
 
 def level_literal(value: Number, fmt: Format) -> str:
-    return f"UINT{2 * fmt.bits}_C({value})" if fmt.fixed else literal(value, fmt)
+    if not fmt.fixed:
+        return literal(value, fmt)
+    return f"UINT{2 * fmt.bits}_MAX" if value == largest_level(fmt) else f"UINT{2 * fmt.bits}_C({value})"
 
 
 def wide_type(fmt: Format) -> str:

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..design.controller import Controller, Signal
-from ..rational import exact, root_above, total
+from ..rational import exact, float_above, float_below, root_above, total
 from ..spec.formats import Format
 from ..spec.intervals import Interval
 from .analysis import Analysis, UnsoundError
@@ -69,9 +69,12 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
 
 def _port(signal: Signal, fmt: Format, *, inward: bool) -> Port:
     """Floats are in the log's units. Fixed point holds deviations, scaled to fill the word."""
-    scale, zero = (
-        (float(signal.deviations.magnitude / full_scale(fmt)), signal.point) if fmt.fixed else (1.0, 0.0)
-    )
+    scale, zero = 1.0, 0.0
+    if (
+        fmt.fixed
+    ):  # Rounded so that the farther limit is full scale itself, which is a cheap constant to test.
+        rounded = float_below if inward else float_above
+        scale, zero = rounded(signal.deviations.magnitude / full_scale(fmt)), signal.point
     limits = (Interval.between(signal.low, signal.high) - Interval.point(zero)).times(1 / Fraction(scale))
     if not inward:
         return Port(signal.name, scale, zero, at_most(fmt, limits.low), at_least(fmt, limits.high))
@@ -99,10 +102,12 @@ def _roots(builder: Builder, controller: Controller, x: list[Value]) -> tuple[tu
         sizes = [total(map(abs, row)) for row in rows]
         scale = max(2 * np.abs(rows).max(), max(sizes), root_above(total(size**2 for size in sizes)) / 2)
         scale, shift = Fraction(float(scale * (1 + Fraction(4 * len(x) + 8, 1 << fmt.bits - 1)))), fmt.bits
+    # 32-bit roots can spare half a unit. Rounding them down lets each sum start with its first product.
+    bias = -scale / 2 if fmt.name == "q31" else Fraction(0)
     names = tuple(f"r{i + 1}" for i in range(len(x)))
     for name, row in zip(names, rows, strict=True):
         terms = [Value(value.name, r) for r, value in zip(row, x, strict=True)]
-        builder.shifted_sum(name, terms, Fraction(0), scale, shift)
+        builder.shifted_sum(name, terms, bias, scale, shift)
     return names, float(scale)
 
 

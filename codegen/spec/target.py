@@ -70,6 +70,8 @@ class Target(Section):
     """Force the control law inline into the step."""
     unroll_limit: Annotated[int, Field(ge=0)] = 160
     """The most multiply terms of V to write as straight lines; more become a loop."""
+    table_bytes: Annotated[int, Field(ge=0)] = 0
+    """Where flash is scarce: V also becomes a loop, slower but smaller, if its table is no larger."""
     machine: Machine | None = None
     """Without one, the C runs on the host only."""
 
