@@ -1,9 +1,14 @@
 """Run the C on an emulated target, compare it with the host, and hold its cost to the budget."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from ..emit.record import Record
 from ..errors import CheckError
+from ..program.elements import Elements, to_elements
 from ..spec.target import Target
 from .bits import require_same, run_all
 from .emulate import emulate
@@ -11,6 +16,7 @@ from .host import Library, Steps
 from .vectors import sequences
 
 _SIZE = 96
+_LONGEST_RAMP = 8
 
 
 @dataclass(frozen=True)
@@ -32,9 +38,52 @@ class Cost:
     helpers: tuple[str, ...]
 
 
+def cost_sequences(record: Record, size: int = _SIZE) -> list[Elements]:
+    """The host's test inputs, then some that seek the longest path through NAME_step."""
+    return [*sequences(record, size), *_pile_ups(record)]
+
+
+def _pile_ups(record: Record) -> list[Elements]:
+    """Every fault at once: V rises outside the region until a trip, at corners that clamp an output.
+
+    The tests of the inputs stop at the first invalid one, so only the last of a kind is spoilt.
+    """
+    controller, program = record.controller, record.program
+    signals, n = controller.signals.states + controller.signals.measured, len(program.states)
+    low, high, point = np.array([[signal.low, signal.high, signal.point] for signal in signals]).T
+    gains = np.hstack([controller.K[:, :n], controller.M[:, : len(program.measured)]])
+    faults = [
+        (index, point[index] + factor * (high[index] - low[index]))
+        for index in sorted({n - 1, len(signals) - 1})
+        for factor in (1000, -1000, np.nan)
+    ]
+    found = []
+    for upward in (gains[0] > 0, gains[0] < 0, gains[-1] > 0, gains[-1] < 0)[: 2 * len(gains)]:
+        corner = np.where(upward, high, low) - point
+        for shares in _ramps(record, math.sqrt(corner[:n] @ controller.P[:n, :n] @ corner[:n])):
+            values = point + np.outer([0.0] * (1 + program.history) + shares, corner)
+            found.append(values)
+            for index, value in faults:
+                found.append(values.copy())
+                found[-1][-len(shares) :, index] = value
+    return [to_elements(values, program.inputs, program.format) for values in found]
+
+
+def _ramps(record: Record, size: float) -> list[list[float]]:
+    """Shares of a state with sqrt(V) = size: far above the monitor's bound, and just above it."""
+    monitor, fmt = record.monitor, record.program.format
+    steps = min(monitor.persistence, _LONGEST_RAMP) + 1
+    keep = math.sqrt(monitor.keep / (1 << fmt.bits if fmt.fixed else 1))
+    slack = math.sqrt(monitor.base) * record.program.root_scale / size
+    narrow = [0.999]
+    while len(narrow) < steps:
+        narrow.append(keep * narrow[-1] + 1.5 * slack)
+    return [np.linspace(0.9, 0.999, steps).tolist(), narrow]
+
+
 def check_on_target(library: Library, source: Path, target: Target) -> Cost:
     record, program = library.record, library.program
-    vectors = sequences(record, _SIZE)
+    vectors = cost_sequences(record)
     run = emulate(source, record.name, program.format, target, vectors, len(program.outputs))
     require_same(
         Steps(run.outputs, run.status, run.levels),
