@@ -1,6 +1,8 @@
 """Options, messages and exit codes. The stages are imported late, so that --help is quick."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -29,6 +31,9 @@ def main() -> None:
     """
     # One thread gives the same bits on every run, and these matrices are too small to gain from more.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The collector would spend a tenth of a build on the libraries' modules, which are never garbage.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -234,7 +239,8 @@ def glue(tool: str) -> None:
         .joinpath("glue")
         .joinpath("luregen.cmake" if tool == "cmake" else "luregen.mk")
     )
-    click.echo(Path(str(file)).as_posix())
+    path = Path(str(file)).as_posix()
+    click.echo(path if tool == "cmake" else path.replace(" ", r"\ "))
 
 
 @main.command()

@@ -14,6 +14,8 @@ from .spec.model import Spec
 from .spec.target import Target, load_target
 from .version import VERSION
 
+_PIECE_BYTES = 1 << 20
+
 
 @dataclass(frozen=True)
 class Job:
@@ -79,11 +81,18 @@ def inputs_hash(spec: Spec, target: Target, logs: Iterable[str]) -> str:
 
 
 def _hash_of_log(log: Path, spec: Path) -> str:
+    """A checkout on Windows may change line ends, which changes no sample."""
     try:
         if log.exists() and not log.is_file():
             raise ValueError("it is not a regular file")
+        digest, held = hashlib.sha256(), b""
         with log.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+            while piece := file.read(_PIECE_BYTES):
+                piece = held + piece
+                held = b"\r" if piece.endswith(b"\r") else b""
+                digest.update(piece.removesuffix(held).replace(b"\r\n", b"\n"))
+        digest.update(held)
+        return digest.hexdigest()
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         raise InputError(

@@ -9,7 +9,7 @@ from .emit.depfile import depfile as depfile_text
 from .emit.depfile import is_depfile, misread_by_ninja
 from .emit.folder import build_id, is_foreign, is_generated, is_vacant, remove_if_empty, write_files
 from .emit.glue import ARDUINO_MANIFEST, CMAKE_LISTS, MANIFESTS, glue_files, optional_paths
-from .emit.record import Record, file_hash
+from .emit.record import Record, file_hash, to_json
 from .errors import InputError
 from .job import Job
 from .report.results import Built
@@ -121,14 +121,12 @@ def _lent_manifests(folder: Path, name: str) -> list[str]:
 
 
 def _obsolete(folder: Path, record: Record, kept: Collection[str]) -> list[Path]:
-    """Within the folder. A report from the same inputs is still true, and stays."""
-    return [
-        Path(file)
-        for file in (*optional_paths(record.name), f"{record.name}.html")
-        if file not in kept
-        and (made_from := build_id(folder / file))
-        and not record.inputs_hash.startswith(made_from)
-    ]
+    """Within the folder. While the record stays the same, an earlier report is still true, and stays."""
+    path = folder / f"{record.name}.json"
+    if path.is_file() and file_hash(path.read_bytes()) == file_hash(to_json(record).encode()):
+        return []
+    files = (*optional_paths(record.name), f"{record.name}.html")
+    return [Path(file) for file in files if file not in kept and build_id(folder / file)]
 
 
 def _arduino_remarks(folder: Path) -> Iterator[str]:

@@ -32,7 +32,7 @@ def design(plant, log, *, measured=False, verify=False, history=0, **tables):
 def small(format="f32"):
     """(plant, controller): unstable, with two states, one input and one tanh, from exact data."""
     plant = random_plant(4, n=2, radius=1.3)
-    limits = {"states": [[-2, 2]] * 2, "inputs": [[-0.8, 0.8]]}
+    limits = {"states": [[-2, 2]] * 2, "inputs": [[-0.3, 0.3]]}
     return plant, design(plant, simulate_log(plant, 4, 40), limits=limits, code={"format": format})
 
 

@@ -14,7 +14,7 @@ import pytest
 import luregen
 from luregen import CheckError, InputError, LuregenError
 from luregen.job import open_job
-from luregen.pipeline import check_fresh
+from luregen.pipeline import check_fresh, run_job
 from tests.projects import (
     EXAMPLES,
     GENERATED,
@@ -366,3 +366,24 @@ def test_an_awkward_name_is_refused(project, name):
     edit(project / "motor.toml", '"motor"', f'"{name}"')
     with pytest.raises(InputError, match=r"motor\.toml: name: "):
         build(project / "motor.toml", project / "out")
+
+
+@pytest.mark.parametrize("piece", [1, 7, 1 << 20])
+def test_a_logs_line_ends_are_no_input(piece, tmp_path, monkeypatch):
+    monkeypatch.setattr("luregen.job._PIECE_BYTES", piece)
+    spec, log = write_spec(tmp_path), tmp_path / "log.csv"
+    before = open_job(spec).inputs_hash
+    log.write_bytes(log.read_bytes().replace(b"\n", b"\r\n"))
+    assert open_job(spec).inputs_hash == before
+    drop_last_row(log)
+    assert open_job(spec).inputs_hash != before
+
+
+def test_a_report_goes_when_the_claims_change(tmp_path):
+    """Without the simulation, a continuous-time design claims less, from the same inputs."""
+    job = open_job(EXAMPLES / "paper" / "example2.toml")
+    run_job(job, tmp_path)
+    run_job(job, tmp_path, report=False)
+    assert (tmp_path / "example2.html").exists()
+    run_job(job, tmp_path, report=False, verify=False)
+    assert not (tmp_path / "example2.html").exists()

@@ -6,6 +6,7 @@ output differs from the ideal law at x by K e, by what e does to M f, and by its
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -171,6 +172,7 @@ class Bounds:
             for row in identity[: self.controller.M.shape[1]]
         ]
 
+    @cached_property
     def slack(self) -> Slack:
         """In discrete time it covers V of the state as the C sees it, too."""
         controller, through_gains = self.controller, self._to_u @ self._gains
@@ -196,8 +198,12 @@ class Bounds:
         period = Fraction(self.controller.period) if self.controller.continuous else 1
         return period * self.metric.of_box(self._centre[:, -1:], exact([1]))
 
-    def radius(self, *, noisy: bool = True) -> tuple[Fraction, str]:
+    @cached_property
+    def radius(self) -> tuple[Fraction, str]:
         """The largest sqrt(V) at which the C sees no limit passed and clamps nothing; and what binds."""
+        return self.radius_with(noisy=True)
+
+    def radius_with(self, *, noisy: bool) -> tuple[Fraction, str]:
         controller, gauge, signals = self.controller, self.gauge, self.controller.signals
         errors = self.input_errors + self.sensor_errors * noisy
         sensing = self._state_part(self.input_errors) + self._state_part(self.sensor_errors) * noisy

@@ -54,11 +54,11 @@ def certify(
         bounds = Bounds(controller, program)
     except CheckError:
         raise TooCoarseError(f"{name} can't hold V for a region this flat") from None
-    radius, limited_by = bounds.radius()
+    radius, limited_by = bounds.radius
     if radius <= 0:
         raise _no_room(bounds, limited_by)
     level = float_below((radius / _HEADROOM) ** 2)
-    parts = bounds.slack()
+    parts = bounds.slack
     _require_progress(bounds, radius, parts.rounding)
     slack = float_above(parts.total * _HEADROOM)
     region, ball = _extents(bounds, level, slack)
@@ -97,8 +97,8 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
     for holds, fault in (
         (decrease.holds(), "V does not shrink by `decay` for every plant in the set"),
         (_class_holds(controller), "f is not within its derived sector"),
-        (0 < radius <= bounds.radius()[0], "the region `level` passes a limit, or clamps an input"),
-        (slack >= bounds.slack().total, "`slack` is smaller than noise and rounding allow"),
+        (0 < radius <= bounds.radius[0], "the region `level` passes a limit, or clamps an input"),
+        (slack >= bounds.slack.total, "`slack` is smaller than noise and rounding allow"),
         (
             all(claimed >= proved for claimed, proved in stated),
             "`output_error` is smaller than the analysis allows",
@@ -152,7 +152,7 @@ def _claims(controller: Controller, level: float, slack: float, simulated: bool)
 
 
 def _no_room(bounds: Bounds, limited_by: str) -> NoCertificateError:
-    if bounds.radius(noisy=False)[0] <= 0:
+    if bounds.radius_with(noisy=False)[0] <= 0:
         return TooCoarseError(
             f"rounding in {bounds.program.format_name} alone fills the limits of '{limited_by}'"
         )
@@ -174,7 +174,7 @@ def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> N
             "as much to "
             "sqrt(V) in a period as the decay takes away at the edge of the region"
         )
-    if bounds.drift() >= progress and bounds.drift() > bounds.slack().offset / 2:
+    if bounds.drift() >= progress and bounds.drift() > bounds.slack.offset / 2:
         raise NoCertificateError(
             "no certificate: the plant is not at rest at the operating point, and its drift there "
             "would carry "

@@ -40,6 +40,7 @@ def estimated_fit(data: Regression, confidence: float) -> Fit:
     if incomplete:
         instruments, corrected = make_instruments(data, basis, residual, 0), theta
     residual = (data.Y - basis @ corrected.T)[instruments.rows]
+    del basis
     E, root = _spread(data, instruments, residual, confidence, cautious=not incomplete)
     correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
     E = E * (1 + correction * _share_left(instruments, residual))
@@ -68,9 +69,9 @@ def _spread(
     E = np.linalg.cholesky(residual.T @ residual / freedom + np.diag(floor))
     root = np.linalg.cholesky(Z.T @ Z)
 
-    white = residual @ np.linalg.inv(E).T
-    width = _bandwidth(_memory(white), count, 2 if cautious else 1)
-    scores = _window_sums(white, Z @ np.linalg.inv(root).T, width)
+    whiten = np.linalg.inv(E)
+    width = _bandwidth(_memory(residual @ whiten.T), count, 2 if cautious else 1)
+    scores = whiten @ _window_sums(residual, Z, width) @ np.linalg.inv(root).T
     across = _at_least_identity(np.einsum("bij,bik->jk", scores, scores) / n)
     scores = scores @ np.linalg.inv(across)
     along = _at_least_identity(np.einsum("bij,bkj->ik", scores, scores) / p)

@@ -64,13 +64,13 @@ class Identifier:
             and not self._keeps_L(data, rounding, L, offset)
         ):
             L = None
+        tests_offset = self.spec.noise.model == "estimated" and not offset
+        if tests_offset and (found := self._with_evident_offset(data, rounding, L)):
+            return found
         try:
-            found = self._fit(data, rounding, L, offset)
+            return self._fit(data, rounding, L, offset)
         except RefutedError as refuted:
             raise self._refutation(data, rounding, L, refuted) from None
-        if self.spec.noise.model == "estimated" and not offset:
-            return self._with_evident_offset(data, rounding, L) or found
-        return found
 
     def _fit(self, data: Regression, rounding: Array, L: Array | None, offset: bool) -> Identified:
         layout = self.layout
@@ -88,7 +88,8 @@ class Identifier:
             errors = (
                 errors + self.unexplored_effect() * tie.error / self.input_reach[layout.u.index(tie.column)]
             )
-        reduced = replace(data, Y=data.Y - data.Psi @ centre.T, target_errors=errors).only(columns)
+        Y = data.Y if L is None else data.Y - data.Psi @ centre.T
+        reduced = replace(data, Y=Y, target_errors=errors).only(columns)
         fit = self._solve(reduced, columns)
         centre[:, columns] = fit.theta
         F, variation = np.zeros((len(columns), layout.one + 1)), np.full(layout.one + 1, np.inf)

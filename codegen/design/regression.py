@@ -27,9 +27,9 @@ class Regression:
 
     def only(self, columns: list[int]) -> "Regression":
         fresh, inputs = (np.flatnonzero(np.isin(columns, some)) for some in (self.fresh, self.inputs))
-        return replace(
-            self, Psi=self.Psi[:, columns], errors=self.errors[columns], fresh=fresh, inputs=inputs
-        )
+        leading = columns == list(range(len(columns)))  # A slice spares a long log's copy.
+        Psi = self.Psi[:, : len(columns)] if leading else self.Psi[:, columns]
+        return replace(self, Psi=Psi, errors=self.errors[columns], fresh=fresh, inputs=inputs)
 
     def orthonormal(self) -> tuple[Array, Array]:
         """(basis, T) with `basis = Psi @ T`, whose columns are uncorrelated and of mean square 1."""

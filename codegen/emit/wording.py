@@ -41,14 +41,20 @@ def claims(record: Record) -> dict[str, str]:
         found["no_overflow"] = (
             "Nothing is undefined for any input, and nothing overflows for inputs within the limits."
         )
-    if not is_invariant(record):
-        found["invariant"] = "The noise is too large to promise that the state stays in the region."
     if controller.noise.model == "estimated":
+        found["invariant"] = (
+            "While noise keeps within its allowance, a state that starts in the region stays there, and no "
+            "output is clamped."
+        )
         found["no_false_alarm"] = (
             f"At most {100 * controller.noise.exceeded:.2g} % of the log's samples would have raised flag 1."
         )
+    if not is_invariant(record):
+        found["invariant"] = "The noise is too large to promise that the state stays in the region."
     if controller.continuous:
-        found["sampled_loop"] = f"The compiled C converged with its output held for {controller.period:g} s."
+        found["sampled_loop"] = (
+            f"With its output held for {controller.period:g} s, the compiled C brought V down in each run."
+        )
         found["no_false_alarm"] = (
             "The monitor's threshold comes from simulating the held output, with a quarter to spare."
         )
@@ -82,13 +88,18 @@ def assumptions(record: Record) -> list[str]:
     controller = record.controller
     nonlinearity = controller.nonlinearity
     left = "dx/dt" if controller.continuous else "x+"
+    term = ""
+    if nonlinearity:
+        term = f" + Lv, with v {'as measured' if nonlinearity.declared.measured else 'the f(z) of the spec'}"
     found = [
-        f"The plant is {left} = Ax + Bu{' + Lv' if nonlinearity else ''}, and has not changed since the log.",
+        f"The plant is {left} = Ax + Bu{term}, and has not changed since the log.",
         {
             "exact": "There is no noise beyond rounding, in the log or in operation.",
             "bounded": "Noise keeps within the spec's bounds, in the log and in operation.",
-            "estimated": "The plant is in the log's confidence region, and noise stays as it was in the log.",
+            "estimated": "The plant is in the log's confidence region. Noise keeps within its allowance, "
+            f"which {100 * controller.noise.exceeded:.2g} % of the log's residuals passed.",
         }[controller.noise.model],
+        "The set of plants, computed from the log in float64, is right. The exact check starts from it.",
     ]
     if controller.noise.incomplete:
         found.append(
@@ -96,8 +107,11 @@ def assumptions(record: Record) -> list[str]:
             "so the confidence is in the best one-step model, not in the plant itself."
         )
     if nonlinearity and nonlinearity.declared.kind and not nonlinearity.slopes:
-        tested = "the log" if nonlinearity.declared.measured else "the log and on samples of the formula"
-        found.append(f"Within the region, v is in class '{nonlinearity.declared.kind}' (tested on {tested}).")
+        formula = "" if nonlinearity.declared.measured else ", and on samples of the formula"
+        found.append(
+            f"Within the region, v is in class '{nonlinearity.declared.kind}' (tested on any logged samples "
+            f"within the limits{formula})."
+        )
     if nonlinearity and nonlinearity.passive_gain:
         found.append(f"Its gain is limited too: v'v <= {at_most(nonlinearity.passive_gain)} z'v.")
     if len(controller.plants.spreads) > 1:

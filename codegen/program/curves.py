@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache, reduce
 
 from ..rational import total
 from ..spec.expression import Smooth
-from ..spec.intervals import ONE, ZERO, Interval, apply
+from ..spec.intervals import ONE, Interval, apply
 
 _NODE_ERROR = Fraction(1, 1 << 90)
 _LEBESGUE = 4
@@ -62,12 +62,20 @@ def _cut(value: Fraction) -> Fraction:
     return round(value / _NODE_ERROR) * _NODE_ERROR
 
 
+@lru_cache(maxsize=1024)
+def _samples(
+    function: Smooth, degree: int, variable: Interval, origin: Fraction, step: Fraction
+) -> list[tuple[Fraction, Interval]]:
+    """Each node t of `variable`, with an enclosure of `function(origin + step * t)`."""
+    nodes = [variable.middle + variable.radius * node for node in _nodes(degree + 1)]
+    return [(t, apply(function, Interval.point(origin + step * t))) for t in nodes]
+
+
 def fit(
     function: Smooth, degree: int, variable: Interval, origin: Fraction, step: Fraction
 ) -> list[Fraction]:
     """Coefficients in t, highest power first, for `function(origin + step * t)` with t in `variable`."""
-    points = [origin + step * (variable.middle + variable.radius * node) for node in _nodes(degree + 1)]
-    values = [apply(function, Interval.point(point)).middle for point in points]
+    values = [value.middle for _, value in _samples(function, degree, variable, origin, step)]
     rows = reversed(_transform(degree + 1, variable))
     return [total(weight * value for weight, value in zip(row, values, strict=True)) for row in rows]
 
@@ -80,11 +88,16 @@ def distance(
     The difference is the function's interpolation error, plus the interpolant of the misses at the nodes.
     """
     degree, worst = len(coefficients) - 1, Fraction(0)
-    for node in _nodes(degree + 1):
-        t = Interval.point(variable.middle + variable.radius * node).widened(variable.radius * _NODE_ERROR)
-        value = ZERO
-        for coefficient in coefficients:
-            value = value * t + Interval.point(coefficient)
-        worst = max(worst, (value - apply(function, t.times(step) + Interval.point(origin))).magnitude)
+    for t, truth in _samples(function, degree, variable, origin, step):
+        value = _horner(coefficients, t)
+        worst = max(worst, value - truth.low, truth.high - value)
+    # The nodes as computed are a hair from the true ones, and both lie within `variable`.
     piece = variable.times(step) + Interval.point(origin)
+    slopes = [(degree - k) * abs(coefficient) for k, coefficient in enumerate(coefficients[:-1])]
+    steepest = _horner(slopes, variable.magnitude) + abs(step) * derivative_bound(function, 1, piece)
+    worst += steepest * variable.radius * _NODE_ERROR
     return interpolation_error(function, degree, piece) + _LEBESGUE * worst
+
+
+def _horner(coefficients: Sequence[Fraction], t: Fraction) -> Fraction:
+    return reduce(lambda value, coefficient: value * t + coefficient, coefficients, Fraction(0))

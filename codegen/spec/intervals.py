@@ -54,7 +54,8 @@ class Interval:
         return Interval(max(self.low, -self.high, Fraction(0)), self.magnitude)
 
     def times(self, factor: Fraction) -> "Interval":
-        return Interval.between(self.low * factor, self.high * factor)
+        ends = self.low * factor, self.high * factor
+        return Interval(*ends) if factor >= 0 else Interval(*ends[::-1])
 
     def squared(self) -> "Interval":
         return abs(self) * abs(self)
@@ -91,8 +92,9 @@ def apply(function: Function | Literal["log"], x: Interval) -> Interval:
         if x.contains(ZERO):
             raise ZeroDivisionError
         return Interval(1 / x.high, 1 / x.low)
-    low, high = (_IV.mpf(end.numerator) / end.denominator for end in (x.low, x.high))
-    argument = _IV.mpf([low.a, high.b])
+    argument = _IV.mpf(x.low.numerator) / x.low.denominator
+    if x.high != x.low:
+        argument = _IV.mpf([argument.a, (_IV.mpf(x.high.numerator) / x.high.denominator).b])
     if function == "tanh":
         return _from_mpmath(1 - 2 / (1 + _IV.exp(2 * argument)))
     if function == "atan":

@@ -17,7 +17,7 @@ app: main.c $(control_SOURCES) $(control_HEADERS)
 
 @pytest.fixture(scope="module")
 def glue(tmp_path_factory):
-    return run(*LUREGEN, "glue", "make", cwd=tmp_path_factory.getbasetemp()).strip().replace(" ", r"\ ")
+    return run(*LUREGEN, "glue", "make", cwd=tmp_path_factory.getbasetemp()).strip()
 
 
 @pytest.fixture

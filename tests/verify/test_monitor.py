@@ -21,15 +21,15 @@ def test_each_flag(format):
     x, rest = shell(found, 0.25, 1)[0], np.zeros(2)
     assert [found.step(value)[1] for value in (x, 0.9 * x, 0.9 * x, rest)] == [0, 0, 1, 0]
     outside = shell(found, 1.1, 200)
-    mild = [abs(found.control(value)[0]) < 0.7 and np.abs(value).max() < 2 for value in outside]
+    mild = [abs(found.control(value)[0]) < 0.25 and np.abs(value).max() < 2 for value in outside]
     outside = outside[mild][0]
     assert fresh(format).step(outside)[1] == 2
     grid = np.mgrid[-1.9:1.9:20j, -1.9:1.9:20j].reshape(2, -1).T
     law = grid @ found.K.T + small(format)[0].terms(grid) @ found.M.T
-    assert fresh(format).step(grid[law.argmax()]) == (pytest.approx([0.8], abs=1e-3), 2 | 4)
+    assert fresh(format).step(grid[law.argmax()]) == (pytest.approx([0.3], abs=1e-3), 2 | 4)
     for bad in (2.01, -2.01, np.nan, np.inf, -np.inf, 1e30):
         out, status = fresh(format).step([0, bad])
-        assert status & 8 and abs(out[0]) <= 0.8
+        assert status & 8 and abs(out[0]) <= 0.3
 
 
 @pytest.mark.parametrize("format", FORMATS)
