@@ -7,7 +7,7 @@ from .header import common_context
 from .record import Record
 from .render import render
 from .self_test import known_answers
-from .statements import Statements
+from .statements import PROGMEM_READERS, Statements
 from .syntax import level_literal, level_type, wide_type
 from .triangle import triangle_for
 
@@ -38,6 +38,9 @@ def source(record: Record, target: Target) -> str:
         level=level_type(fmt),
         zero=c.number(0),
         curves=curves,
+        progmem_reader=PROGMEM_READERS[fmt.name]
+        if c.progmem and any(curve.rows for curve in curves)
+        else None,
         level_body=level_body,
         roots=program.roots,
         triangle=triangle,

@@ -20,6 +20,10 @@ from .syntax import comment, literal, wide_type
 
 _NOTE_COLUMN = 52
 
+PROGMEM_READERS = {"q15": "pgm_read_word", "q31": "pgm_read_dword", "f32": "pgm_read_float"}
+
+_Term = tuple[Number, str]
+
 
 def noted(code: str, note: str) -> str:
     return f"{code:<{_NOTE_COLUMN}} /* {comment(note)} */" if note else code
@@ -40,6 +44,7 @@ class Statements:
         self.name, self.program, self.format = record.name, record.program, record.program.format
         self.value, self.wide = self.format.c_type, wide_type(self.format)
         self.pairs = target.dsp and self.format.name == "q15"
+        self.progmem = target.progmem and self.format.name in PROGMEM_READERS
         self.helpers: set[str] = set()
         """Of the helper functions, those that the lines so far call."""
         signals = record.controller.signals
@@ -160,28 +165,22 @@ class Statements:
         ]
 
     def _fixed_sum(self, op: Sum) -> list[str]:
-        total, start = f"{op.name}_sum", int(op.constant) + half_unit(op.shift)
-        if not start:
-            note = "rounds down" if op.shift else ""
-        elif op.constant:
-            note = f"{op.constant * op.scale / (1 << op.shift):.6g}{', and half a unit' if op.shift else ''}"
-        else:
-            note = "half a unit, to round"
-        lines = [noted(f"{self.wide} {total} = {self.number(start)};", note)]
-        terms = {name: k for k, name in op.terms}
-        given = list(self.sources)
-        for a, b in zip(given[::2], given[1::2], strict=False):
-            if self.pairs and all(name in terms and abs(terms[name]) < 1 << 15 for name in (a, b)):
-                ka, kb = terms.pop(a), terms.pop(b)
-                lines.append(
-                    noted(
-                        f"{total} = {self.call('dot2', total, a, b, str(ka), str(kb))};",
-                        f"{self.term(op, ka, a)}, {self.term(op, kb, b)}",
-                    )
-                )
-        for name, k in terms.items():
-            addend = name if k == 1 else self._product(name, self.number(k))
-            lines.append(noted(f"{total} += {addend};", self.term(op, k, name)))
+        total = f"{op.name}_sum"
+        pairs, singles = self._paired(op)
+        addends = [
+            (name if k == 1 else self._product(name, self.number(k)), self.term(op, k, name))
+            for k, name in singles
+        ]
+        offset = int(op.constant) + half_unit(op.shift)
+        if offset or not addends:
+            # A 32-bit sum starts from a constant at no cost. One of 64 bits takes it more cheaply last.
+            place = 0 if self.format.bits == 16 else len(addends)
+            addends.insert(place, (self.number(offset), _offset_note(op)))
+        lines = [noted(f"{self.wide} {total} = {addends[0][0]};", addends[0][1])]
+        for (ka, a), (kb, b) in pairs:
+            code = f"{total} = {self.call('dot2', total, a, b, str(ka), str(kb))};"
+            lines.append(noted(code, f"{self.term(op, ka, a)}, {self.term(op, kb, b)}"))
+        lines += [noted(f"{total} += {code};", note) for code, note in addends[1:]]
         result = f"{total} >> {op.shift}" if op.shift else total
         if op.shift == self.format.bits:
             declared = f"const {self.value} {op.name} = {self.call('high', total)};"
@@ -189,16 +188,29 @@ class Statements:
             declared = f"const {self.wide} {op.name} = {result};"
         else:
             declared = f"const {self.value} {op.name} = ({self.value})({result});"
-        return [*lines, noted(declared, f"unit {op.scale:.6g}")]
+        rounding = ", rounded down" if op.shift and not offset else ""
+        return [*lines, noted(declared, f"unit {op.scale:.6g}{rounding}")]
+
+    def _paired(self, op: Sum) -> tuple[list[tuple[_Term, _Term]], list[_Term]]:
+        """(pairs, the rest). A pair's operands are neighbours, so that one load can fetch both."""
+        pairs, singles, given = [], list(op.terms), list(self.sources) if self.pairs else []
+        for neighbours in zip(given[::2], given[1::2], strict=False):
+            found = [(k, name) for k, name in singles if name in neighbours and abs(k) < 1 << 15]
+            if len(found) == 2:
+                pairs.append((found[0], found[1]))
+                singles = [term for term in singles if term not in found]
+        return pairs, singles
 
     def _curve_name(self, op: Curve) -> str:
         return f"{self.name}_{op.function}_{op.name}"
 
     def curve(self, op: Curve) -> CurveFunction:
         single, width, fixed = len(op.pieces) == 1, len(op.pieces[0]), self.format.fixed
-        coefficients = (
-            [self.number(c) for c in op.pieces[0]] if single else [f"table[piece][{k}]" for k in range(width)]
-        )
+        entry = f"{self.name.upper()}_READ({{}})" if self.progmem else "{}"
+        coefficients = [
+            self.number(c) if single else entry.format(f"table[piece][{k}]")
+            for k, c in enumerate(op.pieces[0])
+        ]
         t = "a" if single else "t"
         body = []
         if not single and fixed:
@@ -250,6 +262,11 @@ class Statements:
             width,
             body,
         )
+
+
+def _offset_note(op: Sum) -> str:
+    parts = [f"{op.constant * op.scale / (1 << op.shift):.6g}"] if op.constant else []
+    return ", and ".join([*parts, "half a unit, to round"] if op.shift else parts)
 
 
 def _scale(operation: Operation) -> float:

@@ -72,6 +72,8 @@ class Target(Section):
     """The most multiply terms of V to write as straight lines; more become a loop."""
     table_bytes: Annotated[int, Field(ge=0)] = 0
     """Where flash is scarce: V also becomes a loop, slower but smaller, if its table is no larger."""
+    progmem: bool = False
+    """Keep the tables of f out of RAM, with avr-libc's PROGMEM."""
     machine: Machine | None = None
     """Without one, the C runs on the host only."""
 
