@@ -56,7 +56,7 @@ def holding_gain(plant: Plant) -> Array:
 
     A, B = 1.02 * plant.A, plant.B
     X = solve_discrete_are(A, B, 1e-3 * np.eye(len(A)), np.eye(B.shape[1]))
-    return -np.linalg.solve(np.eye(B.shape[1]) + B.T @ X @ B, B.T @ X @ plant.A)
+    return np.asarray(-np.linalg.solve(np.eye(B.shape[1]) + B.T @ X @ B, B.T @ X @ plant.A))
 
 
 def simulate_log(

@@ -45,6 +45,15 @@ def run(*command: str | Path, cwd: Path, status: int = 0, **variables: str) -> s
     return done.stdout
 
 
+def copy_sources(folder: Path) -> Path:
+    """What a fresh clone needs for installing, and for running the examples."""
+    for name in ("codegen", "templates", "targets", "examples"):
+        shutil.copytree(EXAMPLES.parent / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "Makefile"):
+        shutil.copy(EXAMPLES.parent / name, folder)
+    return folder
+
+
 def write_spec(
     folder: Path,
     name: str = "motor",

@@ -1,7 +1,9 @@
 """The commands: what they print, and their exit status."""
 
 import json
+import os
 import shutil
+import subprocess
 import sys
 
 import numpy as np
@@ -11,7 +13,7 @@ from click.testing import CliRunner
 from examples.pendulum.simulate import advance
 from luregen import load
 from luregen.cli import main
-from tests.projects import EXAMPLES, contents, edit, run, write_spec
+from tests.projects import EXAMPLES, LUREGEN, contents, edit, run, write_spec
 
 
 def luregen(*arguments, status=0):
@@ -120,3 +122,16 @@ def test_replay_lists_each_violation_with_its_time(built, tmp_path):
     assert 1 < first["time"] < 1.5 and first["place"].endswith(f"line {round(100 * first['time']) + 2}")
     result = luregen("replay", built[0], log, status=1)
     assert result.stdout.count("t = ") == len(violations) + 1 and "tripped at t = " in result.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_large_log_gets_a_progress_bar_on_a_terminal_only(tmp_path):
+    log = tmp_path / "long.csv"
+    np.savetxt(log, np.random.default_rng(0).random((90_000, 2)), delimiter=",", header="y,u", comments="")
+    ours, theirs = os.openpty()
+    subprocess.run([*LUREGEN, "inspect", log], stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+    shown = os.read(ours, 1 << 16)
+    os.close(ours)
+    os.close(theirs)
+    assert b"reading the log" in shown and b"100%" in shown
+    assert "reading the log" not in luregen("inspect", log).output

@@ -157,11 +157,9 @@ def _no_room(bounds: Bounds, limited_by: str) -> NoCertificateError:
             f"rounding in {bounds.program.format_name} alone fills the limits of '{limited_by}'"
         )
     return NoCertificateError(
-        f"no certificate: the limits are too tight. Sensor noise alone can carry '{limited_by}' to "
-        "its limit, "
-        "so no region is left.",
-        "widen that limit, reduce noise.measurement, or ask for a slower design.decay, which lowers "
-        "the gains.",
+        f"no certificate: the limits are too tight. Sensor noise alone can carry '{limited_by}' to its "
+        "limit, so no region is left.",
+        "widen that limit, reduce noise.measurement, or lower the gains with a slower design.decay.",
     )
 
 
@@ -171,14 +169,12 @@ def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> N
     if rounding >= progress:
         raise TooCoarseError(
             f"rounding in {bounds.program.format_name} adds {float(rounding / progress):.2g} times "
-            "as much to "
-            "sqrt(V) in a period as the decay takes away at the edge of the region"
+            "as much to sqrt(V) in a period as the decay takes away at the edge of the region"
         )
     if bounds.drift() >= progress and bounds.drift() > bounds.slack.offset / 2:
         raise NoCertificateError(
             "no certificate: the plant is not at rest at the operating point, and its drift there "
-            "would carry "
-            "it out of the region: the limits are too tight for it.",
+            "would carry it out of the region: the limits are too tight for it.",
             "give [operating_point] states and leave its inputs out, so that the holding input is found "
             "from the log.",
         )

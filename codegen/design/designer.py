@@ -17,6 +17,8 @@ from .search import THIN_MARGIN, Search
 
 _MARGIN = 0.02
 _WIDE_MARGIN = 0.25
+_RETREATS = (0.95, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05, 0.015, 0.005, 0.0015)
+"""Shares of the fastest decay's distance from 1, for where the format or the period can't keep up."""
 
 
 def candidates(problem: Problem, decay: float | str | None) -> Iterator[Controller]:
@@ -28,7 +30,7 @@ def candidates(problem: Problem, decay: float | str | None) -> Iterator[Controll
         if problem.continuous:
             ratio = sampled_decay(controller, problem.period)
             if ratio is None:
-                diverged = diverged or controller
+                diverged = controller
                 continue
             controller = replace(controller, sampled_decay=ratio)
         found = True
@@ -54,7 +56,7 @@ def _designs(search: Search, decay: float | str | None) -> Iterator[Design]:
     elif fastest := search.fastest():
         ladder = [(fastest, THIN_MARGIN)]
         ladder += [(1 - (1 - fastest) * share, THIN_MARGIN) for share in (0.997, 0.99)]
-        ladder += [(1 - (1 - fastest) * share, _MARGIN) for share in (0.95, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05)]
+        ladder += [(1 - (1 - fastest) * share, _MARGIN) for share in _RETREATS]
     else:
         return
     for target, margin in ladder:

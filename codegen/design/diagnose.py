@@ -70,6 +70,8 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         advice = (
             f"log again, with '{layout.names[weak]}' moving more, and independently of the other signals."
         )
+    if layout.history:
+        advice += " More log.history than the plant needs has the same effect: try less."
     if noise.model == "estimated":
         return NoCertificateError(cause, f"{advice} A log {1 / share**2:.2g} times as long would also do.")
     return NoCertificateError(cause, f"{advice} Or use [noise] model = 'estimated', for a statistical claim.")

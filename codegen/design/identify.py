@@ -111,12 +111,12 @@ class Identifier:
         try:
             return bounded_fit(data)
         except DrownedError as drowned:
+            shorter = "lower log.history, or " if self.layout.history else ""
             raise NoCertificateError(
-                "no certificate: too little excitation in "
-                f"'{self.layout.names[columns[drowned.column]]}'. What "
-                "it did on its own is no larger than its errors (sensor noise and printed digits).",
+                f"no certificate: too little excitation in '{self.layout.names[columns[drowned.column]]}'. "
+                "What it did on its own is no larger than its errors (sensor noise and printed digits).",
                 f"excite it more, or print more digits: the errors must be over {drowned.excess / 0.9:.2g} "
-                "times smaller. Or use [noise] model = 'estimated'.",
+                f"times smaller. Or {shorter}use [noise] model = 'estimated'.",
             ) from None
 
     def _require_samples(self, unknowns: int) -> None:
@@ -135,8 +135,7 @@ class Identifier:
             if len(still) == layout.m or column not in [tie.column for tie in ties] or layout.history:
                 raise NoCertificateError(
                     f"no certificate: too little excitation: the input '{layout.names[column]}' is "
-                    "constant in "
-                    f"{_source(self.experiment)}, so the log says nothing about its effect.",
+                    f"constant in {_source(self.experiment)}, so the log says nothing about its effect.",
                     _MORE_EXCITATION,
                 )
         for tie in ties:

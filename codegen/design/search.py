@@ -17,6 +17,7 @@ from .problem import Problem
 THIN_MARGIN = 0.004
 SLOWEST = 0.99999
 _RESCALINGS = 3
+_FLATTEST = 1e-13
 _STRIDE = math.log(3)
 
 
@@ -33,7 +34,7 @@ class Search:
     def _count(self, attempt: Attempt) -> Attempt:
         self.solves += 1
         self.troubles += attempt.troubled
-        return attempt
+        return Attempt(None, None) if attempt.design and _is_too_flat(attempt.design.P) else attempt
 
     def feasible(self, decay: float, margin: float = THIN_MARGIN) -> Design | None:
         """Some design with this decay, scaled to fit the limits."""
@@ -54,18 +55,16 @@ class Search:
             T = T @ (vectors * np.sqrt(np.maximum(values, 1e-4)))
         return None
 
-    def fastest(self, holds: Callable[[Design], bool] = lambda _: True) -> float | None:
+    def fastest(self) -> float | None:
         """The smallest decay that has a design, to within 0.002 and 2 % of its distance from 1."""
         fast, slow = 0.0, 0.9
-        while not ((design := self.feasible(slow)) and holds(design)):
+        while not self.feasible(slow):
             if slow >= SLOWEST:
                 return None
             fast, slow = slow, round(1 - (1 - slow) / 10, 9)
         while slow - fast > min(0.002, 0.02 * (1 - slow)):
             middle = (fast + slow) / 2
-            fast, slow = (
-                (fast, middle) if (design := self.feasible(middle)) and holds(design) else (middle, slow)
-            )
+            fast, slow = (fast, middle) if self.feasible(middle) else (middle, slow)
         digits = 3 - math.floor(math.log10(1 - slow))
         return float(math.ceil(slow * 10**digits) / 10**digits)
 
@@ -114,6 +113,14 @@ class Search:
             tuple(value / square for value in design.multipliers.spreads),
         )
         return replace(design, P=design.P * square, multipliers=multipliers)
+
+
+def _is_too_flat(P: Array) -> bool:
+    """Whether float64 has lost the region's longest axis, whatever the units of the states."""
+    if not (np.isfinite(P).all() and (np.diag(P) > 0).all()):
+        return True
+    scale = np.sqrt(np.diag(P))
+    return bool(np.linalg.eigvalsh(P / np.outer(scale, scale))[0] < _FLATTEST)
 
 
 def _axes(design: Design) -> Array:

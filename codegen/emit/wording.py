@@ -97,7 +97,7 @@ def assumptions(record: Record) -> list[str]:
             "exact": "There is no noise beyond rounding, in the log or in operation.",
             "bounded": "Noise keeps within the spec's bounds, in the log and in operation.",
             "estimated": "The plant is in the log's confidence region. Noise keeps within its allowance, "
-            f"which {100 * controller.noise.exceeded:.2g} % of the log's residuals passed.",
+            f"which {100 * controller.noise.exceeded:.2g} % of the log's residuals exceeded.",
         }[controller.noise.model],
         "The set of plants, computed from the log in float64, is right. The exact check starts from it.",
     ]

@@ -70,9 +70,8 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
 def _port(signal: Signal, fmt: Format, *, inward: bool) -> Port:
     """Floats are in the log's units. Fixed point holds deviations, scaled to fill the word."""
     scale, zero = 1.0, 0.0
-    if (
-        fmt.fixed
-    ):  # Rounded so that the farther limit is full scale itself, which is a cheap constant to test.
+    if fmt.fixed:
+        # Rounded so that the farther limit is full scale itself, which is a cheap constant to test.
         rounded = float_below if inward else float_above
         scale, zero = rounded(signal.deviations.magnitude / full_scale(fmt)), signal.point
     limits = (Interval.between(signal.low, signal.high) - Interval.point(zero)).times(1 / Fraction(scale))

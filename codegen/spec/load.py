@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -31,11 +32,12 @@ def load_spec(path: Path) -> Spec:
         raise InputError(
             f"{path}: a spec may have at most {MAX_BYTES} bytes.", "pass the TOML spec, not the log."
         )
+    text = _decode(raw, path)
     try:
-        table = tomllib.loads(_decode(raw, path))
+        table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path}: not valid TOML: {error}.",
+            f"{path}: not valid TOML: {error}.{_look_alike(text, str(error))}",
             "correct that line (write paths with /, and decimals with a point), or run `luregen init LOG`.",
         ) from None
     return validate_spec(table, str(path))
@@ -60,6 +62,15 @@ def _decode(raw: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8.", "save the spec as UTF-8.") from None
+
+
+def _look_alike(text: str, message: str) -> str:
+    """Names the character at fault where it is not ASCII, as it may look like a space or a quote."""
+    if place := re.search(r"line (\d+), column (\d+)", message):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii():
+            return f" The character there is {unicodedata.name(character, ascii(character))}."
+    return ""
 
 
 def _explain(error: ValidationError) -> list[str]:
@@ -99,10 +110,8 @@ def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
 def _reason(detail: ErrorDetails, table: type[BaseModel]) -> str:
     value, kind = detail["input"], detail["type"]
     if kind == "extra_forbidden":
-        return (
-            "unknown "
-            f"key{_home(str(detail['loc'][-1])) or suggestion(str(detail['loc'][-1]), _fields(table))}"
-        )
+        key = str(detail["loc"][-1])
+        return f"unknown key{_home(key) or suggestion(key, _fields(table))}"
     if kind == "missing":
         return "this key is required"
     if kind == "value_error":

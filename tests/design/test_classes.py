@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import luregen
 from tests.design import known_model
@@ -167,3 +168,12 @@ def test_a_class_that_is_empty_or_refuted_is_reported(section, phrase):
     (*_, H), _, _, settings = plant_and_data(0, CLASSES["norm-bounded"][1])
     with pytest.raises(luregen.InputError, match=phrase):
         luregen.from_arrays(**settings, nonlinearity=section | {"H": H})
+
+
+def test_fastest_stops_where_a_controllable_plants_gains_outrun_the_period():
+    """In continuous time the LMI allows any rate here, with ever flatter regions."""
+    (A, B, _, _), _, (U0, X0, _, _), settings = plant_and_data(1, CLASSES["rnn"][1], continuous=True)
+    settings |= {"measured": None, "derivatives": (A @ X0 + B @ U0).T, "period": 0.01}
+    found = luregen.from_arrays(**settings, design={"decay": "fastest"})
+    held = expm(0.01 * np.block([[A, B], [np.zeros((1, 4))]]))[:3]
+    assert found.decay < 0.8 and np.abs(np.linalg.eigvals(held @ np.vstack([np.eye(3), found.K]))).max() < 1

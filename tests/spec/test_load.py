@@ -22,6 +22,8 @@ def load(folder, content):
         ("decay = 0.95", 'decay = "fastst"', ["design.decay", "did you mean 'fastest'"]),
         ("decay = 0.95", "decay = nan", ["design.decay", "finite"]),
         ("decay = 0.95", "decay = 0,95", ["not valid TOML", "line 22"]),
+        ("decay =", "decay\xa0=", ["line 22", "NO-BREAK SPACE"]),
+        ('"rig"', "\u201crig\u201d", ["line 1", "LEFT DOUBLE QUOTATION MARK"]),
         ('"sector"', '"sektor"', ["nonlinearity.class", "did you mean 'sector'"]),
         ('"sector"', '"norm-bounded"', ["the key 'lower' needs class"]),
         ("upper = [1.0]", "", ["class 'sector' needs the key 'upper'"]),

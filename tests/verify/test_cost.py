@@ -144,9 +144,6 @@ def test_the_inputs_raise_every_fault_in_one_step(format, tmp_path):
 
 
 SMALL_ROWS = [row for row in ROWS if row.size == SMALL and row.allowed]
-FAULTS_COST_TOO_MUCH = pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="in f32, a step with every fault is above its share"
-)
 
 
 @cache
@@ -167,10 +164,12 @@ def test_a_healthy_step_meets_its_goal(row):
     assert result_of(row).ours.healthy <= row.allowed
 
 
-@pytest.mark.parametrize(
-    "row",
-    [pytest.param(row, marks=[FAULTS_COST_TOO_MUCH] if row.format == "f32" else []) for row in SMALL_ROWS],
-    ids=str,
-)
-def test_every_step_meets_its_goal(row):
+@pytest.mark.parametrize("row", [row for row in SMALL_ROWS if row.format != "f32"], ids=str)
+def test_every_fixed_point_step_meets_its_goal(row):
     assert result_of(row).misses == []
+
+
+def test_the_f32_step_with_every_fault_misses_its_goal_by_no_more_than_the_manual_says():
+    result = result_of(SMALL_ROWS[0])
+    assert result.row.format == "f32" and len(result.misses) == 1
+    assert round(result.ours.largest / result.row.quoted, 2) <= 0.62
