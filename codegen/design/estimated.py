@@ -12,7 +12,7 @@ from scipy.special import chdtri, fdtri, gammaincinv
 from ..arrays import Array
 from .instruments import Instruments, make_instruments
 from .omitted import follows_past_input
-from .regression import Fit, Regression
+from .regression import Fit, Regression, unexplained
 
 SPARE_SAMPLES = 3
 """Samples needed beyond one for each unknown of a row and one for each row."""
@@ -25,26 +25,32 @@ _MAX_WORK = 4e7
 def estimated_fit(data: Regression, confidence: float) -> Fit:
     basis, to_basis = data.orthonormal()
     theta = data.Y.T @ basis / len(basis)
-    residual = data.Y - basis @ theta.T
+    residual = unexplained(data.Y, basis, theta)
     # Least squares absorbs some of the noise's colour, so each corrected fit can show a longer memory.
     instruments, corrected = make_instruments(data, basis, residual, 0), theta
     for _ in range(_REFITS):
-        if (lags := _lags(data, data.Y - basis @ corrected.T)) <= instruments.lags:
+        if (lags := _lags(data, unexplained(data.Y, basis, corrected))) <= instruments.lags:
             break
         instruments = make_instruments(data, basis, residual, lags)
-        Z = instruments.values
-        corrected = theta + np.linalg.solve(Z.T @ Z, Z.T @ residual[instruments.rows]).T
+        corrected = theta + _correction(instruments, residual)
     # With dynamics left out there is no true Theta to find, and the correction only moves the fit
     # away from the best predictor.
-    incomplete = not data.continuous and follows_past_input(data, basis, data.Y - basis @ corrected.T)
+    incomplete = not data.continuous and follows_past_input(
+        data, basis, unexplained(data.Y, basis, corrected)
+    )
     if incomplete:
         instruments, corrected = make_instruments(data, basis, residual, 0), theta
-    residual = (data.Y - basis @ corrected.T)[instruments.rows]
+    residual = unexplained(data.Y, basis, corrected)[instruments.rows]
     del basis
     E, root = _spread(data, instruments, residual, confidence, cautious=not incomplete)
     correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
     E = E * (1 + correction * _share_left(instruments, residual))
     return Fit(corrected @ to_basis.T, E, root @ np.linalg.inv(to_basis), incomplete)
+
+
+def _correction(instruments: Instruments, residual: Array) -> Array:
+    Z = instruments.values
+    return np.asarray(np.linalg.solve(Z.T @ Z, Z.T @ residual[instruments.rows]).T)
 
 
 def _share_left(instruments: Instruments, residual: Array) -> float:

@@ -37,6 +37,12 @@ class Regression:
         return self.Psi @ to_basis, to_basis
 
 
+def unexplained(Y: Array, regressors: Array, theta: Array) -> Array:
+    """`Y - regressors theta'`, with no second array of that size."""
+    fitted = regressors @ theta.T
+    return np.subtract(Y, fitted, out=fitted)
+
+
 @dataclass(frozen=True)
 class Fit:
     """Every `theta + E Delta inv(root)'` with |Delta| <= 1, where root'root is a weighted Psi'Psi."""

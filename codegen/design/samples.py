@@ -117,7 +117,7 @@ def make_regression(spec: Spec, experiment: Experiment, layout: Layout) -> Regre
     """On every column of psi."""
     errors, columns = column_errors(spec, experiment, sensors=True), Columns.of(spec)
     return Regression(
-        Psi=np.hstack([experiment.X0, experiment.F0, experiment.U0, np.ones((len(experiment.X0), 1))]),
+        Psi=experiment.Psi,
         Y=experiment.X1,
         errors=regressor_errors(spec, experiment, layout, errors),
         target_errors=errors[columns.derivatives if spec.continuous else columns.states]

@@ -46,9 +46,8 @@ def claims(record: Record) -> dict[str, str]:
             "While noise keeps within its allowance, a state that starts in the region stays there, and no "
             "output is clamped."
         )
-        found["no_false_alarm"] = (
-            f"At most {100 * controller.noise.exceeded:.2g} % of the log's samples would have raised flag 1."
-        )
+        share = f"At most {100 * controller.noise.exceeded:.2g} %" if controller.noise.exceeded else "None"
+        found["no_false_alarm"] = f"{share} of the log's samples would have raised flag 1."
     if not is_invariant(record):
         found["invariant"] = "The noise is too large to promise that the state stays in the region."
     if controller.continuous:

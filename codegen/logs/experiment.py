@@ -19,6 +19,8 @@ class Experiment:
     logged states. `X1` holds only y(t+1), as the other rows of the next x are known shifts.
     """
 
+    Psi: Array
+    """[X0, F0, U0, 1]. Those three are views of it."""
     X0: Array
     F0: Array
     """v(t), then v(t-1), ..., v(t-h) where L is unknown."""
@@ -79,10 +81,15 @@ def make_experiment(spec: Spec, recording: Recording) -> Experiment:
     rows = np.flatnonzero((position >= history) & has_next)
     lags = range(history + 1)
     known_L = spec.nonlinearity is not None and spec.nonlinearity.L is not None
+    past = [y[rows - lag] for lag in lags] + [u[rows - lag] for lag in lags[1:]]
+    terms = [v[rows - lag] for lag in (lags[:1] if known_L else lags)]
+    Psi = np.hstack([*past, *terms, u[rows], np.ones((len(rows), 1))])
+    n, last_term = sum(part.shape[1] for part in past), -1 - u.shape[1]
     return Experiment(
-        X0=np.hstack([y[rows - lag] for lag in lags] + [u[rows - lag] for lag in lags[1:]]),
-        F0=np.hstack([v[rows - lag] for lag in (lags[:1] if known_L else lags)]),
-        U0=u[rows],
+        Psi=Psi,
+        X0=Psi[:, :n],
+        F0=Psi[:, n:last_term],
+        U0=Psi[:, last_term:-1],
         X1=recording.values[rows, columns.derivatives] if spec.continuous else y[rows + 1],
         rows=rows,
         ages=position[rows] - history,
