@@ -6,6 +6,8 @@ import gc
 import io
 import json
 import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -221,10 +223,11 @@ def init(log: Path, path: Path | None, as_json: bool) -> None:
                 f"{path} exists, and is left as it is.", "name another file with -o, or print with -o -."
             )
         write_files({path: text.encode()})
+        quoted = subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(str(path))
         _print(
             as_json,
             {"spec": text, "file": str(path)},
-            f"Wrote {path}. Check its guesses, then run: luregen build {path} -o out",
+            f"Wrote {path}. Check its guesses, then run: luregen build {quoted} -o out",
         )
 
 

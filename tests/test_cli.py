@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -135,3 +136,11 @@ def test_a_large_log_gets_a_progress_bar_on_a_terminal_only(tmp_path):
     os.close(theirs)
     assert b"reading the log" in shown and b"100%" in shown
     assert "reading the log" not in luregen("inspect", log).output
+
+
+def test_the_command_that_init_suggests_works_and_its_spec_is_never_replaced(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(EXAMPLES / "pendulum" / "log.csv", "Rig's run.csv")
+    command = shlex.split(luregen("init", "Rig's run.csv").stdout.split("then run: ")[1])
+    assert "bit for bit" in luregen(*command[1:], "--no-report").stdout
+    assert "left as it is" in luregen("init", "Rig's run.csv", status=2).stderr

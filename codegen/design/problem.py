@@ -175,8 +175,9 @@ def _remarks(spec: Spec, layout: Layout, found: Identified) -> list[str]:
     ]
     if found.incomplete:
         remarks.append(
-            "the residuals follow past inputs, so the plant has a delay or dynamics that these states leave "
-            "out. The certificate is for the best one-step model of them; log.history can add more."
+            "the residuals follow past inputs, so the plant has a delay, a state or a nonlinearity that the "
+            "spec leaves out. The certificate is for the best one-step model without it; `luregen inspect` "
+            "on the spec shows what would fit better."
         )
     if found.has_offset and not finds_input(spec):
         drift = ", ".join(f"{value:.3g}" for value in found.centre[:, -1])

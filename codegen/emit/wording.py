@@ -46,8 +46,8 @@ def claims(record: Record) -> dict[str, str]:
             "While noise keeps within its allowance, a state that starts in the region stays there, and no "
             "output is clamped."
         )
-        share = f"At most {100 * controller.noise.exceeded:.2g} %" if controller.noise.exceeded else "None"
-        found["no_false_alarm"] = f"{share} of the log's samples would have raised flag 1."
+        rate = f"at most {100 * controller.noise.exceeded:.2g} %" if controller.noise.exceeded else "0 %"
+        found["no_false_alarm"] = f"With the log's residuals as noise, the alarm rate of flag 1 is {rate}."
     if not is_invariant(record):
         found["invariant"] = "The noise is too large to promise that the state stays in the region."
     if controller.continuous:

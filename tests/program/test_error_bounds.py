@@ -10,6 +10,7 @@ import luregen
 from benchmarks.plants import random_plant, simulate_log
 from luregen.verify.host import Library
 from tests.designs import EXACT, FORMATS, SANITISED, Custom, design, files_of, library_of, record_of, small
+from tests.projects import needs
 
 WIDE = np.longdouble
 UNFUSED = (*SANITISED, "-ffp-contract=off")
@@ -157,7 +158,10 @@ def test_gains_of_very_different_sizes_keep_their_precision(format, capfd):
     check(found, lambda x: x[:, :0], capfd)
 
 
-def test_the_sanitiser_would_notice(capfd):
+@needs("cc")
+def test_the_sanitiser_would_notice(capfd, monkeypatch):
+    """With zig's sanitiser, it would end the process instead."""
+    monkeypatch.delenv("CC", raising=False)
     found = small("q15")[1]
     files = files_of(found)
     files["controller.c"] = files["controller.c"].replace(b"r1_sum = 32768", b"r1_sum = 2147483000")
