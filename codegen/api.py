@@ -18,7 +18,7 @@ from .job import choose_target, inputs_hash, open_job
 from .logs.recording import Recording
 from .output import save
 from .pipeline import generate, run_job
-from .program.elements import Elements, to_elements, to_real
+from .program.elements import Elements, to_elements, to_levels, to_real
 from .report.results import Built
 from .spec.load import validate_spec
 from .verify.host import Library
@@ -29,7 +29,7 @@ StrPath = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Trajectory:
-    """One row a step. `states` has one more, for where the last step led."""
+    """One row a step. `states` has one more, for where the last step led. V is NaN while history fills."""
 
     states: Array
     inputs: Array
@@ -107,7 +107,7 @@ class CompiledController:
             x = states[-1].copy()
             step = self._library.run(self._elements(sense(x) if sense else x), instance)
             inputs[k], status[k] = to_real(step.outputs, self._program.outputs)[0], step.status[0]
-            V[k] = float(step.levels[0]) * self._program.root_scale**2
+            V[k] = to_levels(step.levels, self._program)[0]
             states.append(np.array(plant(x, inputs[k].copy()), dtype=np.float64).ravel())
         return Trajectory(np.array(states), inputs, status, V)
 

@@ -138,6 +138,12 @@ def _no_solution(problem: Problem) -> NoCertificateError:
             f"{cause} No feedback found makes the loop strictly positive real.",
             "leave class out, or give a sector that holds within the limits.",
         )
+    if problem.layout.q and Search(problem, noise=1e-6, width=1e-6).feasible(SLOWEST):
+        return NoCertificateError(
+            "no certificate: the class of f is too wide, and there is too much noise. Mending either alone "
+            "would not be enough.",
+            "narrow the class or tighten limits.states, and log again with a stronger test signal.",
+        )
     return NoCertificateError(
         f"{cause} The inputs seem not to reach an unstable mode.",
         "check that log.inputs and log.states name the right columns; `luregen inspect SPEC` shows the fit.",

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..spec.formats import Format
-from .operations import Port
+from .numbers import largest_level
+from .operations import Port, Program
 
 Elements = NDArray[Any]
 
@@ -26,3 +27,9 @@ def to_real(elements: Elements, ports: tuple[Port, ...]) -> Array:
     return np.asarray(
         elements.astype(np.float64) * [port.scale for port in ports] + [port.zero for port in ports]
     )
+
+
+def to_levels(elements: Elements, program: Program) -> Array:
+    """From NAME_lyapunov to x'Px. It is NaN while the history fills, when the C has no V."""
+    known = elements != largest_level(program.format)
+    return np.where(known, elements.astype(np.float64), np.nan) * program.root_scale**2

@@ -115,8 +115,8 @@ def _rise(record: Record) -> tuple[float, float, float]:
 
 def _level_chart(record: Record, loops: Loops) -> Chart:
     controller, steps = record.controller, np.arange(len(loops.levels))
-    time = controller.period * steps
-    marks = [Mark("series", "path", time, levels, "compiled C") for levels in loops.levels.T]
+    time, known = controller.period * steps, slice(record.program.history, None)
+    marks = [Mark("series", "path", time[known], levels, "compiled C") for levels in loops.levels[known].T]
     if not controller.continuous and wording.is_invariant(record):
         rho = math.sqrt(controller.decay)
         left = rho**steps

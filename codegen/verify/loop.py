@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..design.model import Model
 from ..errors import CheckError
-from ..program.elements import Elements, to_elements, to_real
+from ..program.elements import Elements, to_elements, to_levels, to_real
 from .bits import ADVICE
 from .host import Library
 from .vectors import logged_values
@@ -25,7 +25,7 @@ class Loops:
     inputs: Array
     status: Elements
     levels: Array
-    """V as the monitor computed it, in the units of x'Px."""
+    """V as the monitor computed it, in the units of x'Px. NaN while the history fills."""
     reference_states: Array
     reference_inputs: Array
     gap: float
@@ -53,16 +53,7 @@ def run_loops(library: Library) -> Loops:
             )
             u = to_real(steps.outputs, program.outputs) - point
             ideal = model.control(reference, model.terms(reference, edges))
-            rows.append(
-                (
-                    x,
-                    u,
-                    steps.status,
-                    steps.levels.astype(np.float64) * program.root_scale**2,
-                    reference,
-                    ideal,
-                )
-            )
+            rows.append((x, u, steps.status, to_levels(steps.levels, program), reference, ideal))
             x, reference = model.advance(x, u, edges), model.advance(reference, ideal, edges)
     states, inputs, status, levels, reference_states, reference_inputs = map(
         np.array, zip(*rows, strict=True)

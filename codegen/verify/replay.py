@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..logs.read import read_recording
-from ..program.elements import to_elements
+from ..program.elements import to_elements, to_levels
 from ..program.operations import TRIPPED
 from .host import Library
 from .stored import Stored
@@ -54,7 +54,7 @@ def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | Non
     ]
     status, levels = (
         np.concatenate([run.status for run in runs]),
-        np.concatenate([run.levels for run in runs]),
+        to_levels(np.concatenate([run.levels for run in runs]), program),
     )
     time = np.arange(len(inputs)) * recording.period if recording.time is None else recording.time
     violations = tuple(
@@ -62,7 +62,7 @@ def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | Non
             float(time[row]),
             recording.place(row),
             int(status[row]),
-            float(levels[row]) * program.root_scale**2,
+            float(levels[row]),
         )
         for row in np.flatnonzero(status % TRIPPED).tolist()
     )

@@ -79,6 +79,7 @@ def test_history_stabilises_a_plant_whose_velocity_is_never_logged(format):
     start = 0.8 * np.sqrt(found.level / found.P[:2, :2].sum())
     run = found.simulate(pendulum, [start, 0], 150, sense=lambda x: x[:1])
     assert start > 0.2 and not run.status.any() and np.abs(run.states[-1]).max() < 2e-3
+    assert np.isnan(run.V[0]) and (run.V[1:] <= found.level).all()
     moving = found.simulate(pendulum, [0, 0.3], 150, sense=lambda x: x[:1])
     assert not moving.status.any() and np.abs(moving.states[-1]).max() < 2e-3
     with pytest.raises(luregen.InputError, match="no stateless law"):

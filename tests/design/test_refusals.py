@@ -78,6 +78,21 @@ def test_too_wide_a_class_names_a_width_that_passes():
     assert attempt(2 * number("# times its width", text)).claims["stable"] == "proved"
 
 
+def test_a_wide_class_with_much_noise_is_not_blamed_on_the_inputs():
+    plant = Custom(
+        1.1 * np.eye(2) - np.diag([0, 0.6]),
+        np.eye(2, 1),
+        np.ones((2, 1)),
+        lambda x: np.tanh(3 * x[:, :1]) / 10,
+    )
+    section = {"f": ["tanh(3*z1)/10"], "class": "norm-bounded", "gain": 5}
+    noise = {"model": "bounded", "process": [3, 1e-3]}
+    text = refusal(
+        NoCertificateError, luregen.from_arrays, **plant.samples(), nonlinearity=section, noise=noise
+    )
+    assert "too wide, and there is too much noise" in text
+
+
 def test_limits_too_tight_for_the_sensor_noise():
     log = simulate_log(PLANT, 2, 200, sensor=1e-3)
     noise = {"model": "bounded", "measurement": [1e-3] * 3}

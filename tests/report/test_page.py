@@ -285,3 +285,11 @@ def test_chromium_lays_each_page_out_on_a_desk_and_a_phone(reports, tmp_path):
         assert not {"img", "i", "script"} & set(page["tags"]), view
     text = seen[views.index(("linear", 1000))]["text"]
     assert all(name in text for name in MARKUP)
+
+
+@pytest.mark.parametrize("format", ["f64", "q15"])
+def test_the_chart_of_V_leaves_out_the_steps_that_fill_the_history(format, tmp_path):
+    report = make(without_speed(tmp_path), tmp_path / "out", format)
+    first_chart = report.section("monitor").split('<div class="chart"')[1]
+    top = max(map(float, re.findall(r'class="y" x=".*?" y=".*?".*?>(.*?)<', first_chart)))
+    assert report.record["level"] < top < 15 * report.record["level"]
