@@ -60,6 +60,8 @@ def _designs(search: Search, decay: float | str | None) -> Iterator[Design]:
     else:
         return
     for target, margin in ladder:
+        if margin == _MARGIN:
+            search.start_over()  # The fastest design's flat region would mislead a much slower one.
         yield from filter(None, [search.largest(round(target, 10), margin)])
 
 

@@ -31,6 +31,9 @@ class Search:
         self.T = self.box
         self.solves = self.troubles = 0
 
+    def start_over(self) -> None:
+        self.T = self.box
+
     def _count(self, attempt: Attempt) -> Attempt:
         self.solves += 1
         self.troubles += attempt.troubled

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import luregen
+from benchmarks.plants import random_plant, simulate_log
 from tests.design import known_model
 from tests.designs import EXACT
 
@@ -177,3 +178,20 @@ def test_fastest_stops_where_a_controllable_plants_gains_outrun_the_period():
     found = luregen.from_arrays(**settings, design={"decay": "fastest"})
     held = expm(0.01 * np.block([[A, B], [np.zeros((1, 4))]]))[:3]
     assert found.decay < 0.8 and np.abs(np.linalg.eigvals(held @ np.vstack([np.eye(3), found.K]))).max() < 1
+
+
+def test_fastest_retreats_from_high_gains_to_a_loop_that_can_be_sampled():
+    plant = random_plant(621, 2)
+    log = simulate_log(plant, 621, 1000, process=0.01)
+    rates = plant.advance(log.states, log.inputs) + np.random.default_rng(0).uniform(-0.01, 0.01, (1001, 2))
+    found = luregen.from_arrays(
+        log.states,
+        log.inputs,
+        0.01,
+        derivatives=rates,
+        noise={"model": "bounded", "process": [0.01] * 2},
+        design={"decay": "fastest"},
+        **plant.tables(),
+    )
+    groups = [sector(0 * plant.H, plant.H)]
+    assert found.decay < 0.99 and known_model.holds(plant.A, plant.B, plant.L, groups, found, period=0.01)
