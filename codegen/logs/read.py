@@ -46,7 +46,7 @@ def pool(parts: Sequence[Runs], log: LogSection) -> Recording:
     return Recording(
         names=parts[0].names,
         values=np.vstack([part.values for part in parts]) if len(parts) > 1 else parts[0].values,
-        rounding=np.max([part.rounding for part in parts], axis=0),
+        rounding=np.vstack([part.rounding for part in parts]).max(axis=0),
         starts=np.concatenate([part.starts + first for part, first in zip(parts, firsts, strict=True)]),
         period=log.period or _logged_period(parts, log),
         time=np.concatenate(times) if times else None,
