@@ -63,7 +63,7 @@ def source(record: Record, target: Target) -> str:
         gain=f"{monitor.gain}U" if fmt.fixed else c.number(monitor.gain),
         cap=level_literal(monitor.cap, fmt),
         largest_t=f"UINT{fmt.bits}_C({(monitor.cap >> monitor.before) * int(monitor.gain) >> monitor.after})",
-        rise_factor=f"{(monitor.keep / (1 << fmt.bits if fmt.fixed else 1)) ** 0.5:.6g}",
+        rise_factor=f"{monitor.real_keep(fmt) ** 0.5:.6g}",
         rise_slack=f"{(monitor.base * unit) ** 0.5:.6g}",
         answers=known_answers(record) if record.self_test else [],
     )

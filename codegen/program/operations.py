@@ -184,3 +184,7 @@ class Monitor:
     persistence: int
     on_trip: OnTrip
     safe_output: tuple[Number, ...]
+
+    def real_keep(self, fmt: Format) -> float:
+        """The number that `keep` stands for."""
+        return self.keep / (1 << fmt.bits if fmt.fixed else 1)

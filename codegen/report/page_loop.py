@@ -107,7 +107,7 @@ def _rise(record: Record) -> tuple[float, float, float]:
     monitor, fmt, unit = record.monitor, record.program.format, record.program.root_scale
     gain = monitor.gain / 2 ** (monitor.before + monitor.after)
     return (
-        monitor.keep / (2**fmt.bits if fmt.fixed else 1),
+        monitor.real_keep(fmt),
         monitor.base * unit**2,
         unit / gain if gain else 0.0,
     )

@@ -73,7 +73,7 @@ def _ramps(record: Record, size: float) -> list[list[float]]:
     """Shares of a state with sqrt(V) = size: far above the monitor's bound, and just above it."""
     monitor, fmt = record.monitor, record.program.format
     steps = min(monitor.persistence, _LONGEST_RAMP) + 1
-    keep = math.sqrt(monitor.keep / (1 << fmt.bits if fmt.fixed else 1))
+    keep = math.sqrt(monitor.real_keep(fmt))
     slack = math.sqrt(monitor.base) * record.program.root_scale / size
     narrow = [0.999]
     while len(narrow) < steps:

@@ -16,6 +16,7 @@ from typing import Literal
 
 from ..errors import CheckError, InputError
 from ..spec.target import Architecture, Machine
+from .compiler import STRICT
 
 Choice = Literal["auto", "gcc", "zig"]
 
@@ -32,7 +33,6 @@ _GCC_INSTALL: dict[Architecture, str] = {
     "riscv": "apt install gcc-riscv64-unknown-elf",
     "avr": APT_AVR,
 }
-_STRICT = ("-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wdouble-promotion")
 _BARE_METAL = (
     *("-ffreestanding", "-ffunction-sections", "-fdata-sections", "-fno-common", "-fomit-frame-pointer"),
     *("-fno-stack-protector", "-fno-unwind-tables", "-fno-asynchronous-unwind-tables"),
@@ -58,7 +58,7 @@ class Toolchain:
     def compile(self, folder: Path, source: str, flags: Sequence[str]) -> str:
         """Returns the object's file name."""
         output = f"{Path(source).stem}.o"
-        self._run(folder, [*_STRICT, *_BARE_METAL, *flags, "-c", source, "-o", output], f"compile {source}")
+        self._run(folder, [*STRICT, *_BARE_METAL, *flags, "-c", source, "-o", output], f"compile {source}")
         return output
 
     def link(self, folder: Path, objects: Sequence[str], output: str, flags: Sequence[str]) -> Path:

@@ -34,7 +34,7 @@ def sequences(record: Record, size: int) -> list[Elements]:
     """About 4 * size steps in all. Each sequence is for a fresh instance."""
     program, fmt, random = record.program, record.program.format, np.random.default_rng(2)
     model, edge = Model(record.controller), math.sqrt(record.monitor.threshold) * program.root_scale
-    keep = math.sqrt(record.monitor.keep / (1 << fmt.bits if fmt.fixed else 1))
+    keep = math.sqrt(record.monitor.real_keep(fmt))
     slack = math.sqrt(record.monitor.base) * program.root_scale
     pieces = sum(len(op.pieces) for op in program.operations if isinstance(op, Curve))
 
