@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import luregen
-from tests.designs import Fleet, record_of, shell
+from tests.designs import Fleet, record_of, shell, size
 from tests.logs.samples import FORMS, REAL, needs_real_logs
 from tests.projects import edit
 
@@ -91,7 +91,7 @@ def test_the_pendulums_log_balances_its_makers_model(format, tmp_path):
 @needs_real_logs
 @pytest.mark.parametrize("format", ["f32", "q15"])
 @pytest.mark.parametrize("file", ["tclab.txt", "motor.csv", "silverbox.csv"])
-def test_gains_respect_the_inputs_range_across_the_region(file, format, tmp_path):
+def test_gains_respect_the_inputs_range_and_the_c_brings_V_down(file, format, tmp_path):
     found = build(tmp_path, file, format)
     signals, x = record_of(found).controller.signals, shell(found, 1, 2000)
     u = x @ found.K.T + (x[:, :1] ** 3 @ found.M.T if found.M.size else 0)
@@ -99,6 +99,26 @@ def test_gains_respect_the_inputs_range_across_the_region(file, format, tmp_path
         assert signal.low <= signal.point + values.min() < signal.point + values.max() <= signal.high
     reach = np.abs(x).max(axis=0)
     assert all(reach[k] > 0.03 * (state.high - state.low) for k, state in enumerate(signals.states))
+
+    # One step of the compiled C, on a plain least-squares fit of the log.
+    experiment, fleet = found._built.experiment, Fleet(found, len(x))
+    theta = np.linalg.lstsq(experiment.Psi, experiment.X1, rcond=None)[0][:-1]
+
+    def control(y):
+        out, _ = fleet.step(y + [state.point for state in signals.states])
+        return out - [signal.point for signal in signals.inputs]
+
+    x = 0.9 * x
+    if signals.history:
+        y, before = x[:, :1], x[:, 1:2]
+        x = np.hstack([y, before, control(before)])
+        u = control(y)
+        after = np.hstack([np.hstack([x, y**3, before**3, u]) @ theta, y, u])
+    else:
+        after = np.hstack([x, control(x)]) @ theta
+    inside = size(found, x) ** 2 <= found.level
+    assert inside.sum() > 1000
+    assert (size(found, after) <= np.sqrt(found.decay) * size(found, x))[inside].all()
 
 
 @needs_real_logs
