@@ -7,12 +7,25 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--no-skips", action="store_true", help="fail a test that skips for want of a tool")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "hardware_logs(folder): reads logs that can't be in the repository")
+
+
+def lacks_hardware_logs(item):
+    return any(not marker.args[0].is_dir() for marker in item.iter_markers("hardware_logs"))
+
+
+def pytest_runtest_setup(item):
+    if lacks_hardware_logs(item):
+        pytest.skip("the hardware logs are not beside this checkout")
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
+    if report.skipped and item.config.getoption("--no-skips") and not lacks_hardware_logs(item):
         report.outcome, report.longrepr = "failed", f"nothing may be skipped here: {report.longrepr}"
     return report

@@ -121,4 +121,4 @@ def _cover(ellipsoids: list[tuple[Array, Array]]) -> tuple[Array, Array, Array]:
     common = (shapes / np.trace(shapes, axis1=1, axis2=2)[:, None, None]).mean(axis=0)
     whiten = np.linalg.inv(np.linalg.cholesky(common))
     sizes = np.linalg.eigvalsh(whiten @ shapes @ whiten.T)[:, -1]
-    return np.array([centre for centre, _ in ellipsoids]), common, sizes
+    return np.array([centre for centre, _ in ellipsoids]), common, np.asarray(sizes, dtype=np.float64)

@@ -23,14 +23,14 @@ def _keeps_zeros(digits: NDArray[np.void]) -> bool:
 
 def misprinted(series: Series) -> Mask:
     """The few fields of a fixed-decimals column that have another count of decimals: cut or merged."""
-    odd: Mask = np.zeros(len(series.values), dtype=bool)
+    none: Mask = np.zeros(len(series.values), dtype=bool)
     finite = np.isfinite(series.values)
     if series.digits is None or series.unit == "clock" or not _keeps_zeros(series.digits[finite]):
-        return odd
+        return none
     decimals = series.digits["decimals"]
-    odd = finite & (decimals != np.bincount(decimals[finite]).argmax())
+    odd: Mask = finite & (decimals != np.bincount(decimals[finite]).argmax())
     if not odd.any() or odd.sum() > max(1, 0.1 * finite.sum()):
-        return np.zeros_like(odd)
+        return none
     sized = finite & (series.values != 0)
     significant = _magnitudes(series.values[sized]) - series.digits["place"][sized]
     counts_significant_digits = sized.any() and significant.min() == significant.max()

@@ -91,7 +91,7 @@ class Interpreter:
         monitor, previous, cast = self.monitor, self.level, self.cast
         if self.fixed:
             excess = level - (previous * monitor.keep >> self.program.format.bits) - monitor.base
-            t = (min(excess, monitor.cap) >> monitor.before) * monitor.gain >> monitor.after
+            t = (min(excess, monitor.cap) >> monitor.before) * int(monitor.gain) >> monitor.after
         else:
             t = (level - cast(monitor.keep) * previous - cast(monitor.base)) * cast(monitor.gain)
         return bool(t > 0 and t * t > previous)

@@ -11,7 +11,7 @@ from luregen.spec.log import LogSection
 ROOT = Path(__file__).parents[2]
 FORMS = ROOT / "tests" / "data" / "forms"
 REAL = ROOT.parent / "shared" / "logs" / "real"
-needs_real_logs = pytest.mark.skipif(not REAL.is_dir(), reason="the measured logs are not in this checkout")
+needs_real_logs = pytest.mark.hardware_logs(REAL)
 
 HEADER = "ms,angle,rate,drive"
 CELLS = [
