@@ -22,7 +22,7 @@ from luregen.program.operations import Sum
 from luregen.spec.target import Target, load_target
 from luregen.verify.bits import interpret_all, require_same
 from luregen.verify.cost import cost_sequences
-from luregen.verify.emulate import emulate
+from luregen.verify.emulators.emulate import emulate
 from luregen.verify.host import Steps
 from luregen.verify.stored import open_one
 

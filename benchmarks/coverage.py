@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import chi2
 
-from luregen.design.problem import make_problem
+from luregen.identify.problem import make_problem
 from luregen.logs.experiment import make_experiment
 from luregen.logs.recording import Recording
 from luregen.spec.load import validate_spec
@@ -59,8 +59,10 @@ def covers(seed: int, case: Case) -> tuple[bool, bool]:
     )
     experiment = make_experiment(spec, recording)
     plants, truth = make_problem(spec, experiment).plants, np.hstack([plant.A, plant.L, plant.B])
-    spread = plants.spreads[0]
-    miss = np.linalg.solve(spread.E, truth - plants.centre[:, :-1]) @ np.linalg.pinv(spread.F[:, :-1])
+    uncertainty = plants.uncertainties[0]
+    miss = np.linalg.solve(uncertainty.E, truth - plants.centre[:, :-1]) @ np.linalg.pinv(
+        uncertainty.F[:, :-1]
+    )
 
     Psi = np.hstack([experiment.X0, experiment.F0, experiment.U0])
     theta = np.linalg.lstsq(Psi, experiment.X1, rcond=None)[0].T

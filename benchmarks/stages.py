@@ -10,7 +10,7 @@ from typing import Any
 
 STAGES = {
     "imports": (),
-    "log": ("pipeline.read_recording", "pipeline.make_experiment"),
+    "log": ("builds.read_recording", "pipeline.make_experiment"),
     "plant set": ("pipeline.make_problem",),
     "LMIs": ("pipeline.first_certified",),
     "program": ("choice.lower",),
@@ -34,7 +34,7 @@ def main() -> None:
         return call
 
     build, spec = import_module("luregen.api").build, Path(sys.argv[1])
-    import_module("luregen.design.designer")
+    import_module("luregen.synthesis.designer")
     seconds["imports"] = time.perf_counter() - start
     for stage, paths in STAGES.items():
         for path in paths:

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, Indices
+from .builds import run_job
 from .emit.record import Record
 from .errors import InputError
 from .job import choose_target, inputs_hash, open_job
 from .logs.recording import Recording
 from .output import save
-from .pipeline import generate, run_job
+from .pipeline import generate
 from .program.elements import Elements, to_elements, to_levels, to_real
 from .report.results import Built
 from .spec.load import validate_spec

@@ -1,9 +1,9 @@
 """Take the first design that is still certified once it is rounded, or say which format would do."""
 
 from .certificate.certify import Certificate, certify
-from .design.controller import Controller
-from .design.problem import Problem
 from .errors import NoCertificateError
+from .identify.problem import Problem
+from .model.controller import Controller
 from .program.lower import lower
 from .program.numbers import TooCoarseError
 from .program.operations import Monitor, Program
@@ -23,10 +23,14 @@ def _certified(spec: Spec, controller: Controller, format_name: str, simulated: 
 def first_certified(
     spec: Spec, problem: Problem, target: Target, simulated: bool
 ) -> tuple[Certified, list[str]]:
-    from .design.designer import candidates  # cvxpy is slow to import, and bad input should fail at once.
+    # cvxpy is slow to import, and bad input should fail at once.
+    from .advise.diagnosis import diagnose
+    from .synthesis.designer import candidates
+    from .synthesis.search import Search
 
+    search, decay = Search(problem), spec.design.decay
     refused: list[tuple[Controller, NoCertificateError]] = []
-    for controller in candidates(problem, spec.design.decay):
+    for controller in candidates(search, decay):
         try:
             found = _certified(spec, controller, spec.code.format, simulated)
         except NoCertificateError as error:
@@ -38,6 +42,8 @@ def first_certified(
                 f"fastest that could be certified in {spec.code.format}, within the limits."
             ]
         return found, []
+    if not refused:
+        raise diagnose(problem, decay if isinstance(decay, float) else None, search)
     last = refused[-1][1]
     if not isinstance(last, TooCoarseError):
         raise last

@@ -137,8 +137,8 @@ def build(
 ) -> None:
     """Design, certify, emit and verify a controller."""
     with _reported(as_json), _progress() as progress:
+        from .builds import check_fresh, run_job
         from .job import open_job
-        from .pipeline import check_fresh, run_job
         from .report.summary import build_json, build_text
 
         job = open_job(spec, format=format_name, target=target, self_test=self_test, arduino=arduino)
@@ -188,7 +188,7 @@ def verify(folder: Path, target: str | None, as_json: bool) -> None:
 def inspect(path: Path, as_json: bool) -> None:
     """Show what is in a log, and whether it is good enough."""
     with _reported(as_json), _progress() as progress:
-        from .report.inspection import inspect_log
+        from .advise.inspection import inspect_log
 
         inspection = inspect_log(path, progress)
         for warning in inspection.warnings:
@@ -210,8 +210,8 @@ def inspect(path: Path, as_json: bool) -> None:
 def init(log: Path, path: Path | None, as_json: bool) -> None:
     """Write a commented starting spec for a log."""
     with _reported(as_json):
+        from .advise.starter import starter_spec
         from .emit.folder import write_files
-        from .report.starter import starter_spec
 
         path = path or Path(f"{log.stem}.toml")
         text = starter_spec(log, path.parent)

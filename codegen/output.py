@@ -75,7 +75,7 @@ def save(
     name, files = built.record.name, dict(built.files)
     require_free(folder, name)
     if report:
-        from .report.page import report_page
+        from .report.page.document import report_page
 
         files[f"{name}.html"] = report_page(built).encode()
     lent = _lent_manifests(folder, name)

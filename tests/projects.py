@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from luregen.builds import run_job
 from luregen.job import open_job
-from luregen.pipeline import run_job
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 LUREGEN = (sys.executable, "-m", "luregen")

@@ -9,9 +9,11 @@ ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "codegen").rglob("*.py"))
 ORDER = [
     {"errors", "version", "arrays", "rational"},
-    *({stage} for stage in ("spec", "logs", "design", "program", "certificate", "emit", "verify", "report")),
+    *({stage} for stage in ("spec", "logs", "model", "nonlinearity", "identify", "synthesis", "program")),
+    *({stage} for stage in ("certificate", "emit", "verify", "advise", "report")),
     {"job", "choice", "output"},
     {"pipeline"},
+    {"builds"},
     {"api", "cli", "__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}
@@ -38,12 +40,12 @@ def test_no_stage_imports_a_later_one():
         for name in imports(path)
         if name.startswith("luregen.")
     }
-    assert ("design", "logs") in edges
+    assert ("identify", "logs") in edges
     assert not [(user, used) for user, used in edges if RANK[used] > RANK[user]]
 
 
 @pytest.mark.parametrize(
-    ("library", "home"), [("cvxpy", "design"), ("jinja2", "emit"), ("cffi", "verify"), ("click", "cli")]
+    ("library", "home"), [("cvxpy", "synthesis"), ("jinja2", "emit"), ("cffi", "verify"), ("click", "cli")]
 )
 def test_a_library_has_one_home(library, home):
     assert {

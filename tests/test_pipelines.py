@@ -13,8 +13,8 @@ import pytest
 
 import luregen
 from luregen import CheckError, InputError, LuregenError
+from luregen.builds import check_fresh, run_job
 from luregen.job import open_job
-from luregen.pipeline import check_fresh, run_job
 from tests.projects import (
     EXAMPLES,
     GENERATED,

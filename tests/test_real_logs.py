@@ -109,7 +109,7 @@ def test_gains_respect_the_inputs_range_and_the_c_brings_V_down(file, format, tm
         return out - [signal.point for signal in signals.inputs]
 
     x = 0.9 * x
-    if signals.history:
+    if signals.layout.has_state:
         y, before = x[:, :1], x[:, 1:2]
         x = np.hstack([y, before, control(before)])
         u = control(y)

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.classes import function_class
-from ..design.controller import Controller
-from ..design.slopes import lipschitz_of
+from ..model.controller import Controller
+from ..nonlinearity.classes import function_class
+from ..nonlinearity.slopes import lipschitz_of
 from ..program.analysis import Analysis, Form, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
 from ..program.operations import Clamp, Port, Program
@@ -20,7 +20,7 @@ from ..rational import Exact, exact, power_of_two, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm
-from .reach import reach
+from .support import support
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,14 @@ class Bounds:
         self.controller, self.program = controller, program
         self.metric, self.analysis = Metric(controller.P), Analysis(controller, program)
         self.n, self.logged = len(controller.P), len(program.states)
-        self.shape = function_class(controller.nonlinearity, self.n)
+        self.shape = function_class(controller.nonlinearity, controller.layout)
         self.rho = root_below(Fraction(controller.decay))
         self.extents = self.metric.extents()
         self.output_errors = exact([self._output_error(i) for i in range(len(program.outputs))])
         self.gauge = self._gauge()
-        self._spreads = [
-            (self.metric.of_ball(exact(spread.E)), exact(spread.F)) for spread in controller.plants.spreads
+        self._uncertainties = [
+            (self.metric.of_ball(exact(uncertainty.E)), exact(uncertainty.F))
+            for uncertainty in controller.plants.uncertainties
         ]
         self._centre = exact(controller.plants.centre)
         q = len(self.shape.C)
@@ -150,15 +151,17 @@ class Bounds:
             return exact(np.zeros(len(self.shape.C)))
         return np.tile(
             exact([enclose(f, [ZERO] * len(nonlinearity.H)).magnitude for f in expressions]),
-            nonlinearity.lags + 1,
+            self.controller.layout.term_lags + 1,
         )
 
     def _effect(self, to_psi: Exact, sizes: Exact) -> Fraction:
         """Bounds |Theta to_psi e| over the plant set, where each |e_k| <= sizes_k."""
         if not sizes.any():
             return Fraction(0)
-        spread = total(size * box_norm((F @ to_psi).T @ (F @ to_psi), sizes) for size, F in self._spreads)
-        return self.metric.of_box(self._centre @ to_psi, sizes) + spread
+        uncertainty = total(
+            size * box_norm((F @ to_psi).T @ (F @ to_psi), sizes) for size, F in self._uncertainties
+        )
+        return self.metric.of_box(self._centre @ to_psi, sizes) + uncertainty
 
     @property
     def _from_v(self) -> Exact:
@@ -168,7 +171,7 @@ class Bounds:
         """Bounds each element of v(t) where V <= 1."""
         identity = exact(np.eye(len(self.shape.C)))
         return [
-            reach(self.metric, self.shape, exact(np.zeros(self.n)), row)
+            support(self.metric, self.shape, exact(np.zeros(self.n)), row)
             for row in identity[: self.controller.M.shape[1]]
         ]
 
@@ -226,16 +229,16 @@ class Bounds:
                 - np.abs(gains[self.n :]) @ self._origin_values[:q]
             )
             found.append(
-                (_fits(room, reach(self.metric, self.shape, row[: self.n], row[self.n :])), signal.name)
+                (_fits(room, support(self.metric, self.shape, row[: self.n], row[self.n :])), signal.name)
             )
         if signals.measured:
             for signal, size, error in zip(
                 signals.measured, self._term_sizes(), errors[self.n :], strict=True
             ):
                 found.append((_fits(signal.room - error, size), signal.name))
-        if controller.nonlinearity and controller.nonlinearity.reach is not None:
-            for H in controller.nonlinearity.z_maps(self.n):
-                for row, limit in zip(H, controller.nonlinearity.reach, strict=True):
+        if controller.nonlinearity and controller.nonlinearity.valid_within is not None:
+            for H in controller.nonlinearity.z_maps(controller.layout):
+                for row, limit in zip(H, controller.nonlinearity.valid_within, strict=True):
                     found.append(
                         (
                             _fits(Fraction(limit), root_above(self.metric.ratio(np.outer(row, row)))),

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from ..design.controller import Controller
-from ..design.slopes import sector_of
 from ..errors import CheckError, NoCertificateError
+from ..model.controller import Controller
+from ..nonlinearity.slopes import sector_of
 from ..program.numbers import TooCoarseError
 from ..program.operations import Monitor, Program
 from ..rational import float_above, float_below, root_above, root_below

@@ -1,10 +1,10 @@
 """The heart of the certificate: V shrinks for every plant in the set and every f in the class.
 
-Write v = C x + w, and each spread's effect as E d with |d| <= |F psi|. On (x, w, d), the form
+Write v = C x + w, and each uncertainty's effect as E d with |d| <= |F psi|. On (x, w, d), the form
 
     V(next) - decay V(x)                                  or  2 x'P next + rate V(x)
-    + sum over cones    sum_k x'Q_k x / s_k - w'Rw / sum_k s_k
-    + sum over spreads  (|F psi|^2 - |d|^2) / lambda
+    + sum over constraints    sum_k x'Q_k x / s_k - w'Rw / sum_k s_k
+    + sum over uncertainties  (|F psi|^2 - |d|^2) / lambda
 
 must be negative definite. The two sums are never negative on the real plant (the first by
 Cauchy-Schwarz), so then the first line is. This is stated in P, apart from the designer's LMI in inv(P).
@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from ..design.classes import function_class
-from ..design.controller import Controller, Multipliers
+from ..model.controller import Controller, Multipliers
+from ..nonlinearity.classes import function_class
 from ..rational import Exact, approximate, exact, is_positive_definite
 from ..spec.intervals import Interval, apply
 
@@ -32,54 +32,65 @@ def closed_loop(controller: Controller, q: int) -> Exact:
 class Decrease:
     def __init__(self, controller: Controller) -> None:
         n, self.controller = len(controller.P), controller
-        shape = function_class(controller.nonlinearity, n)
+        shape = function_class(controller.nonlinearity, controller.layout)
         q = len(shape.C)
         to_xv = np.block(
             [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
         )
         to_psi = closed_loop(controller, q) @ to_xv
-        spreads = controller.plants.spreads
+        uncertainties = controller.plants.uncertainties
         following = np.hstack(
-            [exact(controller.plants.centre[:, :-1]) @ to_psi, *(exact(spread.E) for spread in spreads)]
+            [
+                exact(controller.plants.centre[:, :-1]) @ to_psi,
+                *(exact(uncertainty.E) for uncertainty in uncertainties),
+            ]
         )
         P, size = exact(controller.P), following.shape[1]
         if controller.continuous:
             half = exact(np.eye(size, n)) @ (P @ following)
-            self.gained = half + half.T
+            self.following_level = half + half.T
             rate = -apply("log", Interval.point(controller.decay)).low / Fraction(controller.period)
             self.allowed = -rate * P
         else:
-            self.gained = following.T @ P @ following
+            self.following_level = following.T @ P @ following
             self.allowed = Fraction(controller.decay) * P
-        self.cones = [(cone.R, cone.terms) for cone in shape.cones]
-        reached = [exact(spread.F[:, :-1]) @ to_psi for spread in spreads]
-        self.cones += [
-            (exact(np.eye(spread.E.shape[1])), (F.T @ F,)) for spread, F in zip(spreads, reached, strict=True)
+        self.constraints = [(constraint.R, constraint.terms) for constraint in shape.constraints]
+        reached = [exact(uncertainty.F[:, :-1]) @ to_psi for uncertainty in uncertainties]
+        self.constraints += [
+            (exact(np.eye(uncertainty.E.shape[1])), (F.T @ F,))
+            for uncertainty, F in zip(uncertainties, reached, strict=True)
         ]
 
     def _multipliers(self) -> list[list[float]]:
         found = self.controller.multipliers
-        return [*map(list, found.cones), *([value] for value in found.spreads)]
+        return [*map(list, found.constraints), *([value] for value in found.uncertainties)]
 
     def holds(self) -> bool:
         """The exact decision."""
         multipliers = self._multipliers()
-        if [len(values) for values in multipliers] != [len(terms) for _, terms in self.cones]:
+        if [len(values) for values in multipliers] != [len(terms) for _, terms in self.constraints]:
             return False
         if not all(value > 0 for values in multipliers for value in values):
             return False
         exactly = [[Fraction(value) for value in values] for values in multipliers]
-        return is_positive_definite(-_form(self.gained, self.allowed, self.cones, exactly))
+        return is_positive_definite(-_form(self.following_level, self.allowed, self.constraints, exactly))
 
     def tuned(self) -> Controller:
         """Searches, in floats, for multipliers that suit the rounded gains. `holds` still decides."""
-        gained, allowed = approximate(self.gained), approximate(self.allowed)
-        cones = [(approximate(R), tuple(map(approximate, terms))) for R, terms in self.cones]
+        following_level, allowed = approximate(self.following_level), approximate(self.allowed)
+        constraints = [(approximate(R), tuple(map(approximate, terms))) for R, terms in self.constraints]
 
         def excess(values: list[list[float]]) -> float:
-            unit = -_form(0 * gained, allowed * np.sign(allowed[0, 0]), [(R, ()) for R, _ in cones], values)
+            unit = -_form(
+                0 * following_level,
+                allowed * np.sign(allowed[0, 0]),
+                [(R, ()) for R, _ in constraints],
+                values,
+            )
             root = np.linalg.inv(np.linalg.cholesky(unit))
-            return float(np.linalg.eigvalsh(root @ _form(gained, allowed, cones, values) @ root.T)[-1])
+            return float(
+                np.linalg.eigvalsh(root @ _form(following_level, allowed, constraints, values) @ root.T)[-1]
+            )
 
         values = self._multipliers()
         best = excess(values)
@@ -93,20 +104,23 @@ class Decrease:
                                 group[k] /= step
                                 break
                             best = trial
-        count = len(self.controller.plants.spreads)
-        cones_found, spreads_found = (
+        count = len(self.controller.plants.uncertainties)
+        on_class, on_plants = (
             tuple(map(tuple, values[:-count])),
             tuple(group[0] for group in values[-count:]),
         )
-        return replace(self.controller, multipliers=Multipliers(cones_found, spreads_found))
+        return replace(self.controller, multipliers=Multipliers(on_class, on_plants))
 
 
 def _form(
-    gained: Exact, allowed: Exact, cones: list[tuple[Exact, tuple[Exact, ...]]], multipliers: list[list[Any]]
+    following_level: Exact,
+    allowed: Exact,
+    constraints: list[tuple[Exact, tuple[Exact, ...]]],
+    multipliers: list[list[Any]],
 ) -> Exact:
-    form, start = gained.copy(), len(allowed)
+    form, start = following_level.copy(), len(allowed)
     form[:start, :start] -= allowed
-    for (R, terms), values in zip(cones, multipliers, strict=True):
+    for (R, terms), values in zip(constraints, multipliers, strict=True):
         for Q, value in zip(terms, values, strict=False):
             form[: len(Q), : len(Q)] += Q / value
         form[start : start + len(R), start : start + len(R)] -= R / sum(values)

@@ -22,7 +22,7 @@ class Needs:
     """The real numbers that the constants must cover, in the C's units of V."""
 
     threshold: Fraction
-    keep: Fraction
+    contraction: Fraction
     base: Fraction
     gain: Fraction
 
@@ -41,7 +41,7 @@ def needs(bounds: Bounds, level: float, slack: float) -> Needs:
     b = gauge.high * added + (1 + a) * gauge.error
     if a > _SLOWEST:
         a, b = _SLOWEST, b + (a - _SLOWEST) * edge
-    if fmt.fixed:  # Both roundings down in `keep * previous` lose less than 1.
+    if fmt.fixed:  # Both roundings down in `contraction * previous` lose less than 1.
         return Needs(edge**2, a**2, b**2 + 1, 1 / (2 * a * b))
     # These margins outweigh the five roundings of the test, and any underflow.
     margin = 1 + power_of_two(3 - fmt.precision)
@@ -60,7 +60,7 @@ def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Mo
         cap = min(((2**fmt.bits - 1 << after) // max(int(gain), 1)) << before, int(top) - 1)
     return Monitor(
         threshold=at_least(fmt, min(wanted.threshold * _HEADROOM, top - 1)),
-        keep=at_least(fmt, wanted.keep * _HEADROOM * (2**fmt.bits if fmt.fixed else 1)),
+        contraction=at_least(fmt, wanted.contraction * _HEADROOM * (2**fmt.bits if fmt.fixed else 1)),
         base=at_least(fmt, min(wanted.base * _HEADROOM, top - 1)),
         gain=at_most(fmt, gain),
         cap=cap,
@@ -78,7 +78,7 @@ def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Mo
 def is_sound(monitor: Monitor, wanted: Needs, program: Program) -> bool:
     """Whether the constants raise no false alarm, and keep their own arithmetic within its types."""
     fmt, top = program.format, Fraction(largest_level(program.format))
-    keep, gain = Fraction(monitor.keep), Fraction(monitor.gain)
+    contraction, gain = Fraction(monitor.contraction), Fraction(monitor.gain)
     if fmt.fixed:
         if not (
             0 <= monitor.before < 2 * fmt.bits and 0 <= monitor.after <= _GAIN_BITS and 0 <= monitor.cap < top
@@ -86,12 +86,12 @@ def is_sound(monitor: Monitor, wanted: Needs, program: Program) -> bool:
             return False
         if (monitor.cap >> monitor.before) * gain >= 2 ** (fmt.bits + monitor.after):
             return False
-        keep, gain = keep / 2**fmt.bits, gain / 2 ** (monitor.before + monitor.after)
+        contraction, gain = contraction / 2**fmt.bits, gain / 2 ** (monitor.before + monitor.after)
     # The analysis has shown that V stays below `top`.
     return (
         min(wanted.threshold, top - 1) <= monitor.threshold < top
         and min(wanted.base, top - 1) <= monitor.base < top
-        and wanted.keep <= keep < 1
+        and wanted.contraction <= contraction < 1
         and 0 <= gain <= wanted.gain
         and len(monitor.safe_output) == (len(program.outputs) if monitor.on_trip == "safe" else 0)
         and all(

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from ..design.controller import Signal
 from ..errors import InputError
+from ..model.signals import Signal
 from .header import stamp
 from .record import GENERATOR, Record
 from .render import render

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..design.controller import Signal
+from ..model.signals import Signal
 from ..program.operations import Port
 from . import wording
 from .record import GENERATOR, Record

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..design.model import Model
 from ..program.elements import to_elements
 from ..program.interpreter import Interpreter
+from ..synthesis.simulation import ReferenceLoop
 from .record import Record
 from .syntax import level_literal, literal
 
@@ -28,7 +28,7 @@ class Answer:
 def known_answers(record: Record) -> list[Answer]:
     """Points inside the region, then one beyond the limits."""
     program, fmt = record.program, record.program.format
-    model, interpreter = Model(record.controller), Interpreter(program, record.monitor)
+    model, interpreter = ReferenceLoop(record.controller), Interpreter(program, record.monitor)
     x, edges = model.shell(
         _STEPS + program.history,
         0.8 * np.sqrt(record.certificate.level) * 0.6 ** np.arange(_STEPS + program.history),

@@ -58,12 +58,14 @@ def source(record: Record, target: Target) -> str:
         safe_output=[c.number(value) for value in monitor.safe_output],
         states=len(program.states),
         unknown_level=level_literal(largest_level(fmt), fmt),
-        keep=f"UINT{fmt.bits}_C({monitor.keep})" if fmt.fixed else c.number(monitor.keep),
+        contraction=f"UINT{fmt.bits}_C({monitor.contraction})"
+        if fmt.fixed
+        else c.number(monitor.contraction),
         base=level_literal(monitor.base, fmt),
         gain=f"{monitor.gain}U" if fmt.fixed else c.number(monitor.gain),
         cap=level_literal(monitor.cap, fmt),
         largest_t=f"UINT{fmt.bits}_C({(monitor.cap >> monitor.before) * int(monitor.gain) >> monitor.after})",
-        rise_factor=f"{monitor.real_keep(fmt) ** 0.5:.6g}",
+        rise_factor=f"{monitor.real_contraction(fmt) ** 0.5:.6g}",
         rise_slack=f"{(monitor.base * unit) ** 0.5:.6g}",
         answers=known_answers(record) if record.self_test else [],
     )

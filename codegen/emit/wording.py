@@ -4,7 +4,7 @@ import math
 import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from ..design.identify import UNEXPLORED_GAIN
+from ..identify.identifier import UNEXPLORED_GAIN
 from .record import Record
 
 FLAG_NAMES = {1: "V rose", 2: "outside the region", 4: "output clamped", 8: "invalid input", 16: "tripped"}
@@ -113,7 +113,7 @@ def assumptions(record: Record) -> list[str]:
         )
     if nonlinearity and nonlinearity.passive_gain:
         found.append(f"Its gain is limited too: v'v <= {at_most(nonlinearity.passive_gain)} z'v.")
-    if len(controller.plants.spreads) > 1:
+    if len(controller.plants.uncertainties) > 1:
         found.append(
             "An input that the log never moved alone can't, over its whole range, move a state by more "
             f"than {UNEXPLORED_GAIN:g} times that state's range in a period."

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..spec.log import Column, LogFormat
+from ..spec.log import Column
+from ..spec.log_format import LogFormat
 from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, MAX_VALUE, check_size
 from .matlab import matlab_vectors
 from .table import Heading, Series, Table, given_names

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..spec.log import LogFormat
+from ..spec.log_format import LogFormat
 from .cells import kind_of, learn_styles
 from .fields import Fields, byte_set, cut
 from .header import find_heading, header_names

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..spec.log import LogFormat
+from ..spec.log_format import LogFormat
 from .cells import MISSING, Style, learn_styles
 from .decode import legible
 from .fields import Fields

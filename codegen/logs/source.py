@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..spec.log import Column, LogFormat
+from ..spec.log import Column
+from ..spec.log_format import LogFormat
 from .binary import read_binary
 from .limits import MAX_BYTES, check_size
 from .table import Table

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Indices
 from ..errors import InputError
-from ..spec.log import Column, LogFormat
+from ..spec.log import Column
+from ..spec.log_format import LogFormat
 from .cells import kind_of, may_be_cut, parse_column
 from .decode import detect_encoding, pieces
 from .delimited import COMMENT_MARKS, Delimited, best_trial

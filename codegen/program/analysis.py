@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from ..design.controller import Controller
 from ..errors import CheckError
+from ..model.controller import Controller
 from ..rational import binade, exact, power_of_two, total
 from ..spec.expression import Atom, Call, Expression, Product, Variable, atoms
 from ..spec.formats import Format

@@ -90,10 +90,10 @@ class Interpreter:
     def _rose(self, level: Element) -> bool:
         monitor, previous, cast = self.monitor, self.level, self.cast
         if self.fixed:
-            excess = level - (previous * monitor.keep >> self.program.format.bits) - monitor.base
+            excess = level - (previous * monitor.contraction >> self.program.format.bits) - monitor.base
             t = (min(excess, monitor.cap) >> monitor.before) * int(monitor.gain) >> monitor.after
         else:
-            t = (level - cast(monitor.keep) * previous - cast(monitor.base)) * cast(monitor.gain)
+            t = (level - cast(monitor.contraction) * previous - cast(monitor.base)) * cast(monitor.gain)
         return bool(t > 0 and t * t > previous)
 
     def _shifted(self, value: Element, shift: int) -> Element:

@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..design.controller import Controller, Signal
+from ..model.controller import Controller
+from ..model.signals import Signal
 from ..rational import exact, float_above, float_below, root_above, total
 from ..spec.formats import Format
 from ..spec.intervals import Interval
@@ -38,7 +39,7 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         states=tuple(_port(signal, fmt, inward=False) for signal in signals.states),
         measured=tuple(_port(signal, fmt, inward=False) for signal in signals.measured),
         outputs=tuple(_port(signal, fmt, inward=True) for signal in signals.inputs),
-        history=signals.history,
+        history=signals.layout.depth,
         operations=(),
         results=(),
         roots=(),

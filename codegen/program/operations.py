@@ -169,13 +169,13 @@ class Program:
 class Monitor:
     """With V as the C holds it, a sample is outside the region when V > threshold.
 
-    V rose too much when `t > 0` and `t * t > previous`, for `t = (V - keep * previous - base) * gain`.
-    That is `sqrt(V) > a sqrt(previous) + b` without the roots. In fixed point, `keep` has one word of
+    V rose too much when `t > 0` and `t * t > previous`, for `t = (V - contraction * previous - base) * gain`.
+    That is `sqrt(V) > a sqrt(previous) + b` without the roots. In fixed point, `contraction` has one word of
     fraction bits, and t is `((min(excess, cap) >> before) * gain) >> after`.
     """
 
     threshold: Number
-    keep: Number
+    contraction: Number
     base: Number
     gain: Number
     cap: int
@@ -185,6 +185,6 @@ class Monitor:
     on_trip: OnTrip
     safe_output: tuple[Number, ...]
 
-    def real_keep(self, fmt: Format) -> float:
-        """The number that `keep` stands for."""
-        return self.keep / (1 << fmt.bits if fmt.fixed else 1)
+    def real_contraction(self, fmt: Format) -> float:
+        """The number that `contraction` stands for."""
+        return self.contraction / (1 << fmt.bits if fmt.fixed else 1)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..design.problem import Problem
 from ..emit.record import Record
+from ..identify.problem import Problem
 from ..logs.experiment import Experiment
 from ..verify.evidence import Evidence
 

@@ -75,7 +75,7 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     controller, certificate = record.controller, record.certificate
     halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
     region = f"{_extents(record, certificate.region)}; limited by {certificate.limited_by}"
-    if len(controller.P) == 2 and not controller.signals.history:
+    if len(controller.P) == 2 and not controller.layout.has_state:
         region += f"; area {math.pi * certificate.level / math.sqrt(np.linalg.det(controller.P)):.3g}"
     parts = ", ".join(f"{source} {size:.2g}" for source, size in certificate.slack_parts.items())
     ending = f"the state ends within {_extents(record, certificate.ball)}"

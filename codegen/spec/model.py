@@ -62,6 +62,7 @@ class LimitsSection(Section):
 class DesignSection(Section):
     feedback: Literal["nonlinear", "linear"] = "nonlinear"
     decay: Annotated[float, Field(gt=0, lt=1)] | Literal["fastest"] | None = None
+    trust_model: bool = False
 
 
 class MonitorSection(Section):

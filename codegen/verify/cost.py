@@ -11,7 +11,7 @@ from ..errors import CheckError
 from ..program.elements import Elements, to_elements
 from ..spec.target import Target
 from .bits import require_same, run_all
-from .emulate import emulate
+from .emulators.emulate import emulate
 from .host import Library, Steps
 from .vectors import sequences
 
@@ -73,11 +73,11 @@ def _ramps(record: Record, size: float) -> list[list[float]]:
     """Shares of a state with sqrt(V) = size: far above the monitor's bound, and just above it."""
     monitor, fmt = record.monitor, record.program.format
     steps = min(monitor.persistence, _LONGEST_RAMP) + 1
-    keep = math.sqrt(monitor.real_keep(fmt))
+    contraction = math.sqrt(monitor.real_contraction(fmt))
     slack = math.sqrt(monitor.base) * record.program.root_scale / size
     narrow = [0.999]
     while len(narrow) < steps:
-        narrow.append(keep * narrow[-1] + 1.5 * slack)
+        narrow.append(contraction * narrow[-1] + 1.5 * slack)
     return [np.linspace(0.9, 0.999, steps).tolist(), narrow]
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..design.model import Model
 from ..errors import CheckError
 from ..program.elements import to_real
+from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
 from .host import Library
 from .loop import Loops, check_loops, run_loops
@@ -45,7 +45,11 @@ def check_on_host(library: Library) -> Evidence:
 def _worst_errors(library: Library) -> tuple[float, ...]:
     """Against the reference law, which knows nothing of the Program."""
     record, program = library.record, library.program
-    controller, model, signals = record.controller, Model(record.controller), record.controller.signals
+    controller, model, signals = (
+        record.controller,
+        ReferenceLoop(record.controller),
+        record.controller.signals,
+    )
     inputs, n = within_limits(record, 12 * _SIZE), len(program.states)
     real = to_real(inputs, program.inputs)
     y, point = (

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ..certificate.decrease import closed_loop
-from ..design.classes import factor, function_class
-from ..design.controller import Controller
 from ..errors import CheckError
+from ..model.controller import Controller
+from ..nonlinearity.classes import factor, function_class
 from ..rational import approximate
 
 _POINTS = 400
@@ -33,7 +33,7 @@ def check_frequency_condition(controller: Controller) -> float:
 
 def frequency_peak(controller: Controller) -> float:
     n, nonlinearity = len(controller.P), controller.nonlinearity
-    shape, root = function_class(nonlinearity, n), np.linalg.cholesky(controller.P).T
+    shape, root = function_class(nonlinearity, controller.layout), np.linalg.cholesky(controller.P).T
     loop = root @ controller.plants.centre[:, :-1] @ approximate(closed_loop(controller, len(shape.C)))
     A, L, to_x = loop[:, :n], loop[:, n:], np.linalg.inv(root)
     A = (A + L @ approximate(shape.C)) @ to_x
@@ -55,9 +55,15 @@ def frequency_peak(controller: Controller) -> float:
     if slowest >= 1 or nonlinearity is None:
         return slowest
     G = to_x @ np.linalg.solve(points[:, None, None] * np.eye(n) - A, L[None].astype(complex))
-    cones = list(zip(shape.cones, controller.multipliers.cones, strict=True))
+    constraints = list(zip(shape.constraints, controller.multipliers.constraints, strict=True))
     outputs = np.vstack(
-        [factor(Q) / math.sqrt(s) for cone, values in cones for Q, s in zip(cone.terms, values, strict=True)]
+        [
+            factor(Q) / math.sqrt(s)
+            for constraint, values in constraints
+            for Q, s in zip(constraint.terms, values, strict=True)
+        ]
     )
-    inputs = block_diag(*(np.linalg.inv(factor(cone.R)) * math.sqrt(sum(values)) for cone, values in cones))
+    inputs = block_diag(
+        *(np.linalg.inv(factor(constraint.R)) * math.sqrt(sum(values)) for constraint, values in constraints)
+    )
     return float(np.linalg.norm(outputs @ G[:, :, shape.free] @ inputs, 2, axis=(1, 2)).max())

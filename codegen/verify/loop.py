@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..design.model import Model
 from ..errors import CheckError
 from ..program.elements import Elements, to_elements, to_levels, to_real
+from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE
 from .host import Library
 from .vectors import logged_values
@@ -34,7 +34,7 @@ class Loops:
 
 def run_loops(library: Library) -> Loops:
     record, program = library.record, library.program
-    controller, model = record.controller, Model(record.controller)
+    controller, model = record.controller, ReferenceLoop(record.controller)
     radius = math.sqrt(record.certificate.level)
     x, edges = model.shell(_RUNS, 1.0)
     if program.history:  # Start as NAME_init does, with a past that was at rest in the first state.
@@ -64,7 +64,7 @@ def run_loops(library: Library) -> Loops:
 
 def check_loops(library: Library, loops: Loops) -> None:
     controller, certificate = library.record.controller, library.record.certificate
-    model, rho = Model(controller), math.sqrt(controller.decay)
+    model, rho = ReferenceLoop(controller), math.sqrt(controller.decay)
     radius = math.sqrt(certificate.level)
     for who, states in (
         ("the compiled C", loops.states),

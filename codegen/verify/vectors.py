@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..design.model import Model
 from ..emit.record import Record
 from ..program.elements import Elements, to_elements
 from ..program.operations import Curve
+from ..synthesis.simulation import ReferenceLoop
 
 
-def logged_values(model: Model, x: Array, edges: Array) -> Array:
+def logged_values(model: ReferenceLoop, x: Array, edges: Array) -> Array:
     """What firmware would pass in at those deviations, in the log's units."""
     signals = model.controller.signals
     states = x[:, : len(signals.states)] + [signal.point for signal in signals.states]
@@ -33,17 +33,17 @@ def within_limits(record: Record, count: int) -> Elements:
 def sequences(record: Record, size: int) -> list[Elements]:
     """About 4 * size steps in all. Each sequence is for a fresh instance."""
     program, fmt, random = record.program, record.program.format, np.random.default_rng(2)
-    model, edge = Model(record.controller), math.sqrt(record.monitor.threshold) * program.root_scale
-    keep = math.sqrt(record.monitor.real_keep(fmt))
+    model, edge = ReferenceLoop(record.controller), math.sqrt(record.monitor.threshold) * program.root_scale
+    contraction = math.sqrt(record.monitor.real_contraction(fmt))
     slack = math.sqrt(record.monitor.base) * program.root_scale
     pieces = sum(len(op.pieces) for op in program.operations if isinstance(op, Curve))
 
     # V falls, as in a healthy loop. Then it lands either side of the two thresholds, ever closer.
-    healthy = edge * 0.98 * (keep * 0.9) ** (np.arange(size // 2) % 8)
+    healthy = edge * 0.98 * (contraction * 0.9) ** (np.arange(size // 2) % 8)
     near = 1 + random.choice([-1, 1], size) * 10 ** random.uniform(-6, -1, size)
     start = edge * random.random(size) ** 3
     probing = np.column_stack(
-        [start, np.where(np.arange(size) % 4, keep * start + slack, edge) * near]
+        [start, np.where(np.arange(size) % 4, contraction * start + slack, edge) * near]
     ).ravel()
     found = []
     for radii, length in ((healthy, 8), (probing, 16)):

@@ -7,9 +7,10 @@ import pytest
 
 from benchmarks.plants import random_plant, simulate_log
 from luregen.certificate.certify import check
-from luregen.design.controller import Slopes, Spread
 from luregen.emit.record import from_json, to_json
 from luregen.errors import CheckError
+from luregen.model.nonlinearity import Slopes
+from luregen.model.plants import Uncertainty
 from luregen.program.operations import Clamp, Curve, Sum
 from tests.designs import design, record_of
 
@@ -58,11 +59,13 @@ FORGERIES = {
     "wider plant set": changed(
         "controller",
         "plants",
-        lambda set: replace(set, spreads=(Spread(9 * set.spreads[0].E, set.spreads[0].F),)),
+        lambda set: replace(
+            set, uncertainties=(Uncertainty(9 * set.uncertainties[0].E, set.uncertainties[0].F),)
+        ),
     ),
     "more noise": changed("controller", "noise", lambda noise: replace(noise, process=1.1 * noise.process)),
     "negative multiplier": changed(
-        "controller", "multipliers", lambda found: replace(found, spreads=(-1.0,))
+        "controller", "multipliers", lambda found: replace(found, uncertainties=(-1.0,))
     ),
     "narrower sector": changed(
         "controller",
@@ -80,7 +83,7 @@ FORGERIES = {
     "a smaller ball in words": changed("certificate", "ball", lambda sizes: tuple(0.9 * np.array(sizes))),
     "lower threshold": changed("monitor", "threshold", scaled(0.999)),
     "lower base": changed("monitor", "base", scaled(0.9)),
-    "lower keep": changed("monitor", "keep", scaled(0.999)),
+    "lower contraction": changed("monitor", "contraction", scaled(0.999)),
     "higher gain": changed("monitor", "gain", scaled(1.1)),
     "other coefficient": first(Sum, "terms", lambda terms: ((-terms[0][0], terms[0][1]), *terms[1:])),
     "overflowing sum": first(

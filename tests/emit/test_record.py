@@ -21,18 +21,34 @@ def holds_all_of(new, old):
     return new == old
 
 
+def in_format_1(table):
+    """The migration undone, so that nothing can have been lost in it."""
+    layout = table["signals"]["layout"]
+    history = len(layout["remembered"]) // (layout["measured"] + layout["m"])
+    table["signals"]["history"] = table["program"]["history"] = history
+    table["plants"]["spreads"] = table["plants"]["uncertainties"]
+    multipliers = table["multipliers"]
+    multipliers |= {"cones": multipliers["constraints"], "spreads": multipliers["uncertainties"]}
+    table["monitor"]["keep"] = table["monitor"]["contraction"]
+    if nonlinearity := table["nonlinearity"]:
+        nonlinearity |= {"lags": layout["term_lags"], "reach": nonlinearity.get("valid_within")}
+    return table
+
+
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
 def test_a_released_build_opens_whole_and_verifies(folder):
     content = (folder / "plant.json").read_bytes()
     stored = json.loads(content)
     del stored["digest"], stored["format_version"]
-    assert holds_all_of(json.loads(to_json(from_json(content, "plant.json"))), stored)
+    migrated = to_json(from_json(content, "plant.json"))
+    assert holds_all_of(in_format_1(json.loads(migrated)), stored)
+    assert to_json(from_json(migrated.encode(), "plant.json")) == migrated
     found = luregen.load(folder)
     assert (found.K.tolist(), found.claims) == (stored["K"], stored["claims"])
     assert load_spec(folder / "spec.toml").code.format == stored["format"]
 
 
 def test_a_later_format_is_refused_by_its_version():
-    table = json.loads((RELEASED[0] / "plant.json").read_bytes()) | {"format_version": 2}
-    with pytest.raises(luregen.InputError, match=r"format_version 2 is unknown.*\n.*upgrade"):
+    table = json.loads((RELEASED[0] / "plant.json").read_bytes()) | {"format_version": 3}
+    with pytest.raises(luregen.InputError, match=r"format_version 3 is unknown.*\n.*upgrade"):
         from_json(json.dumps(table).encode(), "plant.json")

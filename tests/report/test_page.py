@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 from benchmarks.plants import random_plant, simulate_log, write_project
+from luregen.builds import run_job
 from luregen.emit.folder import build_id
 from luregen.job import open_job
-from luregen.pipeline import run_job
-from luregen.report.page import report_page
-from luregen.report.page_budget import output_error_parts
+from luregen.report.page.budget import output_error_parts
+from luregen.report.page.document import report_page
 from luregen.report.results import Built
 from tests.projects import EXAMPLES, edit, write_spec
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from luregen.report.figure import STRIP, Mark, chart
-from luregen.report.figure_axis import linear_axis, logarithmic_axis
-from luregen.report.figure_thinning import extremes, one_per_cell
+from luregen.report.page.axis import linear_axis, logarithmic_axis
+from luregen.report.page.figure import STRIP, Mark, chart
+from luregen.report.page.thinning import extremes, one_per_cell
 
 
 @pytest.mark.parametrize(

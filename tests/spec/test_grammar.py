@@ -5,7 +5,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from luregen.design.slopes import sector_of
+from luregen.nonlinearity.slopes import sector_of
 from luregen.spec.expression import evaluate
 from luregen.spec.grammar import parse
 from luregen.spec.intervals import Interval, apply, enclose, slope

@@ -14,7 +14,7 @@ from luregen.spec.model import BudgetSection
 from luregen.spec.target import shipped_targets
 from luregen.verify.bits import require_same, run_all
 from luregen.verify.cost import check_on_target, cost_sequences
-from luregen.verify.emulate import emulate
+from luregen.verify.emulators.emulate import emulate
 from luregen.verify.host import Steps
 from tests.emit.shapes import formulas, history, measured, on_host, target, write
 from tests.projects import edit

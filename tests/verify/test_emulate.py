@@ -11,7 +11,7 @@ import pytest
 from luregen.errors import CheckError, InputError
 from luregen.spec.formats import FORMATS
 from luregen.spec.target import load_target
-from luregen.verify.emulate import emulate
+from luregen.verify.emulators.emulate import emulate
 
 ARM = ("cortex-m0", "cortex-m3", "cortex-m4f")
 TOOLS = {

@@ -1,0 +1,1 @@
+"""`inspect`, `init` and the diagnosis of a refusal, all from `identify`'s fits."""

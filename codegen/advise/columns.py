@@ -1,0 +1,65 @@
+"""The range, resolution and clipping of each column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..logs.digits import MAX_LEVELS
+from .study import Study
+
+
+@dataclass(frozen=True)
+class Signal:
+    minimum: float
+    maximum: float
+    mean: float
+    deviation: float
+    rounding: float
+    clipped: float
+    """The share of samples that pile up at the minimum or the maximum; 0 where none do."""
+
+
+@dataclass(frozen=True)
+class ColumnSummary:
+    number: int
+    name: str
+    role: str
+    """time, state, input, derivative, measured or unused."""
+    signal: Signal | None
+    """None for the time, and for unused columns."""
+
+
+def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
+    """In the order of the first file."""
+    heading, log, recording = study.heading, study.spec.log, study.recording
+    groups = {
+        "state": log.states,
+        "input": log.inputs,
+        "derivative": log.derivatives,
+        "measured": study.spec.measured,
+    }
+    roles = [role for role, columns in groups.items() for _ in columns or ()]
+    used: dict[int, tuple[str, Signal | None]] = {}
+    if log.time is not None:
+        used[heading.find(log.time)] = ("time", None)
+    for place, (role, column) in enumerate(zip(roles, study.spec.columns, strict=True)):
+        signal = _signal(recording.values[:, place], float(recording.rounding[place]))
+        used.setdefault(heading.find(column), (role, signal))
+    count = max(i + 1 for i, name in enumerate(heading.names) if name or i in used or not any(heading.names))
+    return tuple(ColumnSummary(i + 1, heading.label(i), *used.get(i, ("unused", None))) for i in range(count))
+
+
+def _signal(values: Array, rounding: float) -> Signal:
+    low, high = float(values.min()), float(values.max())
+    return Signal(low, high, float(values.mean()), float(values.std()), rounding, _clipped(values))
+
+
+def _clipped(values: Array) -> float:
+    """An end of the range is clipped if it is far more common than the levels next to it."""
+    counts = np.unique(values, return_counts=True)[1]
+    if len(counts) <= MAX_LEVELS:
+        return 0.0
+    ends = ((counts[0], counts[1:4]), (counts[-1], counts[-4:-1]))
+    piled = sum(int(end) for end, near in ends if end >= max(5, 0.005 * len(values), 3 * near.max()))
+    return piled / len(values)

@@ -1,0 +1,152 @@
+"""Why no controller was found. One demand at a time is relaxed, until the LMI has a solution."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import NoCertificateError
+from ..identify.problem import Problem
+from ..model.plants import Uncertainty
+from ..synthesis.search import SLOWEST, Search
+
+
+def diagnose(problem: Problem, decay: float | None, failed: Search) -> NoCertificateError:
+    """`decay` is the one that the spec asked for, if any."""
+    if failed.troubles == failed.solves:
+        return NoCertificateError(
+            "no certificate: the solver failed on every attempt, which says nothing about the plant.",
+            "give limits near the sizes that the signals really have, and try again.",
+        )
+    if decay is not None and (fastest := Search(problem).fastest()) is not None and fastest > decay:
+        return NoCertificateError(
+            f"no certificate: design.decay = {decay:g} is too fast. The fastest that works is {fastest:g}.",
+            f"set decay = {fastest:g} or more; a slower one gives a larger region. A longer or cleaner "
+            "log, or a narrower class, allows a faster one.",
+        )
+    for target in dict.fromkeys((decay or 0.999, max(decay or 0, 0.999), SLOWEST)):
+        for reason in (_noise, _feedback, _width):
+            if error := reason(problem, target):
+                return error
+    return _no_solution(problem)
+
+
+def _largest_share(passes: Callable[[float], bool]) -> float | None:
+    """The largest factor in [1e-6, 1] that passes, to about a tenth, rounded down."""
+    low, high = 1e-6, 1.0
+    if not passes(low):
+        return None
+    while high > 1.1 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if passes(middle) else (low, middle)
+    unit = 10 ** (math.floor(math.log10(low)) - 1)
+    return float(math.floor(low / unit) * unit)
+
+
+def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
+    share = _largest_share(lambda noise: Search(problem, noise=noise).feasible(decay) is not None)
+    if share is None:
+        return None
+    layout, noise = problem.layout, problem.noise
+    level = problem.residual.std(axis=0)
+    what = "the residuals' standard deviation"
+    if noise.model == "bounded":
+        level, what = np.maximum(noise.process, noise.measurement), "the bounds"
+    passing = ", ".join(f"{value * share:.2g}" for value in level)
+    cause = (
+        f"no certificate: too much noise for this much excitation. The log allows plants that no one "
+        f"controller holds at decay {decay:g}. About {share:.2g} times the noise would pass ({what}: "
+        f"[{passing}])."
+    )
+    weak = _weakest(problem, decay)
+    if weak is None:
+        advice = f"excite the plant {1 / share:.2g} times harder, or reduce the noise."
+    else:
+        cause += (
+            f" There is too little excitation in '{problem.names[weak]}', which moves by only "
+            f"{problem.variation[weak]:.2g} (rms) on its own."
+        )
+        advice = (
+            f"log again, with '{problem.names[weak]}' moving more, and independently of the other signals."
+        )
+    if layout.has_state:
+        advice += " More log.history than the plant needs has the same effect: try less."
+    if noise.model == "estimated":
+        return NoCertificateError(cause, f"{advice} A log {1 / share**2:.2g} times as long would also do.")
+    return NoCertificateError(cause, f"{advice} Or use [noise] model = 'estimated', for a statistical claim.")
+
+
+def _weakest(problem: Problem, decay: float) -> int | None:
+    """A signal whose effect alone, if it were known, would give a solution."""
+    layout, (uncertainty, *collinearities) = problem.layout, problem.plants.uncertainties
+    rooms = [float(signal.room) for signal in (*problem.signals.x, *problem.signals.inputs)]
+    columns = [*range(layout.n), *layout.u]
+    ranked = sorted(columns, key=lambda column: problem.variation[column] / rooms[columns.index(column)])
+    for column in dict.fromkeys([*layout.u[:2], *ranked[:2], *layout.v[:2]]):
+        if (size := np.linalg.norm(uncertainty.F[:, column])) > 0:
+            direction = uncertainty.F[:, column] / size
+            known = Uncertainty(uncertainty.E, uncertainty.F - np.outer(direction, direction @ uncertainty.F))
+            if Search(
+                replace(problem, plants=replace(problem.plants, uncertainties=(known, *collinearities)))
+            ).feasible(decay):
+                return int(column)
+    return None
+
+
+def _feedback(problem: Problem, decay: float) -> NoCertificateError | None:
+    if (
+        problem.feeds_back_v
+        or not problem.layout.q
+        or not Search(replace(problem, feeds_back_v=True)).feasible(decay)
+    ):
+        return None
+    return NoCertificateError(
+        "no certificate: the LMI has no solution with linear feedback (M = 0): the class is too wide for it. "
+        "It has one when f is fed back.",
+        "set design.feedback = 'nonlinear', or narrow the class.",
+    )
+
+
+def _width(problem: Problem, decay: float) -> NoCertificateError | None:
+    if problem.passive or not problem.layout.q:
+        return None
+    share = _largest_share(lambda width: Search(problem, width=width).feasible(decay) is not None)
+    if share is None:
+        return None
+    return NoCertificateError(
+        f"no certificate: the class of f is too wide. At decay {decay:g}, {share:.2g} times its width, "
+        "about the same centre, would pass.",
+        "narrow the class. Where f is a formula, leave class out and tighten limits.states, so that "
+        "the sector is derived over less ground.",
+    )
+
+
+def _no_solution(problem: Problem) -> NoCertificateError:
+    cause = (
+        "no certificate: the LMI has no solution at any decay, even for the best-fitting plant with no noise."
+    )
+    if len(problem.plants.uncertainties) > 1:
+        collinearities = problem.plants.uncertainties[1].F[:, problem.layout.u]
+        names = ", ".join(
+            f"'{problem.signals.inputs[int(np.flatnonzero(row)[-1])].name}'" for row in collinearities
+        )
+        return NoCertificateError(
+            f"{cause} There is too little excitation in {names}, which never moved independently in the log.",
+            "log again with a test signal added to each input.",
+        )
+    if problem.passive:
+        return NoCertificateError(
+            f"{cause} No feedback found makes the loop strictly positive real.",
+            "leave class out, or give a sector that holds within the limits.",
+        )
+    if problem.layout.q and Search(problem, noise=1e-6, width=1e-6).feasible(SLOWEST):
+        return NoCertificateError(
+            "no certificate: the class of f is too wide, and there is too much noise. Mending either alone "
+            "would not be enough.",
+            "narrow the class or tighten limits.states, and log again with a stronger test signal.",
+        )
+    return NoCertificateError(
+        f"{cause} The inputs seem not to reach an unstable mode.",
+        "check that log.inputs and log.states name the right columns; `luregen inspect SPEC` shows the fit.",
+    )

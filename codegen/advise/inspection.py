@@ -1,0 +1,129 @@
+"""`luregen inspect`: what is in a log, and whether it is good enough to design from."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..logs.source import Progress
+from .columns import ColumnSummary, summarise_columns
+from .fit import MAX_SAMPLES, Fit, Regression
+from .next_steps import Advice, advise, describe
+from .study import FileSummary, study_log, study_spec
+
+
+@dataclass(frozen=True)
+class Inspection:
+    files: tuple[FileSummary, ...]
+    guessed: bool
+    """Whether the roles of the columns are a guess, as there was no spec."""
+    columns: tuple[ColumnSummary, ...]
+    rows: int
+    runs: int
+    period: float | None
+    """Seconds."""
+    jitter: float | None
+    """Seconds, as a standard deviation."""
+    fit: Fit | None
+    """None where the log is too short."""
+    advice: tuple[Advice, ...]
+    warnings: tuple[str, ...]
+    """The reader's. They are not part of `text`, as they belong on standard error."""
+
+    @property
+    def good_enough(self) -> bool:
+        """Whether nothing was found that stands in the way of a design. Only a build can tell for sure."""
+        return not any(item.blocking for item in self.advice)
+
+    def as_json(self) -> dict[str, Any]:
+        plain: dict[str, Any] = json.loads(json.dumps(asdict(self)))
+        return {**plain, "good_enough": self.good_enough}
+
+    def text(self) -> str:
+        sections = [
+            self._overview(),
+            self._columns(),
+            *(_fit_sections(self.fit) if self.fit else ()),
+            self._advice(),
+        ]
+        text = "\n\n".join("\n".join(section) for section in sections)
+        return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+    def _overview(self) -> Iterator[str]:
+        for file in self.files:
+            yield f"{file.name}: {file.form}"
+            yield f"  {file.rows} rows in use, {file.left_out} left out, {file.text_lines} line(s) of text"
+        period = "unknown" if self.period is None else f"{self.period:g} s"
+        if self.period and self.jitter is not None:
+            period += f", jitter {self.jitter / self.period:.1%} (standard deviation)"
+        yield f"Period: {period}; {self.runs} run(s) with no gap"
+
+    def _columns(self) -> Iterator[str]:
+        yield "Columns" + (" (the roles are a guess: inspect a spec to use your own)" if self.guessed else "")
+        rows = [["#", "name", "role", "min", "max", "mean", "deviation", "rounding", "clipping"]]
+        for column in self.columns:
+            rows.append([str(column.number), column.name, column.role])
+            if s := column.signal:
+                rows[-1] += [
+                    f"{value:.4g}" for value in (s.minimum, s.maximum, s.mean, s.deviation, s.rounding)
+                ]
+                rows[-1].append(f"{s.clipped:.1%}" if s.clipped else "none")
+        yield from _aligned(rows)
+
+    def _advice(self) -> Iterator[str]:
+        yield (
+            "The log looks good enough to try a design."
+            if self.good_enough
+            else "The log is not good enough yet."
+        )
+        yield "Advice for the next experiment"
+        for item in self.advice:
+            yield textwrap.fill(item.text, 100, initial_indent="  - ", subsequent_indent="    ")
+
+
+def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
+    """`path` is a log, or a spec if it ends in .toml. Raises InputError if it can't be read."""
+    study = study_spec(path, progress) if path.suffix.lower() == ".toml" else study_log(path, progress)
+    columns, regression = summarise_columns(study), Regression(study)
+    fit = regression.fit()
+    return Inspection(
+        files=study.files,
+        guessed=study.guessed,
+        columns=columns,
+        rows=len(study.recording.values),
+        runs=len(study.recording.starts),
+        period=study.period,
+        jitter=study.jitter,
+        fit=fit,
+        advice=advise(study, columns, fit, regression.unknowns),
+        warnings=study.recording.warnings,
+    )
+
+
+def _fit_sections(fit: Fit) -> Iterator[list[str]]:
+    condition = "infinite" if fit.condition is None else f"{fit.condition:.3g}"
+    first = "the first " * (fit.samples > 0.99 * MAX_SAMPLES)
+    inputs = [[e.input, f"{e.independent:.0%}", f"{e.effect:.3g}"] for e in fit.inputs]
+    yield [
+        f"Excitation ({first}{fit.samples} samples, {fit.unknowns} unknowns a state, "
+        f"condition number {condition})",
+        *_aligned([["input", "independent part", "effect, in standard errors"], *inputs]),
+    ]
+    rows = [["state", "rms", "largest", "share of a step", "whiteness"]]
+    for r in fit.residuals:
+        verdict = "white" if r.white else "not white"
+        whiteness = (
+            "-" if r.correlation is None else f"{verdict} (autocorrelation up to {r.correlation:+.2f})"
+        )
+        rows.append([r.state, f"{r.rms:.3g}", f"{r.largest:.3g}", f"{r.share:.1%}", whiteness])
+    yield ["Residual of a least-squares fit", *_aligned(rows)]
+    if fit.alternatives:
+        rows = [[describe(a), f"{a.ratio:.0%}", "better" * (a is fit.better)] for a in fit.alternatives]
+        yield ["Other models (residual against this one's, for the state that gains most)", *_aligned(rows)]
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(len(row[i]) for row in rows if i < len(row)) for i in range(len(rows[0]))]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

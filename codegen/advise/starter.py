@@ -1,0 +1,160 @@
+"""`luregen init`: a commented spec to start from, with what the log suggests filled in."""
+
+import json
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..spec.log import Column
+from ..spec.names import MAX_LENGTH, check_name
+from .fit import Fit, Regression
+from .study import Study, study_log
+
+_COMMENT_COLUMN = 40
+
+
+def starter_spec(log_path: Path, spec_folder: Path) -> str:
+    """The text of a spec that is to be saved in `spec_folder`. Raises InputError if the log can't be read."""
+    study = study_log(log_path)
+    fit = Regression(study).fit()
+    history = _history(study, fit)
+    sections = (
+        _opening(study, log_path),
+        _log(study, _relative(log_path, spec_folder), history),
+        _operating_point(study, history),
+        _nonlinearity(study),
+        _limits(study),
+        _rest(),
+    )
+    return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+
+def _toml(value: Column | Iterable[Column]) -> str:
+    """JSON's strings and arrays are valid TOML, but for the character DEL."""
+    text = json.dumps(value if isinstance(value, str | int) else list(value), ensure_ascii=False)
+    return text.replace("\x7f", "\\u007f")
+
+
+def _line(setting: str, comment: str) -> str:
+    return f"{setting:<{_COMMENT_COLUMN - 2}}  # {comment}"
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+    except ValueError:  # On Windows, another drive.
+        return path.resolve().as_posix()
+
+
+def _c_name(stem: str) -> str:
+    letters = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode()
+    name = re.sub(r"^[^a-z]+", "", re.sub(r"[^a-z0-9]+", "_", letters.lower()))
+    name = name[: MAX_LENGTH - 5].rstrip("_") or "controller"
+    try:
+        return check_name(name)
+    except ValueError:
+        return f"{name}_ctrl"
+
+
+def _history(study: Study, fit: Fit | None) -> int:
+    """With several states logged, a gain from history is more often an unmodelled nonlinearity."""
+    better = fit.better if fit else None
+    if better is None or len(study.spec.log.states) + len(study.spec.log.inputs) > 12:
+        return 0
+    wanted = better.kind == "delay" or (better.kind == "history" and len(study.spec.log.states) == 1)
+    return better.steps if wanted else 0
+
+
+def _opening(study: Study, log_path: Path) -> Iterator[str]:
+    yield "# A starting spec from `luregen init`. The roles of the columns are a guess: check them."
+    yield "# Then run `luregen inspect` on this file, and `luregen build` with -o and a folder."
+    for warning in study.recording.warnings:
+        yield "# Note: " + _toml(warning.removeprefix(f"{log_path}: "))[1:-1]
+    yield ""
+    yield _line(f"name = {_toml(_c_name(log_path.stem))}", "prefix of every file, symbol and macro")
+
+
+def _log(study: Study, file: str, history: int) -> Iterator[str]:
+    log, heading = study.spec.log, study.heading
+    yield "[log]"
+    yield _line(f"files = {_toml([file])}", "relative to this file; several runs are pooled")
+    if log.time is not None:
+        yield f"time = {_toml(log.time)}"
+    if study.period is None:
+        yield _line("# period = 0.01", "REQUIRED, as the log doesn't tell it: seconds between samples")
+    else:
+        yield _line(f"period = {study.period!r}", "seconds between controller steps, from the time column")
+    yield _line(f"states = {_toml(log.states)}", "what is measured")
+    yield _line(f"inputs = {_toml(log.inputs)}", "what the controller sets")
+    if log.derivatives:
+        yield _line(f"derivatives = {_toml(log.derivatives)}", "makes it a continuous-time design")
+    elif history:
+        yield _line(f"history = {history}", "past samples explain this log much better")
+    else:
+        yield _line("# history = 1", "also use past samples, where a state is not logged")
+    yield _line(f"# scale = {{ {_toml(str(log.states[0]))} = 0.001 }}", "for raw counts; see also offset")
+    used = {log.time, *study.spec.columns}
+    if unused := [
+        heading.column(i) for i, name in enumerate(heading.names) if name and heading.column(i) not in used
+    ]:
+        yield f"# Not in use: {_toml(unused)[1:-1]}"
+
+
+def _number(value: float, spread: float, digits: int) -> str:
+    """The value, to `digits` digits of the spread."""
+    return repr(round(float(value), digits - 1 - math.floor(math.log10(spread or 1))) + 0.0)
+
+
+def _operating_point(study: Study, history: int) -> Iterator[str]:
+    spec = study.spec
+    states = study.recording.values[:, : len(spec.log.states)]
+    signals = study.recording.values[:, : len(spec.log.states) + len(spec.log.inputs)]
+    if ((signals.min(axis=0) < 0) & (signals.max(axis=0) > 0)).all():
+        yield _line("# [operating_point]", "where to hold the plant; default: the origin")
+        yield f"# states = {[0] * states.shape[1]}"
+        return
+    log = spec.log.model_copy(update={"history": history})
+    regression = Regression(replace(study, spec=spec.model_copy(update={"log": log})))
+    point = regression.resting_states() if len(regression.rows) > regression.unknowns else states.mean(axis=0)
+    numbers = [_number(value, spread, 4) for value, spread in zip(point, np.ptp(states, axis=0), strict=True)]
+    yield _line("[operating_point]", "the log doesn't surround the origin")
+    yield _line(f"states = [{', '.join(numbers)}]", "a resting point near the logged mean: set your own")
+    yield _line(f"# inputs = {[0] * len(spec.log.inputs)}", "left out: found from the data")
+
+
+def _nonlinearity(study: Study) -> Iterator[str]:
+    yield _line("# [nonlinearity]", "left out: a linear plant")
+    yield _line(f"# H = {[[1] + [0] * (len(study.spec.log.states) - 1)]}", "z = Hx, one column a state")
+    yield _line('# f = ["sin(z1)"]', "its sector is found over the limits")
+
+
+def _ranges(values: Array) -> str:
+    pairs = zip(values.min(axis=0), values.max(axis=0), strict=True)
+    texts = [f"[{_number(low, high - low, 3)}, {_number(high, high - low, 3)}]" for low, high in pairs]
+    return f"[{', '.join(texts)}]"
+
+
+def _limits(study: Study) -> Iterator[str]:
+    n, m, values = len(study.spec.log.states), len(study.spec.log.inputs), study.recording.values
+    yield _line("# [limits]", "[min, max]; default: the logged range, shown here")
+    yield f"# states = {_ranges(values[:, :n])}"
+    yield _line(f"# inputs = {_ranges(values[:, n : n + m])}", "set these to what the actuators can do")
+
+
+def _rest() -> Iterator[str]:
+    yield "[noise]"
+    yield _line('model = "estimated"', 'from the residual; "bounded" takes largest errors that you know')
+    yield ""
+    yield "[design]"
+    yield _line("# decay = 0.95", 'V shrinks at least so each period; or "fastest"')
+    yield ""
+    yield "[code]"
+    yield _line('format = "f32"', "f32, f64, q15 or q31")
+    yield _line('target = "generic"', "or a processor, such as cortex-m0")

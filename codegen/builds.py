@@ -1,0 +1,83 @@
+"""A build into a folder, and the check that a folder is up to date."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .certificate.certify import CLAIMS
+from .emit.record import Record
+from .errors import CheckError, InputError, LuregenError
+from .job import Job
+from .logs.read import read_recording
+from .output import bookkeeping, require_free, save, stale_glue
+from .pipeline import generate, trade_off_curve
+from .report.results import Built
+from .spec.base import suggestion
+from .verify.stored import open_stored
+
+_SPEC_KEY = re.compile(r"(nonlinearity|limits|noise|operating_point|monitor)[.:]")
+
+
+def run_job(
+    job: Job,
+    folder: Path,
+    *,
+    verify: bool = True,
+    report: bool = True,
+    trade_off: bool = False,
+    require: Sequence[str] = (),
+    depfile: Path | None = None,
+    stamp: Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    warn: Callable[[str], None] = lambda _: None,
+) -> Built:
+    """Nothing is written until every check has passed."""
+    spec = job.spec
+    require_free(folder, spec.name)
+    extra = bookkeeping(job, folder, depfile, stamp, warn)
+    recording = read_recording(spec.log, job.path.parent, spec.columns, progress)
+    try:
+        built = generate(spec, recording, job.target, job.inputs_hash, verify=verify, warn=warn)
+    except LuregenError as error:
+        raise (
+            type(error)(f"{job.path}: {error.cause}", error.advice) if _SPEC_KEY.match(error.cause) else error
+        ) from None
+    require_claims(built.record, require)
+    if trade_off:
+        built = replace(built, trade_off=trade_off_curve(built.problem, built.record.controller.decay))
+    built = save(built, folder, report=report, extra=extra, warn=warn)
+    if stamp:
+        stamp.touch()
+    return built
+
+
+def require_claims(record: Record, claims: Sequence[str]) -> None:
+    for claim in claims:
+        if claim not in CLAIMS:
+            raise InputError(
+                f"the claim {claim!r} is unknown{suggestion(claim, CLAIMS)}", "correct --require."
+            )
+        if (grade := record.certificate.claims[claim]) != "proved":
+            raise CheckError(
+                f"the claim '{claim}' is required to be proved, but its grade is '{grade}'.",
+                "proofs need [noise] model = 'bounded' or 'exact', and discrete time; invariance also "
+                "needs noise that is small beside the region.",
+            )
+
+
+def check_fresh(job: Job, folder: Path, require: Sequence[str] = ()) -> Record:
+    """Raises CheckError unless the folder holds this job's output, unedited. Nothing is solved."""
+    advice = "run the same command without --check."
+    try:
+        record = open_stored(folder, job.spec.name).record
+    except CheckError as error:
+        raise CheckError(f"{folder} is stale: {error.cause}", advice) from None
+    if record.inputs_hash != job.inputs_hash:
+        raise CheckError(
+            f"{folder} is stale: the spec, a log, an option or luregen's version has changed.", advice
+        )
+    if stale := stale_glue(record, folder, arduino=job.spec.code.arduino):
+        raise CheckError(f"{folder} is stale: {stale[0]} is missing or was edited.", advice)
+    require_claims(record, require)
+    return record

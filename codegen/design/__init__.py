@@ -1,1 +1,0 @@
-"""Experiment -> Controller. Only `lmi` imports cvxpy."""

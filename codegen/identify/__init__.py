@@ -1,0 +1,1 @@
+"""Experiment -> the set of plants that it allows."""

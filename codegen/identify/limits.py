@@ -1,0 +1,52 @@
+"""Signals with their limits: the given ones, or else the logged range."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..model.nonlinearity import Nonlinearity
+from ..model.signals import Signal
+from ..nonlinearity.classes import class_on_states, factor
+from ..rational import approximate
+
+
+def make_signals(
+    key: str, names: Sequence[str], point: Array, logged: Array, given: list[list[float]] | None
+) -> tuple[Signal, ...]:
+    """`key` is "states", "inputs" or "measured"."""
+    signals = []
+    for index, (name, centre) in enumerate(zip(names, point.tolist(), strict=True)):
+        low, high = given[index] if given else _logged_range(logged[:, index], centre)
+        if not low < centre < high:
+            raise InputError(
+                f"limits.{key}[{index + 1}]: the operating point of '{name}', {centre:.6g}, is not strictly "
+                f"inside [{low:.6g}, {high:.6g}].",
+                "limits are in the log's units, not deviations. Widen them, or set [operating_point].",
+            )
+        signals.append(Signal(name, centre, low, high))
+    return tuple(signals)
+
+
+def _logged_range(values: Array, centre: float) -> tuple[float, float]:
+    low, high = float(values.min()), float(values.max())
+    if low < centre < high:
+        return low, high
+    reach = max(abs(low - centre), abs(high - centre))
+    reach = reach if reach > 1e-12 * abs(centre) else 1.0
+    return centre - reach, centre + reach
+
+
+def measured_limits(
+    nonlinearity: Nonlinearity, states: tuple[Signal, ...], errors: Array
+) -> list[list[float]]:
+    """A range for each measured term that holds all that its class allows within the state limits."""
+    q = nonlinearity.declared.channels
+    reach = np.array([float(state.deviations.magnitude) for state in states])
+    shape = class_on_states(nonlinearity)
+    sizes = np.abs(approximate(shape.C)) @ reach
+    for constraint in shape.constraints:
+        bound = sum(float(np.linalg.norm(np.abs(factor(Q)) @ reach)) for Q in constraint.terms)
+        sizes[list(constraint.channels)] += bound * np.sqrt(np.diag(np.linalg.inv(approximate(constraint.R))))
+    return [[-size, size] for size in (1.05 * np.where(sizes[:q] > 0, sizes[:q], 1.0) + errors).tolist()]

@@ -1,0 +1,61 @@
+"""Linear plants, and the loop that a law closes round them. Floats only: nothing here is a proof."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .layout import Layout
+
+
+@dataclass(frozen=True)
+class LinearPlant:
+    """`s+ = A s + B u + [e; 0]`. The first elements of s are the logged states y, and e is their innovation.
+
+    A and B may have leading axes, for a stack of plants.
+    """
+
+    A: Array
+    B: Array
+    slope: Array
+    """(channels, logged states): f is taken as `v = slope y`."""
+
+    @staticmethod
+    def of(layout: Layout, rows: Array, slope: Array) -> "LinearPlant":
+        """From `rows`, the fitted rows of Theta for a layout with no integrators."""
+        known = layout.known_rows()[layout.measured :]
+        theta = np.concatenate([rows, np.broadcast_to(known, (*rows.shape[:-2], *known.shape))], axis=-2)
+        to_v = np.vstack([slope @ pick for pick in layout.past_states()])
+        return LinearPlant(theta[..., : layout.n] + theta[..., layout.v] @ to_v, theta[..., layout.u], slope)
+
+
+@dataclass(frozen=True)
+class OpenLoop:
+    """A plant beside the controller's own state: `z+ = A z + B u`, and the law asks for `u = K z`.
+
+    z is the plant's s, then x without its measured block.
+    """
+
+    A: Array
+    B: Array
+    K: Array
+
+    @property
+    def closed(self) -> Array:
+        return self.A + self.B @ self.K
+
+
+def open_loop(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> OpenLoop:
+    """The plant's layout need not be the controller's."""
+    size, p = plant.A.shape[-1], layout.measured
+    total, own = size + layout.n - p, layout.known_rows()[p:]
+    to_x = np.eye(total)[[*range(p), *range(size, total)]]
+    to_v, present = plant.slope @ to_x[:p], layout.v[: layout.channels]
+    A, B = np.zeros((*plant.A.shape[:-2], total, total)), np.zeros((*plant.A.shape[:-2], total, layout.m))
+    A[..., :size, :size], B[..., :size, :] = plant.A, plant.B
+    A[..., size:, :], B[..., size:, :] = own[:, : layout.n] @ to_x + own[:, present] @ to_v, own[:, layout.u]
+    return OpenLoop(A, B, K @ to_x + M @ to_v)
+
+
+def spectral_radius(A: Array) -> Array:
+    return np.asarray(np.abs(np.linalg.eigvals(A)).max(axis=-1))

@@ -1,0 +1,1 @@
+"""Classes as quadratic constraints, tests of membership, and derived sectors and slopes."""

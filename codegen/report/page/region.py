@@ -1,0 +1,179 @@
+"""The report on the certified region, and on how it trades against the decay."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ...arrays import Array
+from ...emit import wording
+from ...emit.record import Record
+from ..results import Built
+from .figure import HALF, WIDE, Chart, Mark, chart
+from .parts import Figure, Row, Section, Table, percent
+
+_REGION, _LIMITS, _REST = "certified region", "limits", "operating point"
+_SMALL = 0.35
+"""A region with less than this share of its limits is shown from close by, too."""
+
+
+def outline(P: Array, level: float, pair: tuple[int, int]) -> Array:
+    """(2, points): the edge of the shadow of `x'Px <= level` on two elements of x."""
+    shadow = level * np.linalg.inv(P)[np.ix_(pair, pair)]
+    sizes = np.sqrt(np.diag(shadow))
+    skew = math.acos(np.clip(shadow[0, 1] / sizes.prod(), -1, 1))
+    angles = np.linspace(0, 2 * np.pi, 120, endpoint=False)
+    return np.asarray(sizes[:, None] * np.cos([angles, angles - skew]))
+
+
+def ball_level(record: Record) -> float:
+    return (record.certificate.slack / (1 - math.sqrt(record.controller.decay))) ** 2
+
+
+def halving_time(decay: float, period: float) -> float:
+    """Of sqrt(V), in seconds."""
+    return -2 * math.log(2) / math.log(decay) * period
+
+
+def region_section(built: Built) -> Section:
+    record = built.record
+    controller, certificate = record.controller, record.certificate
+    invariant = wording.is_invariant(record)
+    ball = (
+        "With noise and rounding, the state ends in the ball, which may be too small to see."
+        if invariant
+        else "The ball that the state would end in is larger than the region, so the region is NOT invariant."
+    )
+    rows = [
+        Row(
+            state.name,
+            [
+                f"{state.point:.6g}",
+                f"{state.low:.6g} to {state.high:.6g}",
+                f"±{wording.at_most(region)}",
+                percent(region / float(state.room)),
+                f"±{wording.at_least(size)}",
+            ],
+        )
+        for state, region, size in zip(
+            controller.signals.states, certificate.region, certificate.ball, strict=True
+        )
+    ]
+    heads = ["state", "at rest", "limits", "region", "of the nearer limit"]
+    return Section(
+        "region",
+        "The certified region",
+        [
+            f"The region is V = x'Px ≤ {wording.at_most(certificate.level)}, and its size is limited by "
+            f"{certificate.limited_by}. {ball}"
+        ],
+        [_figure(built)],
+        [Table("Largest deviations", [*heads, "ball" if invariant else "ball (not promised)"], rows)],
+    )
+
+
+def _figure(built: Built) -> Figure:
+    record = built.record
+    signals, size = record.controller.signals, len(record.controller.P)
+    if size == 1:
+        return Figure([_interval(record)], "With one state, the region is an interval.")
+    if size == 2:
+        marks, (x_label, y_label) = _plane(built, (0, 1)), signals.x_names
+        spans = [(s.high - s.low) / 2 for s in signals.x]
+        if (
+            np.abs(outline(record.controller.P, record.certificate.level, (0, 1))).max(1) / spans
+        ).min() > _SMALL:
+            return Figure([chart(y_label, x_label, marks, WIDE)])
+        near = [replace(mark, fit=mark.label == _REGION) for mark in marks]
+        return Figure(
+            [chart(y_label, x_label, marks, HALF), chart(y_label, x_label, near, HALF, note="close up")]
+        )
+    count = max(len(signals.states), min(size, 3))
+    pairs = (
+        combinations(range(count), 2) if count <= 4 else [(k, (k + 1) % count) for k in range(0, count, 2)]
+    )
+    return Figure(
+        [chart(signals.x_names[j], signals.x_names[i], _plane(built, (i, j)), HALF) for i, j in pairs],
+        f"Projections of a region with {size} dimensions. A point within each of them can still be outside "
+        "the region: only V decides.",
+    )
+
+
+def _ball_mark(record: Record, x: Array, y: Array) -> Mark:
+    if wording.is_invariant(record):
+        return Mark("area", "ball", x, y, "ball that the state ends in")
+    return Mark("area", "overgrown", x, y, "ball, larger than the region (where in view)", fit=False)
+
+
+def _plane(built: Built, pair: tuple[int, int]) -> list[Mark]:
+    record, (a, b) = built.record, (built.record.controller.signals.x[k] for k in pair)
+    P, rest = record.controller.P, np.array([[a.point], [b.point]])
+    region, ball = (
+        rest + outline(P, level, pair) for level in (record.certificate.level, ball_level(record))
+    )
+    marks = [
+        Mark("area", "limit", [a.low, a.high, a.high, a.low], [b.low, b.low, b.high, b.high], _LIMITS),
+        Mark("area", "region", region[0], region[1], _REGION),
+        _ball_mark(record, ball[0], ball[1]),
+    ]
+    if built.evidence:
+        x, y = (
+            built.evidence.loops.states[:, :, k] + signal.point
+            for k, signal in zip(pair, (a, b), strict=True)
+        )
+        marks += [
+            Mark("curve", "path", x[:, run], y[:, run], "compiled C, simulated") for run in range(x.shape[1])
+        ]
+        marks.append(Mark("dots", "start", x[0], y[0], "start"))
+    return [*marks, Mark("dots", "centre", a.point, b.point, _REST)]
+
+
+def _interval(record: Record) -> Chart:
+    (state,), certificate = record.controller.signals.states, record.certificate
+    weight, (region,), (ball,) = record.controller.P[0, 0], certificate.region, certificate.ball
+    x, sides, top = np.linspace(-1.3, 1.3, 131) * region, np.array([-1, 1, 1, -1]), np.array([0, 0, 1, 1])
+    marks = [
+        Mark("area", "region", state.point + region * sides, certificate.level * top, _REGION),
+        _ball_mark(record, state.point + ball * sides, certificate.level * top),
+        Mark("posts", "limit", [state.low, state.high], label=_LIMITS),
+        Mark("curve", "formula", state.point + x, weight * x**2, "V"),
+        Mark("dots", "centre", state.point, 0, _REST),
+    ]
+    return chart("V", state.name, marks, HALF)
+
+
+def trade_off_section(built: Built) -> Section:
+    title, controller = "Decay against region", built.record.controller
+    if not built.trade_off:
+        advice = "Build with --trade-off to see how the region changes with the decay. It costs more solves."
+        return Section("trade-off", title, [advice])
+    times = [halving_time(item.decay, controller.period) for item in built.trade_off]
+    radii = [100 * item.mean_radius for item in built.trade_off]
+    rooms = np.array([float(signal.room) for signal in controller.signals.x])
+    shape = controller.P * np.outer(rooms, rooms) / built.record.certificate.level
+    own = 100 * math.exp(-np.linalg.slogdet(shape)[1] / (2 * len(rooms)))
+    marks = [
+        Mark("dots", "unseen", 0, 0),
+        Mark("curve", "logged", times, radii, "largest region, before rounding and sensor noise"),
+        Mark("dots", "start", times, radii),
+        Mark("dots", "chosen", halving_time(controller.decay, controller.period), own, "this build"),
+    ]
+    rows = [
+        Row(
+            f"{item.decay:.5g}",
+            [f"{time:.3g}", percent(item.mean_radius), *(f"±{s:.3g}" for s in item.region)],
+        )
+        for item, time in zip(built.trade_off, times, strict=True)
+    ]
+    heads = ["decay", "halving, s", "mean radius", *(state.name for state in controller.signals.states)]
+    return Section(
+        "trade-off",
+        title,
+        [
+            "A faster decay needs larger gains, which reach the input limits sooner. Each point is a design "
+            "from the solver. Only this build was certified: to take another, set design.decay."
+        ],
+        [Figure([chart("mean radius, % of the limits", "time for sqrt(V) to halve, s", marks, HALF)])],
+        [Table("The largest region at each decay", heads, rows)],
+    )

@@ -1,0 +1,132 @@
+"""The report's opening: the verdict, each claim with its grade, and what a reviewer must weigh."""
+
+import re
+from dataclasses import dataclass
+
+from ...certificate.certify import Grade
+from ...emit import wording
+from ...emit.record import Record
+from ..results import Built
+from .log import samples_in_region
+from .parts import counted
+
+_TITLES = {
+    "stable": "V shrinks",
+    "invariant": "The state stays in the region",
+    "no_overflow": "No overflow",
+    "no_false_alarm": "No false alarm",
+    "sampled_loop": "The sampled loop",
+}
+_GRADES: dict[Grade, str] = {
+    "proved": "checked in exact arithmetic, under the assumptions below",
+    "statistical": "rests on estimates from the log, and can be wrong",
+    "simulated": "seen in simulation only",
+    "none": "not claimed",
+}
+UNVERIFIED = "The compiled C was NOT verified: this build neither compiled nor ran it (--no-verify)."
+
+
+@dataclass(frozen=True)
+class Claim:
+    key: str
+    title: str
+    grade: Grade
+    text: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: str
+    """`good`, `qualified` or `weak`."""
+    headline: str
+    findings: list[str]
+    claims: list[Claim]
+    grades: list[tuple[Grade, str]]
+    """What each grade in use means."""
+    evidence: str
+    assumptions: list[str]
+    warnings: list[str]
+
+
+def verdict(built: Built) -> Verdict:
+    record, grades = built.record, built.record.certificate.claims
+    if built.evidence is None or grades["invariant"] == "none":
+        tone = "weak"
+    else:
+        tone = "good" if set(grades.values()) == {"proved"} else "qualified"
+    return Verdict(
+        tone,
+        _headline(built),
+        [_ending(record), _checks(built), "Outside the region, the only promise is outputs within limits."],
+        [Claim(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
+        [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
+        wording.evidence(record),
+        wording.assumptions(record),
+        [*_warnings(built), *filter(None, [wording.blind_spot(record), _extrapolation(built)])],
+    )
+
+
+def _headline(built: Built) -> str:
+    record = built.record
+    controller, grades = record.controller, record.certificate.claims
+    where = " with continuous feedback" if controller.continuous else ""
+    finding = (
+        "stable within the region" if wording.is_invariant(record) else "V shrinks apart from what noise adds"
+    )
+    if grades["stable"] == "proved":
+        sentences = [f"Proved{where}: {finding}."]
+    else:
+        sentences = [f"Statistical evidence{where}, not a proof: {finding}."]
+    if not wording.is_invariant(record):
+        sentences.insert(0, "The state may leave the region.")
+    if grades["sampled_loop"] == "simulated":
+        sentences.append("The sampled loop was only simulated.")
+    if built.evidence is None:
+        sentences.append("The C was not verified.")
+    return " ".join(sentences)
+
+
+def _ending(record: Record) -> str:
+    states, certificate = record.controller.signals.states, record.certificate
+    if not wording.is_invariant(record):
+        return (
+            "The region is NOT invariant: noise at its worst can carry the state out of it, so there is no "
+            "ball that the state is sure to end in."
+        )
+    ends = "continuous feedback brings the state" if record.controller.continuous else "the state ends"
+    sizes = list(zip(states, certificate.region, certificate.ball, strict=True))
+    if len(sizes) > 3:
+        share = max(ball / region for _, region, ball in sizes)
+        return f"From the region {ends} within a ball of {wording.at_least(100 * share)} % of its radius."
+    region = ", ".join(f"±{wording.at_most(size)} in {state.name}" for state, size, _ in sizes)
+    ball = ", ".join(f"±{wording.at_least(size)} in {state.name}" for state, _, size in sizes)
+    shape = " is an ellipsoid, not a box, and" if len(record.controller.P) > 1 else ""
+    return f"The region{shape} reaches {region}. From there {ends} within {ball}."
+
+
+def _checks(built: Built) -> str:
+    if built.evidence is None:
+        return UNVERIFIED
+    steps, runs = built.evidence.loops.status.shape
+    return (
+        f"The C was compiled and run on the build machine. It matched the analysed program bit for bit on "
+        f"{counted(built.evidence.compared, 'step')}, and ran {counted(runs, 'simulated closed loop')} of "
+        f"{counted(steps, 'step')}."
+    )
+
+
+def _extrapolation(built: Built) -> str | None:
+    if samples_in_region(built):
+        return None
+    return "No logged sample lies in the region, so the claims rest on the plant keeping its form there."
+
+
+def _warnings(built: Built) -> list[str]:
+    """A log goes by its number, as its file's name is no part of the inputs' hash."""
+    numbers = {file: f"log {k}" for k, file in enumerate(built.experiment.recording.files, start=1)}
+    names = "|".join(map(re.escape, sorted(numbers, key=len, reverse=True)))
+    texts = [
+        re.sub(f"^({names})(?=[:,])", lambda found: numbers.get(found[0], ""), text)
+        for text in built.warnings
+    ]
+    return [re.sub(r"^(?!f )[a-z]+ ", lambda word: word[0].capitalize(), text) for text in texts]

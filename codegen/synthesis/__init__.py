@@ -1,0 +1,1 @@
+"""Plant set -> Controller. The only user of cvxpy."""

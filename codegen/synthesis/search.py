@@ -1,0 +1,168 @@
+"""Searches that wrap the LMI: rescaling, the largest region, and the fastest decay."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..identify.problem import Problem
+from ..model.controller import Multipliers
+from ..nonlinearity.classes import factor
+from ..rational import approximate
+from .lmi import Attempt, Lmi
+from .scaling import Design, ScaledProblem
+
+THIN_MARGIN = 0.004
+SLOWEST = 0.99999
+_RESCALINGS = 3
+_FLATTEST = 1e-13
+_STRIDE = math.log(3)
+
+
+class Search:
+    """Remembers the last good coordinates, since a fast decay needs a very flat region."""
+
+    def __init__(self, problem: Problem, noise: float = 1.0, width: float = 1.0) -> None:
+        self.problem, self.noise, self.width = problem, noise, width
+        self.rooms = np.array([float(signal.room) for signal in problem.signals.inputs])
+        self.box = np.diag([float(signal.room) for signal in problem.signals.x])
+        self.T = self.box
+        self.solves = self.troubles = 0
+
+    def start_over(self) -> None:
+        self.T = self.box
+
+    def _count(self, attempt: Attempt) -> Attempt:
+        self.solves += 1
+        self.troubles += attempt.troubled
+        return Attempt(None, None) if attempt.design and _is_too_flat(attempt.design.P) else attempt
+
+    def feasible(self, decay: float, margin: float = THIN_MARGIN) -> Design | None:
+        """Some design with this decay, scaled to fit the limits."""
+        T = self.T
+        for _ in range(_RESCALINGS):
+            attempt = self._count(
+                Lmi(ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin).feasible()
+            )
+            if attempt.design:
+                design = self._fitted(attempt.design)
+                self.T = _axes(design)
+                return design
+            if attempt.W is None:
+                return None
+            values, vectors = np.linalg.eigh(attempt.W)
+            if values[0] > 1e-2:
+                return None
+            T = T @ (vectors * np.sqrt(np.maximum(values, 1e-4)))
+        return None
+
+    def fastest(self) -> float | None:
+        """The smallest decay that has a design, to within 0.002 and 2 % of its distance from 1."""
+        fast, slow = 0.0, 0.9
+        while not self.feasible(slow):
+            if slow >= SLOWEST:
+                return None
+            fast, slow = slow, round(1 - (1 - slow) / 10, 9)
+        while slow - fast > min(0.002, 0.02 * (1 - slow)):
+            middle = (fast + slow) / 2
+            fast, slow = (fast, middle) if self.feasible(middle) else (middle, slow)
+        digits = 3 - math.floor(math.log10(1 - slow))
+        return float(math.ceil(slow * 10**digits) / 10**digits)
+
+    def largest(self, decay: float, margin: float) -> Design | None:
+        """The design with the largest region, or a feasible one where the solver can't improve on it."""
+        best, alpha = self._region(self.T, decay, margin)(1.0), 1.0
+        if best is None or _fit_of(self.T, best) > 30:
+            best = _larger(best, self.feasible(decay, margin)) if best is None else best
+            for _ in range(_RESCALINGS):
+                if best is None:
+                    return None
+                T, best = _axes(best), _larger(best, self._region(_axes(best), decay, margin)(alpha))
+                if best and _fit_of(T, best) <= 30:
+                    break
+        if best and self.problem.feeds_back_v and self.problem.layout.q:
+            best = _climb(self._region(_axes(best), decay, margin), best)
+        return best
+
+    def _region(self, T: Array, decay: float, margin: float) -> Callable[[float], Design | None]:
+        lmi = Lmi(ScaledProblem(self.problem, T, self.rooms), decay, margin)
+
+        def solve(alpha: float) -> Design | None:
+            design = self._count(lmi.largest_region(alpha)).design
+            return design and self._fitted(design)
+
+        return solve
+
+    def _fitted(self, design: Design) -> Design:
+        """Scales P so that V <= 1 just fits the limits, by a bound that needs no multiplier."""
+        problem, axes = self.problem, _axes(design)
+        M = np.pad(design.M, ((0, 0), (0, problem.layout.q - design.M.shape[1])))
+        rows = (design.K + M @ approximate(problem.shape.C)) @ axes
+        directions = np.linalg.norm(rows, axis=1)
+        for constraint in problem.shape.constraints:
+            gains = np.linalg.norm(
+                M[:, list(constraint.channels)] @ np.linalg.inv(factor(constraint.R)), axis=1
+            )
+            terms = [factor(Q) @ axes for Q in constraint.terms]
+            if len(problem.shape.constraints) == 1 and len(terms) == 1 and len(terms[0]) == 1:
+                edges = [np.linalg.norm(rows + sign * gains[:, None] * terms[0], axis=1) for sign in (-1, 1)]
+                directions = np.maximum(*edges)
+            else:
+                directions = directions + gains * sum(float(np.linalg.norm(Z, 2)) for Z in terms)
+        limits = np.linalg.norm(ScaledProblem(problem, axes, self.rooms).limit_rows(), axis=1)
+        square = float(max(limits.max(), (directions / self.rooms).max())) ** 2
+        multipliers = Multipliers(
+            tuple(
+                tuple(value / square for value in constraint) for constraint in design.multipliers.constraints
+            ),
+            tuple(value / square for value in design.multipliers.uncertainties),
+        )
+        return replace(design, P=design.P * square, multipliers=multipliers)
+
+
+def _is_too_flat(P: Array) -> bool:
+    """Whether float64 has lost the region's longest axis, whatever the units of the states."""
+    if not (np.isfinite(P).all() and (np.diag(P) > 0).all()):
+        return True
+    scale = np.sqrt(np.diag(P))
+    return bool(np.linalg.eigvalsh(P / np.outer(scale, scale))[0] < _FLATTEST)
+
+
+def _axes(design: Design) -> Array:
+    """The T that makes the region a unit ball."""
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(design.P)).T)
+
+
+def _fit_of(T: Array, design: Design) -> float:
+    """How far the region is from a unit ball in the coordinates T: 1 at best."""
+    values = np.linalg.eigvalsh(T.T @ design.P @ T)
+    return float(np.sqrt(max(values[-1], 1 / max(values[0], 1e-300))))
+
+
+def _size(design: Design | None) -> float:
+    """The logarithm of the region's mean radius."""
+    return -math.inf if design is None else -float(np.linalg.slogdet(design.P)[1]) / (2 * len(design.P))
+
+
+def _larger(first: Design | None, second: Design | None) -> Design | None:
+    return max(first, second, key=_size)
+
+
+def _climb(solve: Callable[[float], Design | None], start: Design) -> Design | None:
+    """A line search over log(alpha): strides while the region grows, then the top of a parabola."""
+    found = {k: solve(math.exp(k * _STRIDE)) for k in (0, 1)}
+    step = 1 if _size(found[1]) > _size(found[0]) else -1
+    top = max(step, 0)
+    for _ in range(8):
+        found[top + step] = solve(math.exp((top + step) * _STRIDE))
+        if _size(found[top + step]) < _size(found[top]) + 2e-3 and found[top]:
+            break
+        top += step
+    best = max(start, *found.values(), key=_size)
+    below, middle, above = (_size(found.get(top + k)) for k in (-1, 0, 1))
+    bend = below - 2 * middle + above
+    if -math.inf < bend < -1e-2 and middle >= max(below, above):
+        return _larger(best, solve(math.exp((top + (below - above) / (2 * bend)) * _STRIDE)))
+    return best

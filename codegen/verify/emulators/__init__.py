@@ -1,0 +1,1 @@
+"""Cross compilers, and the emulated processors that run what they build."""

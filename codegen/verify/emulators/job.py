@@ -1,0 +1,90 @@
+"""What every emulator is given, and what it hands back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import CheckError
+from ...spec.formats import Format
+from ...spec.target import Machine
+from .cross import Toolchain
+
+_LEVEL_TYPES = {"f32": "<f4", "f64": "<f8", "q15": "<u4", "q31": "<u8"}
+
+
+@dataclass(frozen=True)
+class Interface:
+    """The names and types of a controller's C."""
+
+    name: str
+    fmt: Format
+    inputs: int
+    outputs: int
+
+    @property
+    def value_type(self) -> np.dtype[Any]:
+        return np.dtype(self.fmt.dtype).newbyteorder("<")
+
+    @property
+    def level_type(self) -> np.dtype[Any]:
+        return np.dtype(_LEVEL_TYPES[self.fmt.name])
+
+    @property
+    def record_type(self) -> np.dtype[Any]:
+        """All that is measured of one step."""
+        results = [
+            ("outputs", self.value_type, (self.outputs,)),
+            ("status", "<u4"),
+            ("level", self.level_type),
+        ]
+        return np.dtype([*results, ("count", "<i8"), ("stack", "<i8")])
+
+    @property
+    def defines(self) -> list[str]:
+        """The macros that fit the harness to this controller."""
+        suffixes = ("t", "value_t", "level_t", "status_t", "init", "step", "lyapunov")
+        macros = {
+            **{suffix.upper(): f"{self.name}_{suffix}" for suffix in suffixes},
+            "HEADER": f'"{self.name}.h"',
+            "VALUE_BYTES": self.value_type.itemsize,
+            "LEVEL_BYTES": self.level_type.itemsize,
+            "INPUTS": self.inputs,
+            "OUTPUTS": self.outputs,
+        }
+        return [f"-DPROBE_{macro}={value}" for macro, value in macros.items()]
+
+
+@dataclass(frozen=True)
+class Step:
+    fresh: bool
+    """NAME_init is called first."""
+    inputs: bytes
+
+
+@dataclass(frozen=True)
+class Job:
+    """A compiled controller, and the steps to run it through."""
+
+    interface: Interface
+    machine: Machine
+    toolchain: Toolchain
+    folder: Path
+    controller: str
+    """The object files, in `folder`."""
+    probe: str
+    state_bytes: int
+    steps: tuple[Step, ...]
+
+
+Records = NDArray[np.void]
+"""One `Interface.record_type` a step."""
+
+
+def run_failure(job: Job, what: str) -> CheckError:
+    return CheckError(
+        f"{job.interface.name}.c, on an emulated {job.machine.cpu}: {what}.",
+        "build again for this target; with a target file of your own, check that its cpu suits its flags.",
+    )

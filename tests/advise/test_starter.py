@@ -1,0 +1,76 @@
+"""The spec that `init` writes loads, and reads the log that it came from."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+from luregen.advise.starter import starter_spec
+from luregen.errors import InputError
+from luregen.logs.read import read_recording
+from luregen.spec.load import load_spec
+from tests.advise.test_inspection import A, B, simulate
+from tests.logs.samples import FORMS, ROWS, TRUTH
+
+
+def start(log, folder, edit=str):
+    folder.mkdir(exist_ok=True)
+    (folder / "spec.toml").write_text(edit(starter_spec(log, folder)), encoding="utf-8")
+    return load_spec(folder / "spec.toml")
+
+
+@pytest.mark.parametrize("file", ["clean.csv", "same-teleplot.txt", "damaged-board-reset.csv"])
+def test_it_finds_the_log_from_another_folder(file, tmp_path):
+    spec = start(FORMS / file, tmp_path / "specs")
+    log = spec.log
+    assert (log.time, log.period, log.states, log.inputs) == ("ms", 0.02, ["angle", "rate"], ["drive"])
+    assert (spec.operating_point, log.history) == (None, 0)
+    assert len(read_recording(log, tmp_path / "specs", spec.columns).values) >= 279
+
+
+def test_it_still_loads_with_every_example_switched_on(tmp_path):
+    spec = start(FORMS / "clean.csv", tmp_path, lambda text: re.sub(r"(?m)^# (?=\[|\w+ = )", "", text))
+    assert (spec.log.history, spec.design.decay, spec.nonlinearity.f) == (1, 0.95, ["sin(z1)"])
+    assert spec.limits.inputs == [[-3, 3]]
+
+
+@pytest.mark.parametrize(
+    ("stem", "name"), [("2024-03 Prüfstand #2", "prufstand_2"), ("int", "int_ctrl"), ("実験", "controller")]
+)
+def test_the_name_is_a_c_identifier(stem, name, tmp_path):
+    shutil.copy(FORMS / "clean.csv", tmp_path / f"{stem}.csv")
+    assert start(tmp_path / f"{stem}.csv", tmp_path).name == name
+
+
+@pytest.mark.parametrize(
+    ("header", "states"),
+    [(['ms,"a ""b"" c\\d",θ 🙂\x7f,drive'], ['a "b" c\\d', "θ 🙂\x7f"]), (["ms,x,x,drive"], [2, 3])],
+)
+def test_awkward_column_names(header, states, tmp_path):
+    (tmp_path / "run.csv").write_text("\n".join([*header, *ROWS]), encoding="utf-8")
+    spec = start(tmp_path / "run.csv", tmp_path)
+    assert spec.log.states == states
+    assert np.array_equal(read_recording(spec.log, tmp_path, spec.columns).values, TRUTH)
+
+
+def test_far_from_the_origin_it_gives_a_point_that_an_input_holds(tmp_path):
+    np.savetxt(tmp_path / "run.csv", simulate(lambda x, dither: 20 + dither)[50:], header="pos vel u")
+    point = np.array(start(tmp_path / "run.csv", tmp_path).operating_point.states)
+    assert point == pytest.approx(np.linalg.solve(np.eye(2) - A, 20 * B), rel=0.01)
+    assert (A @ point - point)[0] == pytest.approx(0, abs=2e-3)
+
+
+def test_one_output_gets_history_and_the_period_is_never_made_up(tmp_path):
+    np.savetxt(tmp_path / "run.csv", simulate()[:, [0, 2]], header="pos u")
+    spec = start(tmp_path / "run.csv", tmp_path)
+    assert spec.log.history == 1
+    with pytest.raises(InputError, match=r"set log\.period"):
+        read_recording(spec.log, tmp_path, spec.columns)
+
+
+def test_derivatives_are_recognised(tmp_path):
+    rows = simulate()
+    np.savetxt(tmp_path / "run.csv", np.hstack([rows, rows[:, :2] @ A.T]), header="x1 x2 u dx1 dx2")
+    log = start(tmp_path / "run.csv", tmp_path).log
+    assert (log.states, log.inputs, log.derivatives) == (["x1", "x2"], ["u"], ["dx1", "dx2"])
