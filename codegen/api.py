@@ -85,7 +85,7 @@ class CompiledController:
 
     def control(self, values: ArrayLike) -> Array:
         """NAME_control: the law alone, with no monitor."""
-        if self._program.history:
+        if self._record.controller.layout.has_state:
             raise InputError("a controller with history has no stateless law.", "call step.")
         return np.asarray(to_real(self._library.control(self._elements(values)), self._program.outputs)[0])
 
