@@ -45,7 +45,10 @@ def as_loops(record: Record) -> tuple[Record, str]:
         law_start=literal(half_unit(laws[0].shift), fmt),
         law_shift=laws[0].shift,
         unknown_level=level_literal(largest_level(fmt), fmt),
-        **{key: level_literal(getattr(monitor, key), fmt) for key in ("contraction", "base", "cap", "gain")},
+        **{
+            key: level_literal(getattr(monitor.test, key), fmt)
+            for key in ("contraction", "base", "cap", "gain")
+        },
     )
     return replace(record, program=program), code
 

@@ -5,8 +5,9 @@ from .errors import NoCertificateError
 from .identify.problem import Problem
 from .model.controller import Controller
 from .program.lower import lower
+from .program.monitor import Monitor
 from .program.numbers import TooCoarseError
-from .program.operations import Monitor, Program
+from .program.program import Program
 from .spec.formats import FORMATS
 from .spec.model import Spec
 from .spec.target import Target

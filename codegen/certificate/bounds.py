@@ -13,13 +13,15 @@ import numpy as np
 from ..model.controller import Controller
 from ..nonlinearity.classes import function_class
 from ..nonlinearity.slopes import lipschitz_of
-from ..program.analysis import Analysis, Form, UnsoundError, combine
+from ..program.analysis import Analysis, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
-from ..program.operations import Clamp, Port, Program
+from ..program.operations import Clamp
+from ..program.program import Port, Program
 from ..rational import Exact, exact, power_of_two, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm
+from .registers import carried_errors, psi_forms
 from .support import support
 
 
@@ -55,6 +57,7 @@ class Bounds:
         self.shape = function_class(controller.nonlinearity, controller.layout)
         self.rho = root_below(Fraction(controller.decay))
         self.extents = self.metric.extents()
+        self._psi = psi_forms(controller, self.analysis)
         self.output_errors = exact([self._output_error(i) for i in range(len(program.outputs))])
         self.gauge = self._gauge()
         self._uncertainties = [
@@ -73,6 +76,7 @@ class Bounds:
         ]
         self.sensor_errors = self._seen_errors(exact(noise.measurement), exact(noise.measured))
         self.input_errors = self._seen_errors(*quantisation)
+        self.input_errors[: self.n] += carried_errors(controller, program, self.analysis)
         self.sensing = self._state_part(self.sensor_errors) + self._state_part(self.input_errors)
         """Bounds |e|."""
 
@@ -88,8 +92,7 @@ class Bounds:
             or not limits.contains(Interval.between(port.low, port.high).times(scale))
         ):
             raise UnsoundError(name, "is not clamped to its limits")
-        terms: list[Form] = [{given: Fraction(1)} for given in self.program.given]
-        terms += [analysis.ideal(expression) for expression in controller.expressions]
+        terms = self._psi[: self.n + controller.layout.channels]
         gains = exact(np.concatenate([controller.K[index], controller.M[index]]))
         law = combine([*zip(gains, terms, strict=True), (offset, {None: Fraction(1)})])
         return analysis.clamp_error(clamp, scale, law, limits)
@@ -98,7 +101,7 @@ class Bounds:
         fmt, facts = self.program.format, [self.analysis.facts[name] for name in self.program.roots]
         if total(fact.range.magnitude**2 for fact in facts) * (1 if fmt.fixed else 2) >= largest_level(fmt):
             raise UnsoundError("V", "can leave the range of its type")
-        names = list(self.program.given)[: self.n]
+        names = [f"x{k + 1}" for k in range(self.n)]
         R = exact([[fact.form.get(name, 0) for name in names] for fact in facts])
         errors = [
             self.analysis.distance(root, Fraction(1), dict(zip(names, row, strict=True)))
@@ -125,16 +128,15 @@ class Bounds:
         )
 
     def _seen_errors(self, states: Exact, measured: Exact) -> Exact:
-        """The largest errors in [x; v(t)] as the C sees them. Past outputs have none."""
-        controller, history = self.controller, self.program.history
+        """The largest errors in [x; v(t)] that those cause. A chain passes on no more than it gets."""
+        controller, layout = self.controller, self.controller.layout
         if controller.nonlinearity and controller.expressions:
             slopes = exact(
                 lipschitz_of(controller.expressions, controller.nonlinearity.z_box(controller.signals.states))
             )
             measured = slopes @ np.abs(exact(controller.nonlinearity.H)) @ states
-        return np.concatenate(
-            [np.tile(states, history + 1), exact(np.zeros(history * len(controller.K))), measured]
-        )
+        errors = exact(layout.steady("state")) @ states + exact(layout.steady("term")) @ measured
+        return np.asarray(errors[: self.n + layout.channels])
 
     def _state_part(self, errors: Exact) -> Fraction:
         return box_norm(self.metric.P, errors[: self.n])

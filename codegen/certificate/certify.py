@@ -7,13 +7,15 @@ from typing import Literal
 from ..errors import CheckError, NoCertificateError
 from ..model.controller import Controller
 from ..nonlinearity.slopes import sector_of
+from ..program.monitor import Monitor
 from ..program.numbers import TooCoarseError
-from ..program.operations import Monitor, Program
+from ..program.program import Program
 from ..rational import float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
 from .decrease import Decrease
-from .thresholds import is_sound, make_monitor, needs
+from .monitor import is_well_formed, make_monitor
+from .thresholds import is_sound, make_test, needs
 
 Grade = Literal["proved", "statistical", "simulated", "none"]
 CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
@@ -76,7 +78,9 @@ def certify(
         ball=tuple(float_above(size * _HEADROOM) for size in ball),
         limited_by=limited_by,
     )
-    monitor = make_monitor(needs(bounds, level, slack), program, section)
+    monitor = make_monitor(
+        make_test(needs(bounds, level, slack), program), program, controller.layout, section
+    )
     _check(decrease, bounds, certificate, monitor)
     return controller, certificate, monitor
 
@@ -109,7 +113,8 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
             "`region` or `ball` is better than `level` and `slack` allow",
         ),
         (
-            is_sound(monitor, needs(bounds, level, slack), program),
+            is_sound(monitor.test, needs(bounds, level, slack), program)
+            and is_well_formed(monitor, program, controller.layout),
             "the monitor's thresholds can raise a false alarm",
         ),
         (

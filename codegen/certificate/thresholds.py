@@ -1,20 +1,21 @@
-"""The monitor's constants: made from the certificate, and checked against it."""
+"""A regulator's thresholds: made from the certificate, and checked by it. docs/proofs.md, (17) to (19)."""
 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..program.lower import to_element
+from ..program.decrease_test import DecreaseTest
 from ..program.numbers import at_least, at_most, largest_level
-from ..program.operations import Monitor, Program
+from ..program.program import Program
 from ..rational import binade, power_of_two, root_above
-from ..spec.model import MonitorSection
 from .bounds import Bounds
 
 _SLOWEST = 1 - Fraction(1, 2**15)
+"""The largest a whose square q15's 16 fraction bits still hold below 1."""
 _HEADROOM = 1 + Fraction(1, 10**7)
 """Lets another machine, whose float proposals differ in the last digits, confirm the same constants."""
 _GAIN_BITS = 8
+"""An 8-bit core multiplies by such a gain at once, and rounding it down loses under 1 %."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def needs(bounds: Bounds, level: float, slack: float) -> Needs:
     return Needs(edge**2, a**2 * margin, b**2 * margin, 1 / (2 * a * b * margin))
 
 
-def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Monitor:
+def make_test(wanted: Needs, program: Program) -> DecreaseTest:
     fmt, top = program.format, Fraction(largest_level(program.format))
     gain, cap, before, after = wanted.gain / _HEADROOM, 0, 0, 0
     if fmt.fixed:
@@ -58,7 +59,7 @@ def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Mo
         after = min(shift, _GAIN_BITS) if fmt.bits < 32 else 0
         before, gain = shift - after, Fraction(min(math.floor(gain * 2**shift), 2**_GAIN_BITS - 1))
         cap = min(((2**fmt.bits - 1 << after) // max(int(gain), 1)) << before, int(top) - 1)
-    return Monitor(
+    return DecreaseTest(
         threshold=at_least(fmt, min(wanted.threshold * _HEADROOM, top - 1)),
         contraction=at_least(fmt, wanted.contraction * _HEADROOM * (2**fmt.bits if fmt.fixed else 1)),
         base=at_least(fmt, min(wanted.base * _HEADROOM, top - 1)),
@@ -66,36 +67,23 @@ def make_monitor(wanted: Needs, program: Program, section: MonitorSection) -> Mo
         cap=cap,
         before=before,
         after=after,
-        persistence=section.persistence,
-        on_trip=section.on_trip,
-        safe_output=tuple(
-            to_element(port, fmt, value)
-            for port, value in zip(program.outputs, section.safe_output or (), strict=False)
-        ),
     )
 
 
-def is_sound(monitor: Monitor, wanted: Needs, program: Program) -> bool:
+def is_sound(test: DecreaseTest, wanted: Needs, program: Program) -> bool:
     """Whether the constants raise no false alarm, and keep their own arithmetic within its types."""
     fmt, top = program.format, Fraction(largest_level(program.format))
-    contraction, gain = Fraction(monitor.contraction), Fraction(monitor.gain)
+    contraction, gain = Fraction(test.contraction), Fraction(test.gain)
     if fmt.fixed:
-        if not (
-            0 <= monitor.before < 2 * fmt.bits and 0 <= monitor.after <= _GAIN_BITS and 0 <= monitor.cap < top
-        ):
+        if not (0 <= test.before < 2 * fmt.bits and 0 <= test.after <= _GAIN_BITS and 0 <= test.cap < top):
             return False
-        if (monitor.cap >> monitor.before) * gain >= 2 ** (fmt.bits + monitor.after):
+        if (test.cap >> test.before) * gain >= 2 ** (fmt.bits + test.after):
             return False
-        contraction, gain = contraction / 2**fmt.bits, gain / 2 ** (monitor.before + monitor.after)
+        contraction, gain = contraction / 2**fmt.bits, gain / 2 ** (test.before + test.after)
     # The analysis has shown that V stays below `top`.
     return (
-        min(wanted.threshold, top - 1) <= monitor.threshold < top
-        and min(wanted.base, top - 1) <= monitor.base < top
+        min(wanted.threshold, top - 1) <= test.threshold < top
+        and min(wanted.base, top - 1) <= test.base < top
         and wanted.contraction <= contraction < 1
         and 0 <= gain <= wanted.gain
-        and len(monitor.safe_output) == (len(program.outputs) if monitor.on_trip == "safe" else 0)
-        and all(
-            port.low <= value <= port.high
-            for port, value in zip(program.outputs, monitor.safe_output, strict=False)
-        )
     )

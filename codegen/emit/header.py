@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model.signals import Signal
-from ..program.operations import Port
+from ..program.program import Port
+from ..program.routines import Routines
 from . import wording
+from .functions import member_line, signature
 from .record import GENERATOR, Record
 from .render import render
 from .syntax import level_literal, level_type, macro_names, real_literal
@@ -27,7 +29,6 @@ def common_context(record: Record) -> dict[str, Any]:
         "stamp": stamp(record),
         "build_id": f"0x{record.inputs_hash[:8].upper()}UL",
         "fmt": record.program.format,
-        "history": record.program.history,
         "monitor": record.monitor,
         "self_test": record.self_test,
     }
@@ -45,7 +46,7 @@ def header(record: Record) -> str:
         record.certificate,
         record.program.format,
     )
-    signals = controller.signals
+    signals, routines = controller.signals, Routines(program, record.monitor)
     real = "float" if fmt.precision <= 24 else "double"
     region = [f"Region: +-{wording.at_most(size)}." for size in certificate.region] + [""] * len(
         signals.measured
@@ -67,11 +68,13 @@ def header(record: Record) -> str:
         period=real_literal(controller.period, real),
         period_us=round(controller.period * 1e6),
         level_type=level_type(fmt),
-        threshold=level_literal(record.monitor.threshold, fmt),
+        threshold=level_literal(record.monitor.test.threshold, fmt),
+        real_threshold=f"{record.monitor.test.threshold * program.root_scale**2:.6g}",
         level_scale=real_literal(program.root_scale**2, real),
-        past_in=len(program.states) * program.history,
-        past_out=len(program.outputs) * program.history,
-        counter_type="uint8_t" if record.monitor.persistence < 256 else "uint16_t",
+        members=[member_line(member, record.name, fmt) for member in routines.members],
+        api={
+            routine.name: signature(routine, record.name, fmt) for routine in routines.all if routine.public
+        },
     )
 
 

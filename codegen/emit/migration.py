@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..model.layout import Layout
+from ..model.signals import lag_name
 
 Table = dict[str, Any]
 
@@ -16,14 +17,43 @@ def from_format_1(old: Table) -> Table:
         nonlinearity = _renamed(nonlinearity, reach="valid_within")
         term_lags = nonlinearity.pop("lags")
     sizes = len(signals["states"]), len(signals["inputs"]), len(old["M"][0])
-    signals["layout"] = asdict(Layout.with_history(*sizes, signals.pop("history"), term_lags))
+    layout = Layout.with_history(*sizes, signals.pop("history"), term_lags)
+    signals["layout"] = asdict(layout)
     return old | {
         "signals": signals,
         "nonlinearity": nonlinearity,
         "plants": _renamed(old["plants"], spreads="uncertainties"),
         "multipliers": _renamed(old["multipliers"], cones="constraints", spreads="uncertainties"),
-        "monitor": _renamed(old["monitor"], keep="contraction"),
+        "program": _program(old["program"], layout),
+        "monitor": _monitor(old["monitor"], layout),
     }
+
+
+def _program(old: Table, layout: Layout) -> Table:
+    """The past samples, which the templates used to shift along, become registers."""
+    rests = [op["fallback"] for name in old["results"] for op in old["operations"] if op["name"] == name]
+    registers = []
+    for column, lag in zip(layout.memory, layout.remembered, strict=True):
+        is_state = lag.source == "state"
+        port, signal = (
+            old["states" if is_state else "outputs"][lag.index],
+            f"{'x' if is_state else 'o'}{lag.index + 1}",
+        )
+        registers.append(
+            {
+                "name": f"x{column + 1}",
+                "port": port | {"name": lag_name(port["name"], lag)},
+                "following": signal if lag.stage == 1 else f"x{layout.feeder(lag) + 1}",
+                "first": signal if is_state else rests[lag.index],
+            }
+        )
+    return {key: value for key, value in old.items() if key != "history"} | {"registers": registers}
+
+
+def _monitor(old: Table, layout: Layout) -> Table:
+    test = _renamed(old, keep="contraction")
+    policy = {key: test.pop(key) for key in ("persistence", "on_trip", "safe_output")}
+    return policy | {"test": test, "warm_up": layout.depth}
 
 
 def _renamed(table: Table, **names: str) -> Table:

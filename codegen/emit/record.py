@@ -11,7 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from ..certificate.certify import Certificate
 from ..errors import CheckError, InputError
 from ..model.controller import Controller
-from ..program.operations import Monitor, Port, Program
+from ..program.monitor import Monitor
+from ..program.program import Port, Program
 from ..spec.log import LogSection
 from ..spec.model import BudgetSection
 from ..spec.names import check_name

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..program.elements import to_elements
+from ..program.flags import Flag
 from ..program.interpreter import Interpreter
+from ..program.routines import Routines
 from ..synthesis.simulation import ReferenceLoop
 from .record import Record
 from .syntax import level_literal, literal
@@ -22,16 +24,17 @@ class Answer:
     high: str
     level_low: str
     level_high: str
-    status: int
+    status: str
 
 
 def known_answers(record: Record) -> list[Answer]:
     """Points inside the region, then one beyond the limits."""
     program, fmt = record.program, record.program.format
-    model, interpreter = ReferenceLoop(record.controller), Interpreter(program, record.monitor)
+    model, interpreter = ReferenceLoop(record.controller), Interpreter(Routines(program, record.monitor))
+    count = _STEPS + min(record.monitor.warm_up, _STEPS)
     x, edges = model.shell(
-        _STEPS + program.history,
-        0.8 * np.sqrt(record.certificate.level) * 0.6 ** np.arange(_STEPS + program.history),
+        count,
+        0.8 * np.sqrt(record.certificate.level) * 0.6 ** np.arange(count),
     )
     signals = record.controller.signals
     real = np.hstack(
@@ -42,7 +45,9 @@ def known_answers(record: Record) -> list[Answer]:
     )
     real[-1, 0] = signals.states[0].high + (signals.states[0].high - signals.states[0].low)
     # Past outputs come back as inputs, so with history a fused operation's effect can grow.
-    spread = np.array(record.certificate.output_error) * (0 if fmt.fixed else 1000 if program.history else 8)
+    spread = np.array(record.certificate.output_error) * (
+        0 if fmt.fixed else 1000 if program.registers else 8
+    )
     answers = []
     for elements in to_elements(real, program.inputs, fmt).tolist():
         out, status = interpreter.step(elements)
@@ -60,7 +65,7 @@ def known_answers(record: Record) -> list[Answer]:
                 high,
                 level_literal(level - doubt, fmt),
                 level_literal(level + doubt, fmt),
-                status,
+                " | ".join(f"{record.name.upper()}_{bit.name}" for bit in Flag if status & bit) or "0U",
             )
         )
     return answers

@@ -1,6 +1,6 @@
 """Operations -> lines of C, each constant beside the real number that it stands for."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 from ..program.operations import (
     Absolute,
@@ -9,10 +9,8 @@ from ..program.operations import (
     Multiply,
     Number,
     Operation,
-    Program,
     Sum,
     half_unit,
-    operands,
 )
 from ..spec.target import Target
 from .record import Record
@@ -25,18 +23,8 @@ PROGMEM_READERS = {"q15": "pgm_read_word", "q31": "pgm_read_dword", "f32": "pgm_
 _Term = tuple[Number, str]
 
 
-def noted(code: str, note: str) -> str:
-    return f"{code:<{_NOTE_COLUMN}} /* {comment(note)} */" if note else code
-
-
-@dataclass(frozen=True)
-class CurveFunction:
-    name: str
-    note: str
-    rows: list[str]
-    """Of its table, where it has one."""
-    width: int
-    body: list[str]
+def noted(code: str, note: str, column: int = _NOTE_COLUMN) -> str:
+    return f"{code:<{column}} /* {comment(note)} */" if note else code
 
 
 class Statements:
@@ -47,26 +35,34 @@ class Statements:
         self.progmem = target.progmem and self.format.name in PROGMEM_READERS
         self.helpers: set[str] = set()
         """Of the helper functions, those that the lines so far call."""
-        signals = record.controller.signals
         given = self.program.given
-        self.labels = dict(
-            zip(given, signals.x_names + [signal.name for signal in signals.measured], strict=True)
-        )
+        self.labels = {name: port.name for name, port in given.items()}
         self.scales = {name: port.scale for name, port in given.items()} | {
             op.name: _scale(op) for op in self.program.operations
         }
-        self.sources = dict(zip(given, _sources(self.program), strict=True))
+        self.sources = self.program.sources
 
     def number(self, value: Number) -> str:
         return literal(value, self.format)
 
-    def loads(self, operations: list[Operation], also: list[str]) -> list[str]:
-        used = {name for operation in operations for name in operands(operation)}.union(also)
-        return [
-            noted(f"const {self.value} {name} = {source};", self.labels[name])
-            for name, source in self.sources.items()
-            if name in used
+    def computation(self, loads: Sequence[str], operations: Sequence[Operation]) -> list[str]:
+        """Paragraphs of code. One-line operations that follow each other share one."""
+        lines = [
+            noted(f"const {self.value} {name} = {self.sources[name]};", self.labels[name]) for name in loads
         ]
+        lines.append("")
+        for own in map(self.lines, operations):
+            lines += ["", *own, ""] if len(own) > 1 else own
+        return [*lines, ""]
+
+    def curve_name(self, op: Curve) -> str:
+        same = [
+            other
+            for other in self.program.operations
+            if isinstance(other, Curve) and other.function == op.function
+        ]
+        number = f"_{same.index(op) + 1}" if len(same) > 1 else ""
+        return f"{self.name}_{op.function}_by_{'table' if len(op.pieces) > 1 else 'polynomial'}{number}"
 
     def lines(self, operation: Operation) -> list[str]:
         declared = f"const {self.value} {operation.name} ="
@@ -74,15 +70,15 @@ class Statements:
             case Sum():
                 return self._fixed_sum(operation) if self.format.fixed else self._float_sum(operation)
             case Multiply():
-                product = self._product(operation.left, operation.right)
-                return [f"{declared} {self._narrowed(product, operation.shift)};"]
+                product = self.product(operation.left, operation.right)
+                return [f"{declared} {self.narrowed(product, operation.shift)};"]
             case Absolute():
                 a = operation.operand
-                return [f"{declared} ({a} < {self.number(0)}) ? {self._cast(f'-{a}')} : {a};"]
+                return [f"{declared} ({a} < {self.number(0)}) ? {self.cast(f'-{a}')} : {a};"]
             case Clamp():
                 return [f"{self.value} {operation.name};", *self.clamp(operation, operation.name, [])]
             case Curve():
-                return [f"{declared} {self._curve_name(operation)}({operation.operand});"]
+                return [f"{declared} {self.curve_name(operation)}({operation.operand});"]
 
     def call(self, helper: str, *arguments: str) -> str:
         self.helpers.add(helper)
@@ -94,28 +90,32 @@ class Statements:
     def inside(self, value: str, low: Number, high: Number) -> str:
         """A test that NaN fails."""
         if self._by_size(low, high):
-            return f"{self.call('size', value)} <= {self.call('size', self.number(high))}"
+            return f"{self.call('magnitude_bits', value)} <= {self.call('magnitude_bits', self.number(high))}"
         return f"({value} >= {self.number(low)}) && ({value} <= {self.number(high)})"
 
     def beyond(self, value: str, low: Number, high: Number) -> str:
         """The opposite of `inside`, fit to stand beside `||`."""
         if self._by_size(low, high):
-            return f"({self.call('size', value)} > {self.call('size', self.number(high))})"
+            return (
+                f"({self.call('magnitude_bits', value)} > {self.call('magnitude_bits', self.number(high))})"
+            )
         if self.format.fixed:
             return f"({value} < {self.number(low)}) || ({value} > {self.number(high)})"
         return f"!({self.inside(value, low, high)})"
 
     def clamp(self, op: Clamp, result: str, when_clamped: list[str]) -> list[str]:
         a, scale, number = op.operand, self.scales[op.operand], self.number
+        outputs = dict(zip(self.program.results, self.program.outputs, strict=True))
+        zero = outputs[op.name].zero if op.name in outputs else 0
 
         def edge(value: Number, note: str = "") -> list[str]:
             return [noted(f"{result} = {number(value)};", note), *when_clamped]
 
-        unchanged = [f"{result} = {self._cast(a)};"]
+        unchanged = [f"{result} = {self.cast(a)};"]
         if self.format.fixed:
             branches = [
-                (f"if ({a} > {number(op.high)})", edge(op.high, f"{op.high * scale:.6g}")),
-                (f"}} else if ({a} < {number(op.low)})", edge(op.low, f"{op.low * scale:.6g}")),
+                (f"if ({a} > {number(op.high)})", edge(op.high, f"{zero + op.high * scale:.6g}")),
+                (f"}} else if ({a} < {number(op.low)})", edge(op.low, f"{zero + op.low * scale:.6g}")),
                 ("} else", unchanged),
             ]
         else:
@@ -132,17 +132,17 @@ class Statements:
             lines += [f"{test} {{", *(f"    {line}" for line in body)]
         return [*lines, "}"]
 
-    def _cast(self, code: str) -> str:
+    def cast(self, code: str) -> str:
         return f"({self.value}){code}" if self.format.fixed else code
 
-    def _product(self, left: str, right: str) -> str:
+    def product(self, left: str, right: str) -> str:
         return f"({self.wide}){left} * {right}" if self.format.fixed else f"{left} * {right}"
 
-    def _shifted(self, code: str, shift: int) -> str:
+    def shifted(self, code: str, shift: int) -> str:
         return f"((({code}) + {self.number(half_unit(shift))}) >> {shift})" if shift else f"({code})"
 
-    def _narrowed(self, code: str, shift: int) -> str:
-        return self._cast(self._shifted(code, shift)) if self.format.fixed else code
+    def narrowed(self, code: str, shift: int) -> str:
+        return self.cast(self.shifted(code, shift)) if self.format.fixed else code
 
     def _real(self, op: Sum, coefficient: Number, operand: str) -> float:
         """The coefficient, between the real quantities."""
@@ -168,7 +168,7 @@ class Statements:
         total = f"{op.name}_sum"
         pairs, singles = self._paired(op)
         addends = [
-            (name if k == 1 else self._product(name, self.number(k)), self.term(op, k, name))
+            (name if k == 1 else self.product(name, self.number(k)), self.term(op, k, name))
             for k, name in singles
         ]
         offset = int(op.constant) + half_unit(op.shift)
@@ -178,12 +178,12 @@ class Statements:
             addends.insert(place, (self.number(offset), _offset_note(op)))
         lines = [noted(f"{self.wide} {total} = {addends[0][0]};", addends[0][1])]
         for (ka, a), (kb, b) in pairs:
-            code = f"{total} = {self.call('dot2', total, a, b, str(ka), str(kb))};"
+            code = f"{total} = {self.call('add_two_products', total, a, b, str(ka), str(kb))};"
             lines.append(noted(code, f"{self.term(op, ka, a)}, {self.term(op, kb, b)}"))
         lines += [noted(f"{total} += {code};", note) for code, note in addends[1:]]
         result = f"{total} >> {op.shift}" if op.shift else total
         if op.shift == self.format.bits:
-            declared = f"const {self.value} {op.name} = {self.call('high', total)};"
+            declared = f"const {self.value} {op.name} = {self.call('high_word', total)};"
         elif op.wide:
             declared = f"const {self.wide} {op.name} = {result};"
         else:
@@ -193,75 +193,17 @@ class Statements:
 
     def _paired(self, op: Sum) -> tuple[list[tuple[_Term, _Term]], list[_Term]]:
         """(pairs, the rest). A pair's operands are neighbours, so that one load can fetch both."""
-        pairs, singles, given = [], list(op.terms), list(self.sources) if self.pairs else []
+        pairs, singles, given = (
+            [],
+            list(op.terms),
+            [name for name in self.sources if name[0] in "xv"] if self.pairs else [],
+        )
         for neighbours in zip(given[::2], given[1::2], strict=False):
             found = [(k, name) for k, name in singles if name in neighbours and abs(k) < 1 << 15]
             if len(found) == 2:
                 pairs.append((found[0], found[1]))
                 singles = [term for term in singles if term not in found]
         return pairs, singles
-
-    def _curve_name(self, op: Curve) -> str:
-        return f"{self.name}_{op.function}_{op.name}"
-
-    def curve(self, op: Curve) -> CurveFunction:
-        single, width, fixed = len(op.pieces) == 1, len(op.pieces[0]), self.format.fixed
-        entry = f"{self.name.upper()}_READ({{}})" if self.progmem else "{}"
-        coefficients = [
-            self.number(c) if single else entry.format(f"table[piece][{k}]")
-            for k, c in enumerate(op.pieces[0])
-        ]
-        t = "a" if single else "t"
-        body = []
-        if not single and fixed:
-            body += [
-                f"const u{self.value} piece = (u{self.value})((u{self.value})a >> {op.shift}U);",
-                f"const u{self.value} fraction = (u{self.value})((u{self.value})a & {(1 << op.shift) - 1}U);",
-                f"const {self.value} t = ({self.value})fraction;",
-            ]
-        elif not single:
-            body += [
-                "const uint16_t piece = (uint16_t)a;",
-                f"const {self.value} t = a - ({self.value})piece;",
-            ]
-        for k, coefficient in enumerate(coefficients):
-            product = self._product("y", t)
-            if not k:
-                code = f"{self.value} y = {coefficient};"
-            elif single and not op.pieces[0][k]:
-                code = f"y = {self._narrowed(product, op.shift)};"
-            else:
-                total = f"{self._shifted(product, op.shift)} + {coefficient}".replace("+ -", "- ")
-                code = f"y = {self._cast(f'({total})') if fixed else total};"
-            body.append(
-                noted(
-                    code, f"{op.pieces[0][k] * op.scale:.6g}" if single and fixed and op.pieces[0][k] else ""
-                )
-            )
-        rows = (
-            []
-            if single
-            else [
-                noted(
-                    f"{{{', '.join(map(self.number, piece))}}},",
-                    f"from {op.origin + op.step * (k << op.shift):.6g}",
-                )
-                for k, piece in enumerate(op.pieces)
-            ]
-        )
-        argument = f"{f'{op.origin:.6g} + ' if op.origin else ''}{'' if op.step == 1 else f'{op.step:.6g} '}a"
-        shape = (
-            f"a polynomial of degree {width - 1}"
-            if single
-            else f"{len(op.pieces)} pieces of degree {width - 1}"
-        )
-        return CurveFunction(
-            self._curve_name(op),
-            f"{op.function}({argument}){f', in units of {op.scale:.6g}' if fixed else ''}: {shape}.",
-            rows,
-            width,
-            body,
-        )
 
 
 def _offset_note(op: Sum) -> str:
@@ -273,14 +215,3 @@ def _scale(operation: Operation) -> float:
     if isinstance(operation, Multiply):
         return operation.scales[0] * operation.scales[1] * (1 << operation.shift)
     return abs(operation.scale) if isinstance(operation, Absolute) else operation.scale
-
-
-def _sources(program: Program) -> list[str]:
-    """Where each given value is read from."""
-    n, history = len(program.states), program.history
-    return [
-        *(f"in[{k}]" for k in range(n)),
-        *(f"c->past_in[{k}]" for k in range(n * history)),
-        *(f"c->past_out[{k}]" for k in range(len(program.outputs) * history)),
-        *(f"in[{n + k}]" for k in range(len(program.measured))),
-    ]

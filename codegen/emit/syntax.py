@@ -1,6 +1,7 @@
 """Numbers, names and users' text, spelt as C."""
 
 import re
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 
@@ -18,6 +19,12 @@ def comment(text: str) -> str:
         c if " " <= c <= "~" and c != "\\" else " " if c.isspace() else f"<U+{ord(c):04X}>" for c in letters
     )
     return re.sub(r"(\*(?=/)|/(?=[*/])|\?(?=\?))", r"\1 ", plain)
+
+
+def block_comment(text: str, width: int = 100) -> list[str]:
+    lines = textwrap.wrap(comment(text), width - 3, break_long_words=False, break_on_hyphens=False)
+    lines = [f"{' *' if k else '/*'} {line}" for k, line in enumerate(lines)]
+    return [*lines[:-1], f"{lines[-1]} */"] if lines else []
 
 
 def macro_names(names: Sequence[str]) -> list[str]:

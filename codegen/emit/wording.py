@@ -5,9 +5,14 @@ import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from ..identify.identifier import UNEXPLORED_GAIN
+from ..program.flags import Flag
 from .record import Record
 
 FLAG_NAMES = {1: "V rose", 2: "outside the region", 4: "output clamped", 8: "invalid input", 16: "tripped"}
+
+
+def macro(record: Record, bit: Flag) -> str:
+    return f"{record.name.upper()}_{bit.name}"
 
 
 def at_least(value: float) -> str:
@@ -47,7 +52,9 @@ def claims(record: Record) -> dict[str, str]:
             "output is clamped."
         )
         rate = f"at most {100 * controller.noise.exceeded:.2g} %" if controller.noise.exceeded else "0 %"
-        found["no_false_alarm"] = f"With the log's residuals as noise, the alarm rate of flag 1 is {rate}."
+        found["no_false_alarm"] = (
+            f"With the log's residuals as noise, the alarm rate of {macro(record, Flag.ROSE)} is {rate}."
+        )
     if not is_invariant(record):
         found["invariant"] = "The noise is too large to promise that the state stays in the region."
     if controller.continuous:
@@ -135,8 +142,8 @@ def blind_spot(record: Record) -> str | None:
         for k, signal in enumerate(controller.signals.states)
     )
     return (
-        f"Flag 1 can't see a fault that moves the state each period by less than {steps}. "
-        "Such a fault shows only once the state leaves the region (flag 2)."
+        f"{macro(record, Flag.ROSE)} can't see a fault that moves the state each period by less than "
+        f"{steps}. Such a fault shows only once the state leaves the region ({macro(record, Flag.OUTSIDE)})."
     )
 
 

@@ -3,7 +3,8 @@
 Each value gets a range and a meaning. In fixed point the range holds for every bit pattern of the
 inputs, and every partial sum is checked against its C type. The meaning is an affine form in real
 quantities (deviations, and the atoms of f) with a bound on the distance from it, for inputs within
-their limits. Float bounds count each product's rounding, so they hold with fused multiply-add too.
+their limits. A register is a given value like an input, and `check_registers` closes that loop.
+Float bounds count each product's rounding, so they hold with fused multiply-add too.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,8 @@ from ..spec.formats import Format
 from ..spec.intervals import ONE, ZERO, Interval, apply, enclose_atom, image
 from . import curves
 from .numbers import rounding_error, tiny, wide, word
-from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Program, Sum, half_unit
+from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Sum, half_unit
+from .program import Port, Program
 
 Symbol = str | Atom | None
 """A given value's deviation in the log's units, an atom of f, or None for the number 1."""
@@ -57,19 +59,46 @@ class Analysis:
         self.atoms = atoms(controller.expressions)
         self.facts: dict[str, Fact] = {}
         self.symbols: dict[Symbol, Interval] = {None: ONE}
-        signals = controller.signals.x + controller.signals.measured
-        for (name, port), signal in zip(program.given.items(), signals, strict=True):
-            scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(signal.point)
-            limits = Interval.between(port.low, port.high)
-            self.symbols[name] = limits.times(scale) + Interval.point(offset)
-            form: Form = {name: 1 / scale, None: -offset / scale}
-            fixed = self.format.fixed
-            self.facts[name] = Fact(word(self.format) if fixed else limits, form, Fraction(0), finite=fixed)
+        signals = controller.signals
+        groups = {"x": signals.x, "v": signals.measured, "o": signals.inputs}
+        points = {
+            f"{letter}{k + 1}": s.point for letter, group in groups.items() for k, s in enumerate(group)
+        }
+        for name, port in program.given.items():
+            self.declare(name, port, points[name])
         self.H = exact(controller.nonlinearity.H if controller.nonlinearity else [[0] * len(program.states)])
         self.z_box = image(self.H, [self.symbols[f"x{k + 1}"] for k in range(len(program.states))])
         self.symbols.update((atom, enclose_atom(atom, self.z_box)) for atom in self.atoms)
         for operation in program.operations:
             self.add(operation)
+        self.check_registers(program)
+
+    def declare(self, name: str, port: Port, point: float) -> None:
+        """A given value. Its symbol is its distance from `point`, in the log's units."""
+        if name in self.facts:
+            raise UnsoundError(name, "is defined twice")
+        scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(point)
+        limits, fixed = Interval.between(port.low, port.high), self.format.fixed
+        self.symbols[name] = limits.times(scale) + Interval.point(offset)
+        form: Form = {name: 1 / scale, None: -offset / scale}
+        self.facts[name] = Fact(word(self.format) if fixed else limits, form, Fraction(0), finite=fixed)
+
+    def check_registers(self, program: Program) -> None:
+        """The induction step: what is stored in a register is within the range that was assumed of it."""
+        for register in program.registers:
+            limits = Interval.between(register.port.low, register.port.high)
+            if register.guard:
+                _require(register.name, Interval.between(*register.guard), limits)
+            for value in (register.first, register.following):
+                if not isinstance(value, str):
+                    _require(register.name, limits, Interval.point(value))
+                    continue
+                fact, guard = self.facts[value], register.guard if value == register.following else None
+                if self.format.fixed:
+                    stored = Interval.between(*guard) if guard else fact.range
+                    _require(register.name, self.facts[register.name].range, stored)
+                if not limits.contains(fact.range):
+                    _require(register.name, limits, self.span(fact.form).widened(fact.error))
 
     def ideal(self, expression: Expression) -> Form:
         parts: list[tuple[Fraction, Form]] = [(expression.constant, {None: Fraction(1)})]

@@ -5,24 +5,27 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ..rational import binade, total
-from ..spec.intervals import ZERO, Interval
+from ..spec.intervals import Interval
 from .analysis import Analysis
 from .numbers import TooCoarseError, full_scale, nearest, wide, word
 from .operations import Operation, Sum, half_unit
 
 _FEW_BITS = 256
 """A coefficient below this has lost precision to a larger one in the same sum."""
+_SPARE = 1024
+"""Left free in an accumulator, for the rounding of the small terms' own sum."""
 
 
 @dataclass(frozen=True)
 class Value:
-    """Stands for the real number `scale * element`."""
+    """Stands for the real number `scale * element + offset`."""
 
     name: str
     scale: Fraction
+    offset: Fraction = Fraction(0)
 
     def times(self, factor: Fraction) -> "Value":
-        return Value(self.name, self.scale * factor)
+        return Value(self.name, self.scale * factor, self.offset * factor)
 
 
 class Builder:
@@ -40,13 +43,20 @@ class Builder:
         self._temporaries += 1
         return f"t{self._temporaries}"
 
+    def deviation(self, name: str) -> Value:
+        """Of a given value, from the operating point. A float subtracts first, where that loses least."""
+        form = self.analysis.facts[name].form
+        value = Value(name, 1 / form[name], -form[None] / form[name])
+        if self.format.fixed or not value.offset:
+            return value
+        return self.sum(f"d{name}", [Value(name, value.scale)], value.offset, Fraction(1))
+
     def range(self, name: str) -> Interval:
         return self.analysis.facts[name].range
 
     def real_range(self, values: Sequence[Value], constant: Fraction = Fraction(0)) -> Interval:
-        return sum((self.range(value.name).times(value.scale) for value in values), ZERO) + Interval.point(
-            constant
-        )
+        start = Interval.point(constant + total(value.offset for value in values))
+        return sum((self.range(value.name).times(value.scale) for value in values), start)
 
     def scale_for(self, size: Fraction) -> Fraction:
         """The scale that gives a value of this size the whole word."""
@@ -54,7 +64,7 @@ class Builder:
 
     def combination(self, values: Sequence[Value], constant: Fraction, name: str | None = None) -> Value:
         """The sum, at the finest scale that holds it. One value alone needs no operation."""
-        if len(values) == 1 and not constant:
+        if len(values) == 1 and not constant and not values[0].offset:
             return values[0]
         return self.sum(
             name or self.temporary(),
@@ -99,21 +109,25 @@ class Builder:
     ) -> Value:
         """Rounds each coefficient to `shift` fraction bits, and drops those that become zero."""
         fmt, unit = self.format, scale / (1 << shift)
-        terms = tuple((k, value.name) for value in values if (k := nearest(fmt, value.scale / unit)))
-        offset = nearest(fmt, constant / unit)
+        kept = [(k, value) for value in values if (k := nearest(fmt, value.scale / unit))]
+        terms = tuple((k, value.name) for k, value in kept)
+        offset = nearest(
+            fmt, constant / unit + total(Fraction(k) * value.offset / value.scale for k, value in kept)
+        )
         total_range = self.real_range([Value(operand, Fraction(k)) for k, operand in terms], Fraction(offset))
-        fits = word(fmt).contains(total_range.times(Fraction(1, 1 << shift)).widened(Fraction(1, 2)))
+        ends = ((end + half_unit(shift)) // (1 << shift) for end in (total_range.low, total_range.high))
+        fits = word(fmt).contains(Interval.between(*ends))
         self.add(Sum(name, terms, offset, shift, fmt.fixed and (stays_wide or not fits), float(scale)))
         return Value(name, scale)
 
     def _shift(self, values: Sequence[Value], constant: Fraction, scale: Fraction) -> int:
         """The most fraction bits with which each coefficient fits a word, and the sum its accumulator."""
         fmt, largest = self.format, max((abs(value.scale / scale) for value in values), default=0)
-        size = (total(self.real_range([value]).magnitude for value in values) + abs(constant)) / abs(scale)
+        size = total(abs(value.scale) * self.range(value.name).magnitude for value in values)
+        size = (size + abs(constant + total(value.offset for value in values))) / abs(scale)
         rounding = total(self.range(value.name).magnitude for value in values) / 2 + 1
         start = min(binade(word(fmt).high / largest), 2 * fmt.bits - 2) if largest else 0
         for shift in range(max(start, 0), -1, -1):
-            # The extra 1024 leaves room for the small terms' own rounding.
-            if size * (1 << shift) + rounding + half_unit(shift) + 1024 <= wide(fmt).high:
+            if size * (1 << shift) + rounding + half_unit(shift) + _SPARE <= wide(fmt).high:
                 return shift
         raise TooCoarseError(f"{fmt.name} can't hold gains this large beside the limits")

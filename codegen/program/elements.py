@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..spec.formats import Format
 from .numbers import largest_level
-from .operations import Port, Program
+from .program import Port, Program
 
 Elements = NDArray[Any]
 

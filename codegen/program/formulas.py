@@ -1,5 +1,6 @@
 """Expression -> operations. z is clamped to its range first, so all that follows is bounded."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 
 from ..rational import binade, total
@@ -13,9 +14,27 @@ from .operations import Absolute, Clamp, Curve, Multiply
 _DEGREES = {"q15": (9, 2), "q31": (15, 5), "f32": (13, 4), "f64": (23, 9)}
 """The highest degree worth its time: for one polynomial, and for a table."""
 _MAX_PIECES = 256
+"""A table of more would take several kilobytes of flash."""
 _LAST_RESORT = 14
+"""The highest degree for the largest table, where the usual one misses the budget."""
+_PARITIES = {"sin": 1, "tanh": 1, "atan": 1, "cos": 0}
+"""About 0, these have only odd, or only even, powers. What a fit gives for the others is noise."""
+_NEARLY_CENTRED = Fraction(1, 256)
+"""A fit on a range that is no more lopsided holds on its mirror image too, to within a few units."""
 _CANCELLATION = 4
 """Terms larger than this many times the result lose too much to rounding."""
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """One call of a smooth function, to be approximated."""
+
+    atom: Call
+    function: Smooth
+    term: int
+    domain: Interval
+    budget: Fraction
+    """The error aimed at."""
 
 
 class Formulas:
@@ -85,6 +104,7 @@ class Formulas:
         except ZeroDivisionError:
             raise TooCoarseError(f"in {fmt.name}, a divisor in f comes too near zero") from None
         budget = size / 2**fmt.precision
+        wanted = _Wanted(atom, function, term, domain, budget)
 
         def degree_for(count: int, highest: int) -> int | None:
             width = 2 * domain.radius / count
@@ -99,7 +119,7 @@ class Formulas:
         if degree := degree_for(1, _DEGREES[fmt.name][0]):
             centred = curves.fit(function, degree, Interval.between(-1, 1), domain.middle, domain.radius)
             if total(map(abs, centred)) <= _CANCELLATION * size:
-                return self._polynomial(atom, function, term, domain, degree, budget)
+                return self._polynomial(wanted, degree)
         count = 2
         while count < _MAX_PIECES and not degree_for(count, _DEGREES[fmt.name][1]):
             count *= 2
@@ -107,37 +127,32 @@ class Formulas:
             raise TooCoarseError(
                 f"{function} in f spans too wide a range, within the limits, for a table in {fmt.name}"
             )
-        return self._table(atom, function, term, domain, count, degree, budget)
+        return self._table(wanted, count, degree)
 
-    def _polynomial(
-        self, atom: Call, function: Smooth, term: int, domain: Interval, degree: int, budget: Fraction
-    ) -> Value:
+    def _polynomial(self, wanted: _Wanted, degree: int) -> Value:
+        atom, function, domain = wanted.atom, wanted.function, wanted.domain
         fmt, terms = self.format, self._terms(atom.argument)
         shift = fmt.bits - 1 if fmt.fixed else 0
         operand, origin = terms[0], atom.argument.constant
-        reach = self.builder.range(operand.name).times(Fraction(1, 1 << shift))
+        given = self.builder.range(operand.name).times(Fraction(1, 1 << shift))
         if (
             len(terms) > 1
-            or abs(reach.middle) > reach.radius / 8
-            or not (0.9 if fmt.fixed else 0.25) < reach.radius < 8
+            or abs(given.middle) > given.radius / 8
+            or not (0.9 if fmt.fixed else 0.25) < given.radius < 8
         ):
-            origin = Fraction(float(domain.middle))
-            step = Fraction(float(domain.radius / (full_scale(fmt) if fmt.fixed else 1)))
+            about_zero = function in _PARITIES and abs(domain.middle) <= domain.radius * _NEARLY_CENTRED
+            origin = Fraction(0 if about_zero else float(domain.middle))
+            radius = (domain - Interval.point(origin)).magnitude
+            step = Fraction(float(radius / (full_scale(fmt) if fmt.fixed else 1)))
             operand = self.builder.sum(self.builder.temporary(), terms, atom.argument.constant - origin, step)
         variable = self.builder.range(operand.name).times(Fraction(1, 1 << shift))
+        if function in _PARITIES and not origin and abs(variable.middle) > variable.radius * _NEARLY_CENTRED:
+            variable = Interval(-variable.magnitude, variable.magnitude)
         piece = curves.fit(function, degree, variable, origin, operand.scale * (1 << shift))
-        return self._finish(function, term, operand, origin, [piece], variable.magnitude, shift, budget)
+        return self._finish(wanted, operand, origin, [piece], shift)
 
-    def _table(
-        self,
-        atom: Call,
-        function: Smooth,
-        term: int,
-        domain: Interval,
-        count: int,
-        degree: int,
-        budget: Fraction,
-    ) -> Value:
+    def _table(self, wanted: _Wanted, count: int, degree: int) -> Value:
+        atom, function, domain = wanted.atom, wanted.function, wanted.domain
         fmt, builder = self.format, self.builder
         shift = fmt.bits - count.bit_length() if fmt.fixed else 0
         top = at_most(fmt, (count << shift) * (1 - Fraction(1, 2**14)))
@@ -154,45 +169,31 @@ class Formulas:
             curves.fit(function, degree, Interval.between(0, 1), origin + k * width, width)
             for k in range(count)
         ]
-        return self._finish(function, term, operand, origin, pieces, Fraction(1), shift, budget)
+        return self._finish(wanted, operand, origin, pieces, shift)
 
     def _finish(
-        self,
-        function: Smooth,
-        term: int,
-        operand: Value,
-        origin: Fraction,
-        pieces: list[list[Fraction]],
-        reach: Fraction,
-        shift: int,
-        budget: Fraction,
+        self, wanted: _Wanted, operand: Value, origin: Fraction, pieces: list[list[Fraction]], shift: int
     ) -> Value:
-        largest = Fraction(0)
+        single, largest = len(pieces) == 1, Fraction(0)
+        edge = self.builder.range(operand.name).magnitude / (1 << shift) if single else Fraction(1)
         for piece in pieces:
             partial = Fraction(0)
             for coefficient in piece:
-                partial = partial * reach + abs(coefficient)
+                partial = partial * edge + abs(coefficient)
                 largest = max(largest, partial)
         scale, powers = self.builder.scale_for(largest), range(len(pieces[0]) - 1, -1, -1)
+        parity = _PARITIES.get(wanted.function) if single and not origin else None
+
+        def matters(coefficient: Fraction, power: int) -> bool:
+            return parity in (None, power % 2) and abs(coefficient) * edge**power > wanted.budget / 64
+
         rounded = tuple(
-            tuple(
-                nearest(self.format, c / scale * (abs(c) * reach**k > budget / 64))
-                for c, k in zip(piece, powers, strict=True)
-            )
+            tuple(nearest(self.format, c / scale * matters(c, k)) for c, k in zip(piece, powers, strict=True))
             for piece in pieces
         )
-        while len(rounded) == 1 and len(rounded[0]) > 2 and not rounded[0][0]:
+        while single and len(rounded[0]) > 2 and not rounded[0][0]:
             rounded = (rounded[0][1:],)
+        meaning = float(origin), float(operand.scale), float(scale)
         name = self.builder.temporary()
-        curve = Curve(
-            name,
-            operand.name,
-            function,
-            rounded,
-            shift,
-            term,
-            float(origin),
-            float(operand.scale),
-            float(scale),
-        )
+        curve = Curve(name, operand.name, wanted.function, rounded, shift, wanted.term, *meaning)
         return Value(self.builder.add(curve), scale)

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..model.controller import Controller
 from ..model.signals import Signal
-from ..rational import exact, float_above, float_below, root_above, total
+from ..rational import exact, root_above, total
 from ..spec.formats import Format
-from ..spec.intervals import Interval
 from .analysis import Analysis, UnsoundError
 from .builder import Builder, Value
 from .formulas import Formulas
-from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest
-from .operations import Clamp, Number, Port, Program, Sum
+from .memory import Memory
+from .numbers import TooCoarseError
+from .operations import Clamp, Sum
+from .ports import make_port, to_element
+from .program import Port, Program
 
 
 def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
@@ -26,70 +28,43 @@ def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         ) from None
 
 
-def to_element(port: Port, fmt: Format, value: float) -> Number:
-    """The nearest element within the port's limits."""
-    element = nearest(fmt, (Fraction(value) - Fraction(port.zero)) / Fraction(port.scale))
-    return min(max(element, port.low), port.high)
-
-
 def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
-    signals = controller.signals
-    empty = Program(
+    signals, layout = controller.signals, controller.layout
+    program = Program(
         fmt.name,
-        states=tuple(_port(signal, fmt, inward=False) for signal in signals.states),
-        measured=tuple(_port(signal, fmt, inward=False) for signal in signals.measured),
-        outputs=tuple(_port(signal, fmt, inward=True) for signal in signals.inputs),
-        history=signals.layout.depth,
-        operations=(),
-        results=(),
-        roots=(),
-        root_scale=1.0,
+        states=tuple(make_port(signal, fmt, signal.point) for signal in signals.states),
+        measured=tuple(make_port(signal, fmt, signal.point) for signal in signals.measured),
+        outputs=tuple(make_port(signal, fmt, signal.point, inward=True) for signal in signals.inputs),
     )
-    builder = Builder(Analysis(controller, empty))
-    given = [Value(name, Fraction(port.scale)) for name, port in empty.given.items()]
-    x = [_deviation(builder, value, signal) for value, signal in zip(given, signals.x, strict=False)]
+    builder = Builder(Analysis(controller, program))
+    memory = Memory(builder, controller, program)
+    psi = {column: builder.deviation(name) for column, name in memory.names.items()}
+    x = [psi[column] for column in range(layout.n)]
     roots, root_scale = _roots(builder, controller, x)
 
-    formulas, used = Formulas(builder, x), [column.any() for column in controller.M.T]
-    v = given[len(x) :] or [
-        formulas.value(expression, f"f{k + 1}") if used[k] else Value("", Fraction(1))
-        for k, expression in enumerate(controller.expressions)
-    ]
+    formulas, remembered = (
+        Formulas(builder, x),
+        {lag.index for lag in layout.remembered if lag.source == "term"},
+    )
+    for k, expression in enumerate(controller.expressions):
+        used = controller.M[:, k].any() or k in remembered
+        psi[layout.v[k]] = formulas.value(expression, f"f{k + 1}") if used else Value("", Fraction(1))
+    v = [psi[column] for column in layout.v[: layout.channels]]
     gains = np.hstack([controller.K, controller.M])
     held = np.array([
         _output(builder, f"u{i + 1}", signal, port, x + v, gains[i].tolist())
-        for i, (signal, port) in enumerate(zip(signals.inputs, empty.outputs, strict=True))
+        for i, (signal, port) in enumerate(zip(signals.inputs, program.outputs, strict=True))
     ])  # fmt: skip
-    results = tuple(f"u{i + 1}" for i in range(len(gains)))
     program = replace(
-        empty, operations=tuple(builder.operations), results=results, roots=roots, root_scale=root_scale
+        program,
+        registers=tuple(memory.registers(psi)),
+        operations=tuple(builder.operations),
+        results=tuple(f"u{i + 1}" for i in range(len(gains))),
+        roots=roots,
+        root_scale=root_scale,
     )
-    program = replace(program, operations=tuple(program.needed_for(results + roots)))
-    return replace(controller, K=held[:, : len(x)], M=held[:, len(x) :]), program
-
-
-def _port(signal: Signal, fmt: Format, *, inward: bool) -> Port:
-    """Floats are in the log's units. Fixed point holds deviations, scaled to fill the word."""
-    scale, zero = 1.0, 0.0
-    if fmt.fixed:
-        # Rounded so that the farther limit is full scale itself, which is a cheap constant to test.
-        rounded = float_below if inward else float_above
-        scale, zero = rounded(signal.deviations.magnitude / full_scale(fmt)), signal.point
-    limits = (Interval.between(signal.low, signal.high) - Interval.point(zero)).times(1 / Fraction(scale))
-    if not inward:
-        return Port(signal.name, scale, zero, at_most(fmt, limits.low), at_least(fmt, limits.high))
-    low, high = at_least(fmt, limits.low), at_most(fmt, limits.high)
-    if fmt.fixed:  # Converting an output back, in float64, must not carry it past a limit either.
-        low, high = low + (zero + scale * low < signal.low), high - (zero + scale * high > signal.high)
-    if not low < high:
-        raise TooCoarseError(f"{fmt.name} can't tell the limits of '{signal.name}' apart")
-    return Port(signal.name, scale, zero, low, high)
-
-
-def _deviation(builder: Builder, value: Value, signal: Signal) -> Value:
-    if builder.format.fixed or not signal.point:
-        return value
-    return builder.sum(f"d{value.name}", [value], -Fraction(signal.point), Fraction(1))
+    builder.analysis.check_registers(program)
+    return replace(controller, K=held[:, : len(x)], M=held[:, len(x) :]), program.pruned()
 
 
 def _roots(builder: Builder, controller: Controller, x: list[Value]) -> tuple[tuple[str, ...], float]:
@@ -137,5 +112,8 @@ def _output(
 
 def _merged(terms: list[Value]) -> list[Value]:
     """Two channels of f may be multiples of one value."""
-    names = dict.fromkeys(term.name for term in terms)
-    return [Value(name, total(term.scale for term in terms if term.name == name)) for name in names]
+    merged: dict[str, Value] = {}
+    for term in terms:
+        before = merged.get(term.name, term.times(Fraction(0)))
+        merged[term.name] = Value(term.name, before.scale + term.scale, before.offset + term.offset)
+    return list(merged.values())

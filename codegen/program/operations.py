@@ -1,4 +1,4 @@
-"""The Program: what the C computes. NAME.json stores these classes, so they are a file format.
+"""The arithmetic that the C does. NAME.json stores these classes, so they are a file format.
 
 In fixed point every product is formed at twice the word size, and `>> shift` comes after adding
 half a unit, so that it rounds to nearest. In floating point each shift is 0, and operations run in
@@ -12,24 +12,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..spec.expression import Smooth
-from ..spec.formats import FORMATS, Format, FormatName
-from ..spec.model import OnTrip
 
 Number = int | float
-
-ROSE, OUTSIDE, CLAMPED, INVALID, TRIPPED = 1, 2, 4, 8, 16
-
-
-@dataclass(frozen=True)
-class Port:
-    """An element of `in` or `out`. In the log's units it is `zero + scale * element`."""
-
-    name: str
-    scale: float
-    zero: float
-    low: Number
-    """The limits, as elements: rounded outward for `in`, and inward for `out`."""
-    high: Number
 
 
 @dataclass(frozen=True)
@@ -116,75 +100,3 @@ def operands(operation: Operation) -> list[str]:
 
 def half_unit(shift: int) -> int:
     return (1 << shift) >> 1
-
-
-@dataclass(frozen=True)
-class Program:
-    """Its given values are x1, x2, ... (the states, then the history) and v1, v2, ... (measured terms)."""
-
-    format_name: FormatName
-    states: tuple[Port, ...]
-    measured: tuple[Port, ...]
-    outputs: tuple[Port, ...]
-    history: int
-    operations: tuple[Operation, ...]
-    results: tuple[str, ...]
-    """One Clamp an output."""
-    roots: tuple[str, ...]
-    """V is the sum of their squares, times `root_scale` squared."""
-    root_scale: float
-
-    @property
-    def format(self) -> Format:
-        return FORMATS[self.format_name]
-
-    @property
-    def inputs(self) -> tuple[Port, ...]:
-        return self.states + self.measured
-
-    @property
-    def x_ports(self) -> tuple[Port, ...]:
-        return self.states * (self.history + 1) + self.outputs * self.history
-
-    @property
-    def given(self) -> dict[str, Port]:
-        groups = (("x", self.x_ports), ("v", self.measured))
-        return {
-            f"{letter}{number}": port
-            for letter, ports in groups
-            for number, port in enumerate(ports, start=1)
-        }
-
-    def needed_for(self, names: tuple[str, ...]) -> list[Operation]:
-        """The operations that those values depend on, in order."""
-        live, found = set(names), []
-        for operation in reversed(self.operations):
-            if operation.name in live:
-                found.append(operation)
-                live.update(operands(operation))
-        return found[::-1]
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """With V as the C holds it, a sample is outside the region when V > threshold.
-
-    V rose too much when `t > 0` and `t * t > previous`, for `t = (V - contraction * previous - base) * gain`.
-    That is `sqrt(V) > a sqrt(previous) + b` without the roots. In fixed point, `contraction` has one word of
-    fraction bits, and t is `((min(excess, cap) >> before) * gain) >> after`.
-    """
-
-    threshold: Number
-    contraction: Number
-    base: Number
-    gain: Number
-    cap: int
-    before: int
-    after: int
-    persistence: int
-    on_trip: OnTrip
-    safe_output: tuple[Number, ...]
-
-    def real_contraction(self, fmt: Format) -> float:
-        """The number that `contraction` stands for."""
-        return self.contraction / (1 << fmt.bits if fmt.fixed else 1)

@@ -53,6 +53,14 @@ class ReferenceLoop:
         C, D = self._members
         return np.asarray(x @ C.T + edges[:, None] * (x @ D.T))
 
+    def at_start(self, y: Array, v: Array | None = None, edges: Array | None = None) -> Array:
+        """x as the first step guesses it: y and v have always been so, and the inputs at rest."""
+        layout = self.controller.layout
+        x = y @ layout.steady("state")[: self.n].T
+        if v is None:
+            v = self.terms(x, np.zeros(len(x)) if edges is None else edges)[:, : layout.channels]
+        return np.asarray(x + v @ layout.steady("term")[: self.n].T)
+
     def control(self, x: Array, v: Array) -> Array:
         K, M = self.controller.K, self.controller.M
         return np.asarray(np.clip(x @ K.T + v[:, : M.shape[1]] @ M.T, self.low, self.high))

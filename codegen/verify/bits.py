@@ -8,6 +8,7 @@ from ..emit.record import Record
 from ..errors import CheckError
 from ..program.elements import Elements
 from ..program.interpreter import Interpreter
+from ..program.routines import Routines
 from .host import Library, Steps
 
 ADVICE = "build again, and leave the generated files unedited. If it persists, try another compiler (CC)."
@@ -21,9 +22,9 @@ def run_all(library: Library, sequences: Sequence[Elements]) -> Steps:
 
 
 def interpret_all(record: Record, sequences: Sequence[Elements], like: Steps) -> Steps:
-    rows = []
+    rows, routines = [], Routines(record.program, record.monitor)
     for sequence in sequences:
-        interpreter = Interpreter(record.program, record.monitor)
+        interpreter = Interpreter(routines)
         rows += [(*interpreter.step(row), interpreter.level) for row in sequence.tolist()]
     outputs, status, levels = zip(*rows, strict=True)
     return Steps(

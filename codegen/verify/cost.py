@@ -61,7 +61,7 @@ def _pile_ups(record: Record) -> list[Elements]:
     for upward in (gains[0] > 0, gains[0] < 0, gains[-1] > 0, gains[-1] < 0)[: 2 * len(gains)]:
         corner = np.where(upward, high, low) - point
         for shares in _ramps(record, math.sqrt(corner[:n] @ controller.P[:n, :n] @ corner[:n])):
-            values = point + np.outer([0.0] * (1 + program.history) + shares, corner)
+            values = point + np.outer([0.0] * (1 + record.monitor.warm_up) + shares, corner)
             found.append(values)
             for index, value in faults:
                 found.append(values.copy())
@@ -73,8 +73,8 @@ def _ramps(record: Record, size: float) -> list[list[float]]:
     """Shares of a state with sqrt(V) = size: far above the monitor's bound, and just above it."""
     monitor, fmt = record.monitor, record.program.format
     steps = min(monitor.persistence, _LONGEST_RAMP) + 1
-    contraction = math.sqrt(monitor.real_contraction(fmt))
-    slack = math.sqrt(monitor.base) * record.program.root_scale / size
+    contraction = math.sqrt(monitor.test.real_contraction(fmt))
+    slack = math.sqrt(monitor.test.base) * record.program.root_scale / size
     narrow = [0.999]
     while len(narrow) < steps:
         narrow.append(contraction * narrow[-1] + 1.5 * slack)

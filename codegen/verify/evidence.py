@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import CheckError
 from ..program.elements import to_real
+from ..program.flags import Flag
 from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
 from .host import Library
@@ -29,10 +30,10 @@ def check_on_host(library: Library) -> Evidence:
     vectors = sequences(record, _SIZE)
     steps = run_all(library, vectors)
     require_same(steps, interpret_all(record, vectors, steps), vectors, "the compiled C", "its program")
-    if not record.program.history:
+    if not record.program.registers:
         inputs = np.concatenate(vectors)
         fresh = library.step_each(library.instances(len(inputs)), inputs)
-        if (differing(library.control(inputs), fresh.outputs) & (fresh.status < 16)).any():
+        if (differing(library.control(inputs), fresh.outputs) & (fresh.status < Flag.TRIPPED)).any():
             raise CheckError(f"{record.name}_control differs from {record.name}_step.", ADVICE)
     if record.self_test and (step := library.self_test()):
         raise CheckError(f"{record.name}_self_test fails at its step {step}.", ADVICE)
@@ -57,11 +58,11 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
         np.array([signal.point for signal in signals.inputs]),
     )
     steps = library.step_each(library.instances(len(inputs)), inputs)
-    x = np.hstack([np.tile(y, program.history + 1), np.zeros((len(y), program.history * model.m))])
+    x = model.at_start(y, real[:, n:] if signals.measured else None)
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
     errors = np.abs(to_real(steps.outputs, program.outputs) - point - model.control(x, v))
     if record.monitor.on_trip != "continue":
-        errors = errors[steps.status < 16]
+        errors = errors[steps.status < Flag.TRIPPED]
     sizes = np.abs(controller.K) @ [max(-s.low, s.high) for s in signals.x] + np.abs(point)
     own_error = 2.0**-44 * (sizes + np.abs(controller.M) @ np.abs(v[:, : controller.M.shape[1]]).max(axis=0))
     worst = errors.max(axis=0, initial=0.0)

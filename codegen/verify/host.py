@@ -20,7 +20,7 @@ EXACT_FLAGS = ("-O2", "-ffp-contract=off")
 _DECLARATIONS = """
 size_t luregen_host_state_size_(void);
 void luregen_host_start_(void *, size_t);
-void luregen_host_run_(void *, size_t, size_t, const void *, const void *, void *, void *, void *);
+void luregen_host_run_(void *, size_t, size_t, const void *, void *, void *, void *);
 void luregen_host_law_(size_t, const void *, void *);
 uint32_t luregen_host_boot_check_(void);
 """
@@ -54,7 +54,7 @@ class Library:
             "NAME": name,
             "INPUTS": f"{len(program.inputs)}U",
             "OUTPUTS": f"{len(program.outputs)}U",
-            "HISTORY": program.history,
+            "STATELESS": int(not program.registers),
             "SELF_TEST": int(record.self_test),
         }
         harness = (
@@ -83,7 +83,7 @@ class Library:
     def run(
         self, inputs: Elements, instance: Elements | None = None, applied: Elements | None = None
     ) -> Steps:
-        """One instance, fresh by default, takes the rows in turn. `applied` goes into its history."""
+        """One instance, fresh by default, takes the rows in turn. `applied` is for C that replays a log."""
         return self._steps(self.instances(1) if instance is None else instance, 0, inputs, applied)
 
     def step_each(self, instances: Elements, inputs: Elements) -> Steps:
@@ -109,22 +109,18 @@ class Library:
 
     def _steps(self, states: Elements, stride: int, inputs: Elements, applied: Elements | None) -> Steps:
         count, width = len(inputs), len(self.program.outputs)
-        if applied is not None and len(applied) != count:
-            raise ValueError("there must be one applied output a step")
         steps = Steps(
-            np.empty((count, width), self.program.format.dtype),
+            np.zeros((count, width), self.program.format.dtype) if applied is None else applied.copy(),
             np.empty(count, np.uint32),
             np.empty(count, self.level_type),
         )
-        given = (
-            self._rows(inputs, len(self.program.inputs)),
-            _ffi().NULL if applied is None else self._rows(applied, width),
-        )
+        if steps.outputs.shape != (count, width) or steps.outputs.dtype != self.program.format.dtype:
+            raise ValueError("there must be one applied output a step")
         self._c.luregen_host_run_(
             _pointer(states),
             stride,
             count,
-            *given,
+            self._rows(inputs, len(self.program.inputs)),
             *map(_pointer, (steps.outputs, steps.status, steps.levels)),
         )
         return steps

@@ -15,6 +15,9 @@ from .vectors import logged_values
 
 _RUNS = 12
 _MAX_STEPS = 1200
+"""Enough for V to fall by e**10 at any decay up to 0.99, and a tenth of a second's work."""
+_RESCALINGS = 3
+"""x is not proportional to y where it remembers f, so a start near the edge is found by iterating."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,15 @@ def run_loops(library: Library) -> Loops:
     controller, model = record.controller, ReferenceLoop(record.controller)
     radius = math.sqrt(record.certificate.level)
     x, edges = model.shell(_RUNS, 1.0)
-    if program.history:  # Start as NAME_init does, with a past that was at rest in the first state.
-        y = x[:, : len(program.states)]
-        x = np.hstack([np.tile(y, program.history + 1), np.zeros((_RUNS, program.history * model.m))])
-    x = reference = x * (0.95 * radius / model.size(x))[:, None]
+    if program.registers:
+        x = model.at_start(x[:, : len(program.states)], edges=edges)
+        for _ in range(_RESCALINGS):
+            x = model.at_start(
+                x[:, : len(program.states)] * (0.9 * radius / model.size(x))[:, None], edges=edges
+            )
+    else:
+        x = x * (0.95 * radius / model.size(x))[:, None]
+    reference = x
     instances, point = (
         library.instances(_RUNS),
         np.array([signal.point for signal in controller.signals.inputs]),

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..emit.header import header
+from ..emit.source import source
 from ..logs.read import read_recording
 from ..program.elements import to_elements, to_levels
-from ..program.operations import TRIPPED
+from ..program.flags import Flag
+from ..spec.target import load_target
 from .host import Library
 from .stored import Stored
 
@@ -39,14 +42,23 @@ def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | Non
     )
     measured = nonlinearity.declared.measured or [] if nonlinearity else []
     recording = read_recording(
-        section, Path(), [*section.states, *measured, *(section.inputs if program.history else [])], progress
+        section,
+        Path(),
+        [*section.states, *measured, *(section.inputs if program.registers else [])],
+        progress,
     )
     inputs = to_elements(recording.values[:, :width], program.inputs, program.format)
     applied = (
-        to_elements(recording.values[:, width:], program.outputs, program.format) if program.history else None
+        to_elements(recording.values[:, width:], program.outputs, program.format)
+        if program.registers
+        else None
     )
 
-    library = Library(record, stored.files)
+    code = {
+        f"{record.name}.h": header(record),
+        f"{record.name}.c": source(record, load_target("generic", Path()), replaying=applied is not None),
+    }
+    library = Library(record, {file: text.encode() for file, text in code.items()})
     ends = [*recording.starts[1:], len(inputs)]
     runs = [
         library.run(inputs[a:b], applied=None if applied is None else applied[a:b])
@@ -64,7 +76,7 @@ def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | Non
             int(status[row]),
             float(levels[row]),
         )
-        for row in np.flatnonzero(status % TRIPPED).tolist()
+        for row in np.flatnonzero(status % Flag.TRIPPED).tolist()
     )
-    trip = next((violation for violation in violations if violation.status & TRIPPED), None)
+    trip = next((violation for violation in violations if violation.status & Flag.TRIPPED), None)
     return Replay(len(inputs), violations, trip, recording.warnings)

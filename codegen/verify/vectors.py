@@ -33,9 +33,12 @@ def within_limits(record: Record, count: int) -> Elements:
 def sequences(record: Record, size: int) -> list[Elements]:
     """About 4 * size steps in all. Each sequence is for a fresh instance."""
     program, fmt, random = record.program, record.program.format, np.random.default_rng(2)
-    model, edge = ReferenceLoop(record.controller), math.sqrt(record.monitor.threshold) * program.root_scale
-    contraction = math.sqrt(record.monitor.real_contraction(fmt))
-    slack = math.sqrt(record.monitor.base) * program.root_scale
+    model, edge = (
+        ReferenceLoop(record.controller),
+        math.sqrt(record.monitor.test.threshold) * program.root_scale,
+    )
+    contraction = math.sqrt(record.monitor.test.real_contraction(fmt))
+    slack = math.sqrt(record.monitor.test.base) * program.root_scale
     pieces = sum(len(op.pieces) for op in program.operations if isinstance(op, Curve))
 
     # V falls, as in a healthy loop. Then it lands either side of the two thresholds, ever closer.
@@ -61,7 +64,7 @@ def sequences(record: Record, size: int) -> list[Elements]:
     # A trip must come after exactly `persistence` flagged steps, and stay.
     trip = np.repeat(
         np.vstack([rest, faults[0][:1], rest]),
-        [1 + program.history, min(record.monitor.persistence, size), 2],
+        [1 + record.monitor.warm_up, min(record.monitor.persistence, size), 2],
         axis=0,
     )
     return [*found, within_limits(record, size + size * pieces // 40), patterns, corners, *faults, trip]

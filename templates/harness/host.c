@@ -25,29 +25,21 @@ EXPORT void luregen_host_start_(void *states, size_t count)
     }
 }
 
-/* With stride 0 one instance takes all the rows in turn; with stride 1 each takes its own row.
- * `applied`, where given, replaces the outputs in the history by those that the plant really got. */
-EXPORT void luregen_host_run_(void *states, size_t stride, size_t count, const void *inputs, const void *applied,
-                     void *outputs, uint32_t *status, void *levels)
+/* With stride 0 one instance takes all the rows in turn; with stride 1 each takes its own row. */
+EXPORT void luregen_host_run_(void *states, size_t stride, size_t count, const void *inputs,
+                              void *outputs, uint32_t *status, void *levels)
 {
     API(t) *c = states;
-    const API(value_t) *in = inputs, *real = applied;
+    const API(value_t) *in = inputs;
     API(value_t) *out = outputs;
     API(level_t) *level = levels;
     for (size_t k = 0; k < count; k++, c += stride) {
         status[k] = API(step)(c, &in[k * LUREGEN_INPUTS], &out[k * LUREGEN_OUTPUTS]);
         level[k] = API(lyapunov)(c);
-#if LUREGEN_HISTORY
-        for (size_t i = 0; real != NULL && i < LUREGEN_OUTPUTS; i++) {
-            c->past_out[i] = real[k * LUREGEN_OUTPUTS + i];
-        }
-#else
-        (void)real;
-#endif
     }
 }
 
-#if !LUREGEN_HISTORY
+#if LUREGEN_STATELESS
 EXPORT void luregen_host_law_(size_t count, const void *inputs, void *outputs)
 {
     const API(value_t) *in = inputs;

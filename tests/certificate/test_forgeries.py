@@ -45,6 +45,10 @@ def first(kind, key, change):
     return changed("program", "operations", edit)
 
 
+def threshold(key, change):
+    return changed("monitor", "test", lambda test: replace(test, **{key: change(getattr(test, key))}))
+
+
 def scaled(factor):
     return lambda value: type(value)(value * factor)
 
@@ -81,10 +85,10 @@ FORGERIES = {
     ),
     "a larger region in words": changed("certificate", "region", lambda sizes: tuple(1.1 * np.array(sizes))),
     "a smaller ball in words": changed("certificate", "ball", lambda sizes: tuple(0.9 * np.array(sizes))),
-    "lower threshold": changed("monitor", "threshold", scaled(0.999)),
-    "lower base": changed("monitor", "base", scaled(0.9)),
-    "lower contraction": changed("monitor", "contraction", scaled(0.999)),
-    "higher gain": changed("monitor", "gain", scaled(1.1)),
+    "lower threshold": threshold("threshold", scaled(0.999)),
+    "lower base": threshold("base", scaled(0.9)),
+    "lower contraction": threshold("contraction", scaled(0.999)),
+    "higher gain": threshold("gain", scaled(1.1)),
     "other coefficient": first(Sum, "terms", lambda terms: ((-terms[0][0], terms[0][1]), *terms[1:])),
     "overflowing sum": first(
         Sum,

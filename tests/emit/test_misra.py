@@ -21,12 +21,12 @@ GCC_WITH_DSP = ("-D__GNUC__=12", "-D__ARM_FEATURE_DSP", "-D__ARM_FEATURE_SIMD32"
 
 SHAPES = {
     "f32, tables, self-test": (formulas, "f32", "generic", (), "table[piece]"),
-    "f64, history": (history, "f64", "generic", (), "past_in"),
+    "f64, history": (history, "f64", "generic", (), "c->x2 = x1"),
     "f32, loop": (measured, "f32", "avr", (), "factor[entry]"),
     "q31, tables, self-test": (formulas, "q31", "generic", (), "_self_test"),
-    "q31, history": (history, "q31", "cortex-m3", (), "past_out"),
+    "q31, history": (history, "q31", "cortex-m3", (), "c->x3 = o1"),
     "q15, loop, tables in flash": (formulas, "q15", "avr", ("-D__AVR__",), "PROGMEM"),
-    "q15, portable pairs": (history, "q15", "cortex-m4f", (), "_dot2"),
+    "q15, portable pairs": (history, "q15", "cortex-m4f", (), "_add_two_products"),
     "q15, SMLAD": (measured, "q15", "cortex-m4f", GCC_WITH_DSP, "__smlad"),
 }
 

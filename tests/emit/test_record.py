@@ -29,7 +29,8 @@ def in_format_1(table):
     table["plants"]["spreads"] = table["plants"]["uncertainties"]
     multipliers = table["multipliers"]
     multipliers |= {"cones": multipliers["constraints"], "spreads": multipliers["uncertainties"]}
-    table["monitor"]["keep"] = table["monitor"]["contraction"]
+    test = table["monitor"]["test"]
+    table["monitor"] |= test | {"keep": test["contraction"]}
     if nonlinearity := table["nonlinearity"]:
         nonlinearity |= {"lags": layout["term_lags"], "reach": nonlinearity.get("valid_within")}
     return table

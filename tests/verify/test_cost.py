@@ -100,7 +100,7 @@ def test_the_loop_form_is_slower_with_the_same_bits(name, shape, format, tmp_pat
 def test_paired_products_give_the_same_bits_with_and_without_smlad(compiler, tmp_path):
     record = measured("q15")
     source = write(record, target("cortex-m4f"), tmp_path)
-    assert "= controller_dot2(" in source.read_text()
+    assert "= controller_add_two_products(" in source.read_text()
     paired = run_beside_the_host(record, source, "cortex-m4f", compiler=compiler)
     run_beside_the_host(record, source, "cortex-m3", compiler=compiler)
     edit(source, "#define CONTROLLER_SMLAD", "")

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...emit import wording
 from ...emit.record import Record
 from ...model.signals import Signal
+from ...program.flags import Flag
 from ...synthesis.simulation import ReferenceLoop
 from ...verify.loop import Loops
 from ..results import Built
@@ -81,7 +82,10 @@ def monitor_section(built: Built) -> Section:
         16: f"{counted(monitor.persistence, 'flagged step')} in a row. It stays set until "
         f"{record.name}_init, and {_ON_TRIP[monitor.on_trip]}",
     }
-    rows = [Row(f"{flag}: {name}", [tests[flag]]) for flag, name in wording.FLAG_NAMES.items()]
+    rows = [
+        Row(f"{wording.macro(record, Flag(flag))}: {name}", [tests[flag]])
+        for flag, name in wording.FLAG_NAMES.items()
+    ]
     tables = [Table(f"The flags that {record.name}_step returns", ["flag", "raised when"], rows, "words")]
     title, blind = "V against the monitor's thresholds", list(filter(None, [wording.blind_spot(record)]))
     if built.evidence is None:
@@ -99,23 +103,23 @@ def monitor_section(built: Built) -> Section:
 
 
 def _threshold(record: Record) -> float:
-    return record.monitor.threshold * record.program.root_scale**2
+    return record.monitor.test.threshold * record.program.root_scale**2
 
 
 def _rise(record: Record) -> tuple[float, float, float]:
     """(a, b, c): flag 1 means `V > a * before + b + c * sqrt(before)`, as x'Px."""
     monitor, fmt, unit = record.monitor, record.program.format, record.program.root_scale
-    gain = monitor.gain / 2 ** (monitor.before + monitor.after)
+    gain = monitor.test.gain / 2 ** (monitor.test.before + monitor.test.after)
     return (
-        monitor.real_contraction(fmt),
-        monitor.base * unit**2,
+        monitor.test.real_contraction(fmt),
+        monitor.test.base * unit**2,
         unit / gain if gain else 0.0,
     )
 
 
 def _level_chart(record: Record, loops: Loops) -> Chart:
     controller, steps = record.controller, np.arange(len(loops.levels))
-    time, known = controller.period * steps, slice(record.program.history, None)
+    time, known = controller.period * steps, slice(record.monitor.warm_up, None)
     marks = [Mark("series", "path", time[known], levels, "compiled C") for levels in loops.levels[known].T]
     if not controller.continuous and wording.is_invariant(record):
         rho = math.sqrt(controller.decay)
@@ -125,11 +129,11 @@ def _level_chart(record: Record, loops: Loops) -> Chart:
             Mark("series", "bound", time, bound**2, "the certificate's bound, from the region's edge")
         )
     marks.append(Mark("levels", "threshold", y=_threshold(record), label="the monitor's threshold"))
-    return chart("V", _TIME, marks, HALF, note="flag 2 above the line", logarithmic=True)
+    return chart("V", _TIME, marks, HALF, note="OUTSIDE above the line", logarithmic=True)
 
 
 def _rise_chart(record: Record, loops: Loops) -> Chart:
-    (contraction, base, cross), skipped = _rise(record), record.program.history
+    (contraction, base, cross), skipped = _rise(record), record.monitor.warm_up
     before, after = loops.levels[skipped:-1], loops.levels[skipped + 1 :]
     shares = 100 * after / (contraction * before + base + cross * np.sqrt(before))
     time = record.controller.period * np.arange(skipped + 1, len(loops.levels))
@@ -138,4 +142,4 @@ def _rise_chart(record: Record, loops: Loops) -> Chart:
         *(Mark("series", "path", time, share) for share in shares.T),
         Mark("levels", "threshold", y=100),
     ]
-    return chart("V, % of what its last value allows", _TIME, marks, HALF, note="flag 1 above the line")
+    return chart("V, % of what its last value allows", _TIME, marks, HALF, note="ROSE above the line")

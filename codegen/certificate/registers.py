@@ -1,0 +1,40 @@
+"""Each register against its row of Theta, and the rounding that builds up in it. docs/proofs.md, (12)."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from ..model.controller import Controller
+from ..program.analysis import Analysis, Form, UnsoundError, combine
+from ..program.program import Program
+from ..rational import Exact, exact
+
+
+def psi_forms(controller: Controller, analysis: Analysis) -> list[Form]:
+    """What each column of psi is, in the analysis' symbols. Past terms of v are no part of a Program."""
+    layout, one = controller.layout, Fraction(1)
+    terms: list[Form] = [analysis.ideal(expression) for expression in controller.expressions]
+    terms += [{f"v{k + 1}": one} for k in range(len(controller.signals.measured))]
+    x: list[Form] = [{f"x{k + 1}": one} for k in range(layout.n)]
+    u: list[Form] = [{f"o{k + 1}": one} for k in range(layout.m)]
+    return [*x, *terms, *({} for _ in layout.v[layout.channels :]), *u, {None: one}]
+
+
+def carried_errors(controller: Controller, program: Program, analysis: Analysis) -> Exact:
+    """For each element of x: how far the C's own rounding can take it from the exact chain."""
+    layout, psi = controller.layout, psi_forms(controller, analysis)
+    rows = exact(layout.known_rows())
+    if (controller.plants.centre != layout.known_rows())[layout.measured :].any():
+        raise UnsoundError("x", "is not remembered as the set of plants says")
+    registers = {register.name: register for register in program.registers}
+    errors = exact(np.zeros(layout.one))
+    for column, lag in zip(layout.memory, layout.remembered, strict=True):
+        register = registers[f"x{column + 1}"]
+        offset = Fraction(controller.signals.x[column].point) - Fraction(register.port.zero)
+        ideal = combine([*zip(rows[column], psi, strict=True), (offset, psi[-1])])
+        each_step = analysis.distance(register.following, Fraction(register.port.scale), ideal)
+        pole, weight = rows[column, column], rows[column, layout.feeder(lag)]
+        if not 0 <= pole < 1 or pole + weight != 1:
+            raise UnsoundError(register.name, "is no lag with a gain of 1")
+        errors[column] = errors[layout.feeder(lag)] + each_step / weight
+    return errors[: layout.n]

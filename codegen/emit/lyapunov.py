@@ -1,0 +1,66 @@
+"""V in C: straight lines, or a loop over a table of its Cholesky factor where that saves flash."""
+
+from ..program.operations import Operation, Sum, half_unit, operands
+from ..spec.target import Target
+from .render import render
+from .statements import Statements, noted
+from .syntax import level_type
+
+_FEWEST_TERMS = 7
+"""Straight lines with fewer terms are no larger than the loop."""
+
+
+def lyapunov_body(c: Statements, target: Target) -> list[str]:
+    program = c.program
+    operations = program.needed_for(program.roots)
+    roots = [op for op in operations if isinstance(op, Sum) and op.name in program.roots]
+    if _takes_a_loop(c, roots, target):
+        return _loop(c, roots, [op for op in operations if op not in roots])
+    squares = [_square(c, root) for root in program.roots]
+    return [
+        *_computation(c, operations, []),
+        f"{level_type(c.format)} level = {squares[0]};",
+        *(f"level += {square};" for square in squares[1:]),
+        "return level;",
+    ]
+
+
+def _takes_a_loop(c: Statements, roots: list[Sum], target: Target) -> bool:
+    """Straight lines are faster, but grow with the square of the size."""
+    count, terms = len(roots) * (len(roots) + 1) // 2, sum(len(op.terms) for op in roots)
+    small = terms >= _FEWEST_TERMS and count * c.format.bits // 8 <= target.table_bytes
+    # A zero in the table would turn an infinite float into NaN, where straight lines don't.
+    return (small or terms > target.unroll_limit) and (terms == count or c.format.fixed)
+
+
+def _square(c: Statements, root: str) -> str:
+    return c.call("square", root) if c.format.fixed else f"{root} * {root}"
+
+
+def _computation(c: Statements, operations: list[Operation], also: list[str]) -> list[str]:
+    used = {name for operation in operations for name in operands(operation)}.union(also)
+    return c.computation([name for name in c.sources if name in used], operations)
+
+
+def _loop(c: Statements, roots: list[Sum], others: list[Operation]) -> list[str]:
+    names, entries, fmt = [op.terms[0][1] for op in roots], [], c.format
+    for k, op in enumerate(roots):
+        row = {name: coefficient for coefficient, name in op.terms}
+        for name in names[k:]:
+            coefficient = row.get(name, 0)
+            entries.append(noted(f"{c.number(coefficient)},", f"{op.name}: {c.term(op, coefficient, name)}"))
+    in_place = [c.sources.get(name) for name in names] == [f"in[{k}]" for k in range(len(names))]
+    loop = render(
+        "NAME.c.loop.j2",
+        fmt=fmt,
+        wide=c.wide,
+        level=level_type(fmt),
+        zero="0U" if fmt.fixed else c.number(0),
+        entries=entries,
+        size=len(names),
+        copied=[] if in_place else names,
+        index_type="uint_fast8_t" if len(entries) < 256 else "uint_fast16_t",
+        start=c.number(roots[0].constant + half_unit(roots[0].shift)),
+        square=_square(c, c.call("high_word", "sum") if fmt.fixed else "sum"),
+    )
+    return [*_computation(c, others, [] if in_place else names), *loop.splitlines()]

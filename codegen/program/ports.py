@@ -1,0 +1,35 @@
+"""Signals -> ports: how each is scaled in a format."""
+
+from fractions import Fraction
+
+from ..model.signals import Signal
+from ..rational import float_above, float_below
+from ..spec.formats import Format
+from ..spec.intervals import Interval
+from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest
+from .operations import Number
+from .program import Port
+
+
+def make_port(signal: Signal, fmt: Format, zero: float, *, inward: bool = False) -> Port:
+    """Floats are in the log's units. Fixed point holds the distance from `zero`, scaled to fill the word."""
+    scale, zero = 1.0, zero if fmt.fixed else 0.0
+    limits = Interval.between(signal.low, signal.high) - Interval.point(zero)
+    if fmt.fixed:
+        # Rounded so that the farther limit is full scale itself, which is a cheap constant to test.
+        scale = (float_below if inward else float_above)(limits.magnitude / full_scale(fmt))
+    limits = limits.times(1 / Fraction(scale))
+    if not inward:
+        return Port(signal.name, scale, zero, at_most(fmt, limits.low), at_least(fmt, limits.high))
+    low, high = at_least(fmt, limits.low), at_most(fmt, limits.high)
+    if fmt.fixed:  # Converting an output back, in float64, must not carry it past a limit either.
+        low, high = low + (zero + scale * low < signal.low), high - (zero + scale * high > signal.high)
+    if not low < high:
+        raise TooCoarseError(f"{fmt.name} can't tell the limits of '{signal.name}' apart")
+    return Port(signal.name, scale, zero, low, high)
+
+
+def to_element(port: Port, fmt: Format, value: float) -> Number:
+    """The nearest element within the port's limits."""
+    element = nearest(fmt, (Fraction(value) - Fraction(port.zero)) / Fraction(port.scale))
+    return min(max(element, port.low), port.high)

@@ -1,0 +1,109 @@
+"""The Program: ports, registers, and the operations between them. NAME.json stores these classes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ..spec.formats import FORMATS, Format, FormatName
+from .operations import Clamp, Number, Operation, operands
+
+
+@dataclass(frozen=True)
+class Port:
+    """How an element stands for a signal. In the log's units it is `zero + scale * element`."""
+
+    name: str
+    scale: float
+    zero: float
+    low: Number
+    """The limits, as elements: rounded outward for `in`, and inward for `out`."""
+    high: Number
+
+
+@dataclass(frozen=True)
+class Register:
+    """A value that lasts from one step to the next. All are stored together, at the end of a step."""
+
+    name: str
+    port: Port
+    """While the inputs are within their limits, the register is within this port's."""
+    following: str
+    """The value to store."""
+    first: str | Number
+    """A constant, which NAME_init stores, or a value that the first step computes from its inputs."""
+    guard: tuple[Number, Number] | None = None
+    """A value beyond these, or NaN, is not stored. One bad sample then can't stay for ever."""
+    wide: bool = False
+    """It has the accumulator's type."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Operations read these given values, and each other's results:
+
+    x1, x2, ...   x: the elements of `in`, then registers. Other registers have other names
+    v1, v2, ...   the measured terms, which follow the states in `in`
+    o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
+    """
+
+    format_name: FormatName
+    states: tuple[Port, ...]
+    measured: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    registers: tuple[Register, ...] = ()
+    operations: tuple[Operation, ...] = ()
+    results: tuple[str, ...] = ()
+    """One Clamp an output."""
+    roots: tuple[str, ...] = ()
+    """V is the sum of their squares, times `root_scale` squared."""
+    root_scale: float = 1.0
+
+    @property
+    def format(self) -> Format:
+        return FORMATS[self.format_name]
+
+    @property
+    def inputs(self) -> tuple[Port, ...]:
+        return self.states + self.measured
+
+    @cached_property
+    def _given(self) -> list[tuple[str, Port, str]]:
+        n = len(self.states)
+        return [
+            *((f"x{k + 1}", port, f"in[{k}]") for k, port in enumerate(self.states)),
+            *((register.name, register.port, f"c->{register.name}") for register in self.registers),
+            *((f"v{k + 1}", port, f"in[{n + k}]") for k, port in enumerate(self.measured)),
+            *((f"o{k + 1}", port, f"out[{k}]") for k, port in enumerate(self.outputs)),
+        ]
+
+    @cached_property
+    def given(self) -> dict[str, Port]:
+        return {name: port for name, port, _ in self._given}
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """Where each given value is read from."""
+        return {name: source for name, _, source in self._given}
+
+    @cached_property
+    def by_name(self) -> dict[str, Operation]:
+        return {operation.name: operation for operation in self.operations}
+
+    @property
+    def clamps(self) -> list[Clamp]:
+        """The operations named by `results`."""
+        return [op for name in self.results if isinstance(op := self.by_name[name], Clamp)]
+
+    def needed_for(self, names: Iterable[str]) -> list[Operation]:
+        """The operations that those values depend on, in order."""
+        live, needed = set(names), []
+        for operation in reversed(self.operations):
+            if operation.name in live:
+                needed.append(operation)
+                live.update(operands(operation))
+        return needed[::-1]
+
+    def pruned(self) -> "Program":
+        """Without the operations that nothing uses."""
+        stored = [name for r in self.registers for name in (r.following, r.first) if isinstance(name, str)]
+        return replace(self, operations=tuple(self.needed_for([*self.results, *self.roots, *stored])))
