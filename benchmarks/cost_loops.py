@@ -11,7 +11,8 @@ from luregen.emit.header import common_context
 from luregen.emit.record import Record
 from luregen.emit.syntax import level_literal, literal, wide_type
 from luregen.program.numbers import largest_level
-from luregen.program.operations import Number, Program, Sum, half_unit
+from luregen.program.operations import Number, Sum, half_unit
+from luregen.program.program import Program
 
 
 def as_loops(record: Record) -> tuple[Record, str]:
@@ -30,7 +31,7 @@ def as_loops(record: Record) -> tuple[Record, str]:
         terms = {name: coefficient for coefficient, name in op.terms}
         return row(terms.get(name, 0) for name in names)
 
-    given = list(program.given)
+    given = _columns(program)
     text = Path(__file__).with_suffix(".c.j2").read_text(encoding="utf-8")
     code = Template(text, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True).render(
         **common_context(record),
@@ -53,6 +54,10 @@ def as_loops(record: Record) -> tuple[Record, str]:
     return replace(record, program=program), code
 
 
+def _columns(program: Program) -> list[str]:
+    return [name for name, source in program.sources.items() if source.startswith("in[")]
+
+
 def _sums(program: Program) -> dict[str, Sum]:
     return {op.name: op for op in program.operations if isinstance(op, Sum)}
 
@@ -66,5 +71,7 @@ def _plain(record: Record) -> Program:
     for op, row in zip(laws, gains, strict=True):
         held = row / op.scale * 2.0**shift
         held = np.rint(held).astype(np.int64) if program.format.fixed else held
-        sums[op.name] = replace(op, terms=tuple(zip(held.tolist(), program.given, strict=True)), shift=shift)
+        sums[op.name] = replace(
+            op, terms=tuple(zip(held.tolist(), _columns(program), strict=True)), shift=shift
+        )
     return replace(program, operations=tuple(sums.get(op.name, op) for op in program.operations))

@@ -32,6 +32,8 @@ from .statements import Statements, noted
 from .syntax import block_comment, level_literal, level_type, wide_type
 
 _ARRAYS = {"in": "IN_COUNT", "out": "OUT_COUNT", "reference": "REFERENCE_COUNT", "applied": "OUT_COUNT"}
+_LONGEST_SIGNATURE = 90
+"""On one line, which leaves room for a storage class before it."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,13 @@ def signature(routine: Routine, name: str, fmt: Format) -> str:
     if routine.result:
         kind = routine.result[0]
         result = f"{name}_{'status' if kind == 'flags' else kind}_t" if routine.public else c_type(kind, fmt)
-    return f"{result} {name}_{routine.name}({', '.join(parameters)})"
+    opening = f"{result} {name}_{routine.name}("
+    line = f"{opening}{', '.join(parameters)})"
+    return (
+        line
+        if len(line) <= _LONGEST_SIGNATURE
+        else opening + ",".join(f"\n    {p}" for p in parameters) + ")"
+    )
 
 
 class Functions:
