@@ -2,11 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import InputError
+from .logs.read import read_recording
+from .logs.recording import Recording
+from .logs.source import Progress, file_digest, file_size
 from .spec.base import suggestion
 from .spec.formats import FORMATS
 from .spec.load import load_spec
@@ -25,6 +28,19 @@ class Job:
     sources: tuple[Path, ...]
     """Every file that the build reads."""
     inputs_hash: str
+    log_digests: tuple[str, ...]
+
+    def read_logs(self, progress: Progress | None = None) -> Recording:
+        """Raises InputError unless the bytes that are read are those that `inputs_hash` stands for."""
+        spec = self.spec
+        recording = read_recording(spec.log, self.path.parent, spec.columns, progress)
+        for file, hashed, read in zip(spec.log.files, self.log_digests, recording.digests, strict=True):
+            if read != hashed:
+                raise InputError(
+                    f"{self.path}: log.files: {file} changed during the build.",
+                    "stop the capture, or build from a copy of the log.",
+                )
+        return recording
 
 
 def open_job(
@@ -55,9 +71,8 @@ def open_job(
         raise error if target else InputError(f"{path}: code.target: {error.cause}", error.advice) from None
     logs = [path.parent / file for file in spec.log.files]
     sources = (path, *logs, *([folder / name] if name.lower().endswith(".toml") else []))
-    return Job(
-        path, spec, loaded, sources, inputs_hash(spec, loaded, (_hash_of_log(log, path) for log in logs))
-    )
+    digests = _log_digests(logs, path)
+    return Job(path, spec, loaded, sources, inputs_hash(spec, loaded, digests), digests)
 
 
 def choose_target(spec: Spec, name: str, folder: Path) -> Target:
@@ -80,22 +95,11 @@ def inputs_hash(spec: Spec, target: Target, logs: Iterable[str]) -> str:
     ).hexdigest()
 
 
-def _hash_of_log(log: Path, spec: Path) -> str:
-    """A checkout on Windows may change line ends, which changes no sample."""
+def _log_digests(logs: Sequence[Path], spec: Path) -> tuple[str, ...]:
+    """Every size is checked first, so that an oversized log is refused at once."""
     try:
-        if log.exists() and not log.is_file():
-            raise ValueError("it is not a regular file")
-        digest, held = hashlib.sha256(), b""
-        with log.open("rb") as file:
-            while piece := file.read(_PIECE_BYTES):
-                piece = held + piece
-                held = b"\r" if piece.endswith(b"\r") else b""
-                digest.update(piece.removesuffix(held).replace(b"\r\n", b"\n"))
-        digest.update(held)
-        return digest.hexdigest()
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        raise InputError(
-            f"{spec}: log.files: {log} can't be read: {reason}.",
-            "check the path, which is relative to the spec.",
-        ) from None
+        for log in logs:
+            file_size(log, str(log))
+        return tuple(file_digest(log, str(log), _PIECE_BYTES) for log in logs)
+    except InputError as error:
+        raise InputError(f"{spec}: log.files: {error.cause}", error.advice) from None

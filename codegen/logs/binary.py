@@ -1,9 +1,8 @@
 """NumPy and MATLAB files -> Table. Each vector is a column."""
 
-import zipfile
+import io
 from collections.abc import Mapping, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -12,9 +11,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..spec.log import Column
 from ..spec.log_format import LogFormat
-from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, MAX_VALUE, check_size
+from .limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUE, ZIP, check_archive, check_size
 from .matlab import matlab_vectors
-from .table import Heading, Series, Table, given_names
+from .table import Heading, Series, Table, given_names, past_the_end
+from .timing import is_counter_name
 from .vectors import Vector, vectors_in
 
 BinaryKind = Literal["NumPy", "MATLAB"]
@@ -22,9 +22,9 @@ _SAVERS = {"NumPy": "numpy.savez", "MATLAB": "save(..., '-v7')"}
 
 
 def read_binary(
-    path: Path, file: str, kind: BinaryKind, options: LogFormat, wanted: Sequence[Column] | None
+    content: bytes, file: str, kind: BinaryKind, options: LogFormat, wanted: Sequence[Column] | None
 ) -> Table:
-    vectors = _load(path, file, kind)
+    vectors = _load(content, file, kind)
     check_size(file, len(vectors), MAX_COLUMNS, "columns")
     if not vectors:
         raise InputError(f"{file}: it holds no array of real numbers.", "save one vector for each signal.")
@@ -37,11 +37,10 @@ def read_binary(
     else:
         indices = [heading.find(column) for column in wanted]
     length = _common_length(heading, {i: sizes[i] for i in indices})
+    indices += [i for i, name in enumerate(heading.names) if is_counter_name(name) and sizes[i] == length]
     first, last = options.rows or (1, length)
     if first > length:
-        raise InputError(
-            f"{file}: it has {length} rows, and log.rows begins at {first}.", "correct log.rows."
-        )
+        raise past_the_end(file, length, "rows", first)
     window = slice(first - 1, min(last, length))
     return Table(
         heading=heading,
@@ -51,9 +50,9 @@ def read_binary(
     )
 
 
-def _load(path: Path, file: str, kind: BinaryKind) -> list[Vector]:
+def _load(content: bytes, file: str, kind: BinaryKind) -> list[Vector]:
     try:
-        return matlab_vectors(path) if kind == "MATLAB" else _numpy_vectors(path, file)
+        return matlab_vectors(content) if kind == "MATLAB" else _numpy_vectors(content, file)
     except InputError:
         raise
     except Exception as error:  # A damaged archive raises errors of many kinds.
@@ -63,14 +62,11 @@ def _load(path: Path, file: str, kind: BinaryKind) -> list[Vector]:
         ) from None
 
 
-def _numpy_vectors(path: Path, file: str) -> list[Vector]:
-    if zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        check_size(file, size, MAX_BYTES, "bytes when unpacked")
-    with path.open("rb") as stream:
-        loaded = np.load(stream, allow_pickle=False)
-        arrays = loaded if isinstance(loaded, np.ndarray) else _arrays(loaded)
+def _numpy_vectors(content: bytes, file: str) -> list[Vector]:
+    if content.startswith(ZIP):
+        check_archive(file, content)
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    arrays = loaded if isinstance(loaded, np.ndarray) else _arrays(loaded)
     return list(islice(vectors_in("", arrays), MAX_COLUMNS + 1))
 
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..errors import InputError
-from .fields import Fields, short_decimals
+from .decimals import read_decimals
+from .fields import Fields
 from .limits import MAX_VALUE
 from .table import DIGITS, Series
 
@@ -83,6 +84,9 @@ def learn_styles(file: str, rows: Sequence[Sequence[str]], decimal: str | None) 
 
 
 def _usual_kind(cells: Sequence[str]) -> Kind:
+    """A column that is nearly always empty holds notes beside the table, and needs no name."""
+    if cells.count("") > 0.9 * len(cells):
+        return "missing"
     counts = Counter(map(kind_of, cells))
     return next((kind for kind, _ in counts.most_common() if kind != "missing"), "missing")
 
@@ -106,10 +110,11 @@ def _decimal_mark(file: str, numbers: Sequence[str]) -> str:
 def parse_column(fields: Fields, column: int, style: Style) -> Series:
     """Anything that is no finite number becomes NaN."""
     starts, ends = fields.spans(column)
-    values, digits = short_decimals(fields.buffer, starts, ends, style.decimal)
+    values, digits = read_decimals(fields.buffer, starts, ends, style.decimal)
     rest = np.flatnonzero(np.isnan(values) | (style.kind == "clock"))
     if len(rest):
         values[rest], digits[rest] = _parse(fields.texts(starts[rest], ends[rest]), style)
+    values[~(np.abs(values) <= MAX_VALUE)] = np.nan
     return Series(values, digits, unit="clock" if style.kind == "clock" else style.unit.strip())
 
 
@@ -126,7 +131,6 @@ def _parse(cells: Sequence[str], style: Style) -> tuple[Array, NDArray[np.void]]
     except ValueError:
         plain = [_plain_number(cell, style) for cell in cells]
         text, values = "\n".join(plain), np.fromiter(map(float, plain), np.float64, len(plain))
-    values[~(np.abs(values) <= MAX_VALUE)] = np.nan
     return values, _digits(text)
 
 
@@ -169,7 +173,7 @@ def _digits(text: str) -> NDArray[np.void]:
         marks = np.flatnonzero(characters == ord("e"))
         owners = ends.searchsorted(marks)
         mantissa_ends[owners] = marks
-        exponents[owners] = np.nan_to_num(short_decimals(characters, marks + 1, ends[owners], ".")[0])
+        exponents[owners] = np.nan_to_num(read_decimals(characters, marks + 1, ends[owners], ".")[0])
     points = np.flatnonzero(characters == ord("."))
     owners = ends.searchsorted(points)
     digits = np.zeros(len(ends), dtype=DIGITS)

@@ -2,13 +2,10 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from collections.abc import Iterator
 
 from ..errors import InputError
 from .limits import MAX_LINE
-
-PIECE_BYTES = 1 << 19
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,14 +37,12 @@ def legible(text: str) -> tuple[str, bool]:
     return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace"), True
 
 
-def pieces(
-    stream: BinaryIO, file: str, encoding: str, advance: Callable[[int], None]
-) -> Iterator[tuple[int, str]]:
+def pieces(blocks: Iterator[bytes], file: str, encoding: str) -> Iterator[tuple[int, str]]:
     """Yields (number of the first line, text). Only the last piece can lack a final newline."""
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
-    line, rest, following = 1, "", stream.read(PIECE_BYTES)
+    line, rest, following = 1, "", next(blocks, b"")
     while block := following:
-        following = stream.read(PIECE_BYTES)
+        following = next(blocks, b"")
         try:
             text, rest = rest + decoder.decode(block, final=not following), ""
         except UnicodeError as error:
@@ -59,7 +54,6 @@ def pieces(
         _check_lengths(text + rest, file, line)
         yield line, text
         line += text.count("\n")
-        advance(len(block))
 
 
 def _plain(text: str) -> str:

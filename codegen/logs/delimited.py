@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..spec.log_format import LogFormat
 from .cells import kind_of, learn_styles
 from .fields import Fields, byte_set, cut
-from .header import find_heading, header_names
+from .header import find_header, header_names
 from .layout import Batch
 from .limits import MAX_COLUMNS, check_size
 from .prefix import learn_frame, learn_prefix, mixed_streams, split_prefix
@@ -44,6 +44,11 @@ def _fields(line: str, separator: str) -> list[str]:
     return line.split(separator)
 
 
+def _is_numbering(cells: Sequence[str]) -> bool:
+    named = list(filter(None, cells))
+    return len(named) > 1 and named == list(map(str, range(len(named))))
+
+
 @dataclass(frozen=True)
 class Trial:
     """The sample's rows of the most telling length, as one separator cuts them."""
@@ -63,12 +68,13 @@ def best_trial(sample: Sequence[str], options: LogFormat) -> Trial:
     bare_commas = options.decimal == "," and not any('"' in line for line in lines)
     marks = [mark for mark in SEPARATORS if mark != ("," if bare_commas else ", ")]
     trials = (_try(lines, mark, frame) for mark in ([options.separator] if options.separator else marks))
-    return max(trials, key=lambda trial: trial.score)
+    # Tabs are white space too, and a few lines of preamble must not tip the choice.
+    return max(trials, key=lambda trial: trial.score * (0.9 if trial.separator == " " else 1))
 
 
 def _try(lines: Sequence[str], separator: str, frame: re.Pattern[str] | None) -> Trial:
     scores: Counter[int] = Counter()
-    found = []
+    numeric = []
     for line in lines:
         if separator != " " and separator not in line:
             continue
@@ -77,10 +83,10 @@ def _try(lines: Sequence[str], separator: str, frame: re.Pattern[str] | None) ->
         kinds = Counter(map(kind_of, row[:MAX_COLUMNS]))
         if (numbers := kinds["number"] + kinds["clock"]) >= 2:
             scores[len(row)] += numbers - kinds["junk"]
-            found.append((prefix, row))
-    widths = Counter(len(row) for _, row in found)
+            numeric.append((prefix, row))
+    widths = Counter(len(row) for _, row in numeric)
     width = max(widths, key=lambda width: (widths[width], scores[width]), default=0)
-    usual = [(prefix, row) for prefix, row in found if len(row) == width]
+    usual = [(prefix, row) for prefix, row in numeric if len(row) == width]
     return Trial(separator, frame, scores[width], [p for p, _ in usual], [r for _, r in usual], widths)
 
 
@@ -105,11 +111,16 @@ class Delimited:
         self.styles = learn_styles(file, trial.rows, options.decimal)
         if self.styles[0].kind == "text" and not options.tag:
             _check_one_stream(file, [row[0].strip() for row in trial.rows])
-        self.heading = find_heading(file, self._header_lines(head), trial.separator, self.styles, wanted)
+        before, later = self._header_lines(head)
+        header = find_header(file, before + later, trial.separator, self.styles, wanted)
+        self.heading = header.heading
+        self._preamble = header.line if header.line in dict(before) else 0
+        """The last line that can't be a row, whatever it holds."""
         if sum(trial.widths.values()) > 1.5 * len(trial.rows) and not self.heading.doubt:
             self.heading = replace(self.heading, doubt="if several kinds of row are mixed, set log.tag. Else")
         self._header = self.heading.names
         ragged = trial.widths[len(self._header)] >= min(0.05 * len(trial.rows), 3)
+        ragged |= self._header[self._width :] == ("Comment",)  # LabVIEW's, which most rows leave out.
         self._longest = len(self._header) if ragged or self._starts_wide(head) else self._width
         if options.columns:
             spare = self.styles[-1].kind == "missing" and len(options.columns) == self._width - 1
@@ -119,6 +130,13 @@ class Delimited:
             self.warnings = (
                 f"{file}: the header has {len(self._header)} names but the rows have {self._width} fields, "
                 "which were given the first names. Set log.columns if that is wrong.",
+            )
+        elif before and _is_numbering(_fields(before[0][1], self._separator)):
+            self._preamble = before[0][0]
+            self.warnings = (f"{file}: line {self._preamble} numbers the columns, and was taken as no row.",)
+        elif header.rejection and before and not options.columns and not wanted:
+            self.warnings = (
+                f"{file}: {header.rejection}. The columns are numbered: log.columns can name them.",
             )
         self.form = self._describe(next(filter(None, trial.prefixes), ""))
 
@@ -139,12 +157,26 @@ class Delimited:
         kinds = Counter(map(kind_of, _fields(line, self._separator)))
         return kinds["number"] + kinds["clock"] >= 2 and not line.startswith(COMMENT_MARKS)
 
-    def _header_lines(self, head: str) -> list[tuple[int, str]]:
-        """Lines before the first row, nearest first; then later ones, as a reset prints the header."""
+    def _is_row(self, line: str) -> bool:
+        """A line of settings, such as `Samples 300 300`, has a word where rows have a number."""
+        cells = _fields(line, self._separator)
+        if len(cells) != self._width or not self._is_numeric(line):
+            return False
+        return not (self.styles[0].kind in ("number", "clock") and kind_of(cells[0]) == "text")
+
+    def _numbers_columns(self, lines: Sequence[str]) -> bool:
+        """Whether the first line is the header of a data frame with no names, above rows with fractions."""
+        following = _fields(lines[1], self._separator) if len(lines) > 1 else []
+        fractions = sum(self.styles[0].decimal in cell for cell in following)
+        return _is_numbering(_fields(lines[0], self._separator)) and fractions > 0
+
+    def _header_lines(self, head: str) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+        """Lines before the first row, nearest first; and later ones, as a reset prints the header."""
         before: list[tuple[int, str]] = []
-        lines = enumerate(self._unwrapped(head).split("\n"), start=1)
+        texts = self._unwrapped(head).split("\n")
+        lines = enumerate(texts, start=1)
         for number, line in lines:
-            if len(_fields(line, self._separator)) == self._width and self._is_numeric(line):
+            if self._is_row(line) and not (number == 1 and self._numbers_columns(texts)):
                 break
             if line.strip():
                 before.append((number, line))
@@ -153,7 +185,7 @@ class Delimited:
             for number, line in lines
             if self._separator != " " and not _ROW_START.match(line) and line.count(self._separator) > 0
         ]
-        return before[::-1][:_HEADER_LINES] + later[:20]
+        return before[::-1][:_HEADER_LINES], later[:20]
 
     def _starts_wide(self, head: str) -> bool:
         """Whether the first row has a field for every name, as where a setting is printed once."""
@@ -165,15 +197,16 @@ class Delimited:
     def split(self, text: str, first_line: int) -> Batch:
         text = self._unwrapped(text)
         fields, rows, others = cut(text, self._separator, (self._width, self._longest))
-        numeric = self._has_values(fields)
+        numeric = self._has_values(fields) & (first_line + rows > self._preamble)
         others = np.union1d(others, rows[~numeric])
         broken: list[int] = []
         messages: list[int] = []
         lines = text.split("\n") if len(others) else []
         for index in others.tolist():
             if line := lines[index].strip():
-                self._check_header(line, first_line + index)
-                (broken if _ROW_START.match(line) else messages).append(first_line + index)
+                number = first_line + index
+                self._check_header(line, number)
+                (broken if _ROW_START.match(line) and number > self._preamble else messages).append(number)
         fields = fields.take(numeric)
         open_ended = bool(
             numeric.any() and fields.ends[-1, -1] == len(fields.raw) - 1 and text[-1] not in '" '

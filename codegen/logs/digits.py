@@ -1,5 +1,7 @@
 """What a column's printed digits tell: how much was rounded away, and which fields were damaged."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,8 @@ from .table import Mask, Series
 
 MAX_LEVELS = 8
 MIN_REPEATS = 5
+FLOAT_DIGITS = 15
+"""A float64 keeps every decimal of so many digits."""
 
 
 def _magnitudes(values: Array) -> Indices:
@@ -25,9 +29,11 @@ def misprinted(series: Series) -> Mask:
     """The few fields of a fixed-decimals column that have another count of decimals: cut or merged."""
     none: Mask = np.zeros(len(series.values), dtype=bool)
     finite = np.isfinite(series.values)
-    if series.digits is None or series.unit == "clock" or not _keeps_zeros(series.digits[finite]):
+    if series.digits is None or series.unit == "clock":
         return none
     decimals = series.digits["decimals"]
+    if decimals.min() == decimals.max() or not _keeps_zeros(series.digits.compress(finite)):
+        return none
     odd: Mask = finite & (decimals != np.bincount(decimals[finite]).argmax())
     if not odd.any() or odd.sum() > max(1, 0.1 * finite.sum()):
         return none
@@ -50,7 +56,7 @@ def rounding(series: Series, rows: Indices) -> float:
     """A bound on how far printing or storing has moved any value of these rows."""
     values = series.values[rows]
     if series.digits is not None:
-        return float(f"5e{_last_place(values, series.digits[rows]) - 1}")
+        return float(f"5e{_last_place(values, series.digits.take(rows)) - 1}")
     if series.stored is None or series.stored.kind != "f":
         return 0.5
     largest = np.abs(values).max().astype(series.stored)
@@ -67,8 +73,17 @@ def _last_place(values: Array, digits: NDArray[np.void]) -> int:
     sized = values != 0
     if not sized.any():
         return int(digits["place"].max()) if _keeps_zeros(digits) else 0
-    if _keeps_zeros(digits[sized]):
-        return int(digits["place"][sized].max())
-    digits, magnitudes = digits[sized], _magnitudes(values[sized])
+    if _keeps_zeros(digits := digits.compress(sized)):
+        return int(digits["place"].max())
+    magnitudes = _magnitudes(values[sized])
     places = digits["place"] + (digits["padded"] & (digits["decimals"] == 1))
-    return int(magnitudes.max() - (magnitudes - places).max())
+    significant = magnitudes - places + 1
+    long = significant > FLOAT_DIGITS
+    if 0 < long.mean() < 0.5 and _are_short_but_for_noise(values[sized][long]):
+        significant = significant[~long]
+    return int(magnitudes.max() - significant.max() + 1)
+
+
+def _are_short_but_for_noise(values: Array) -> bool:
+    """As 0.30000000000000004 is, which must not make a column of tenths look exact."""
+    return all(math.isclose(value, float(f"{value:.12g}"), rel_tol=1e-15) for value in values[:1000].tolist())

@@ -6,16 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, Indices
-from .table import DIGITS, Mask
+from ..arrays import Indices
+from .table import Mask
 
 Bytes = NDArray[np.uint8]
 
-EXACT_DIGITS = 15
-"""So many digits, and each power of ten up to there, are exact in float64: their quotient rounds once."""
-
 _NEWLINE = ord("\n")
-_POWERS = np.array([float(10**power) for power in range(EXACT_DIGITS + 2)])
 
 
 def byte_set(members: bytes) -> Mask:
@@ -26,7 +22,6 @@ def byte_set(members: bytes) -> Mask:
 
 
 _PADDING = byte_set(b' \t"')
-_SPACE = byte_set(b" \t\n\v\f")
 
 
 def _encoded(text: str) -> bytes:
@@ -87,7 +82,8 @@ def cut(text: str, separator: str, widths: tuple[int, int]) -> tuple[Fields, Ind
     is_newline = buffer == _NEWLINE
     newlines = np.flatnonzero(is_newline)
     if separator == " ":
-        edges = np.flatnonzero(np.diff(_SPACE[buffer], prepend=True))
+        is_space = (buffer == ord(" ")) | (buffer - np.uint8(ord("\t")) < 4)
+        edges = np.flatnonzero(np.diff(is_space, prepend=True))
         starts, ends = edges[0::2], edges[1::2]
     else:
         ends = np.flatnonzero(is_newline | (buffer == ord(separator)))
@@ -108,30 +104,3 @@ def _quoted(buffer: Bytes, newlines: Indices, places: Indices) -> Mask:
     line_starts = np.concatenate([[0], newlines])[newlines.searchsorted(places)]
     odd: Mask = (quotes.searchsorted(places) - quotes.searchsorted(line_starts)) % 2 == 1
     return odd
-
-
-def short_decimals(
-    buffer: Bytes, starts: Indices, ends: Indices, mark: str
-) -> tuple[Array, NDArray[np.void]]:
-    """The values and DIGITS of the spans that hold a plain decimal of few digits, and NaN for the rest."""
-    negative = buffer[starts] == ord("-")
-    starts = starts + (negative | (buffer[starts] == ord("+")))
-    sizes = np.clip(ends - starts, 0, EXACT_DIGITS + 2).astype(np.int8)
-    sizes[sizes > EXACT_DIGITS + 1] = 0
-    mantissas = np.zeros(len(starts))
-    figures, marks, decimals = np.zeros((3, len(starts)), dtype=np.int8)
-    for position in range(sizes.max(initial=0)):
-        characters, inside = buffer.take(starts + position, mode="clip"), position < sizes
-        figure = characters - np.uint8(ord("0"))
-        is_figure = inside & (figure < 10)
-        mantissas *= np.uint8(9) * is_figure + np.uint8(1)
-        mantissas += figure * is_figure
-        figures += is_figure
-        decimals += is_figure & (marks > 0)
-        marks += inside & (characters == ord(mark))
-    values = mantissas / _POWERS[decimals] * (1 - 2 * negative.astype(np.int8))
-    values[(figures + marks != sizes) | (marks > 1) | (figures == 0) | (figures > EXACT_DIGITS)] = np.nan
-    digits = np.empty(len(starts), dtype=DIGITS)
-    digits["decimals"], digits["place"] = decimals, -decimals
-    digits["padded"] = (decimals > 0) & (buffer[ends - 1] == ord("0"))
-    return values, digits

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 from .cells import Style, kind_of
 from .decode import legible
@@ -14,39 +15,52 @@ _UNIT = re.compile(
 )
 _QUOTED = r'"(?:[^"]|"")*"'
 _WORDS = re.compile(rf"{_QUOTED}|\S+(?: [\[(][^\])]*[\])])?")
+_WINDOWS_1252 = (
+    "the header is not UTF-8 and was read as Windows-1252: set log.encoding if that is wrong. Else"
+)
+_INDEX_NAME = re.compile(r"Unnamed: \d+")
+"""What pandas calls a column that it read with no name."""
 
 
-def find_heading(
+@dataclass(frozen=True)
+class Header:
+    heading: Heading
+    line: int = 0
+    """0 where there is none."""
+    rejection: str = ""
+    """Why a line that looks like a header is not used."""
+
+
+def find_header(
     file: str,
     lines: Sequence[tuple[int, str]],
     separator: str,
     styles: Sequence[Style],
     wanted: Collection[str],
-) -> Heading:
+) -> Header:
     """Chooses among numbered lines, the likeliest first: one that has the names that the spec wants,
-    or else one with a name for each column. A row of units doesn't count."""
-    best: tuple[int, tuple[str, ...], bool] | None = None
-    doubt = ""
-    for number, raw in lines:
+    or else one with a name for each column. A row of units serves only where there is no other."""
+    best, best_merit, rejection = Header(Heading(file, ("",) * len(styles))), (0, 0), ""
+    for place, (number, raw) in enumerate(lines):
         line, guessed = legible(_COMMENT.sub("", raw))
         for rank, cells in enumerate(_readings(line, separator)):
-            names = _fit(cells, styles, loose=rank == 0 and separator != " ")
-            found = len(set(cells) & set(wanted))
-            if names is None and found and not doubt:
-                doubt = (
-                    f"line {number} looks like a header, but has {len(cells)} names for {len(styles)} fields "
-                    "(if commas mark decimals, separate the fields by more than a comma and set log.decimal);"
+            own_separator = rank == 0 and separator != " "
+            names = _fit(cells, styles, loose=own_separator)
+            matches = len(set(cells) & set(wanted))
+            foreign = rank > 0 and separator != " " and len(line.split()) == len(cells) and not matches
+            merit = (matches, _likeness(cells, lenient=own_separator and place == 0))
+            if names and not foreign and merit > best_merit:
+                best, best_merit = Header(Heading(file, names, _WINDOWS_1252 * guessed), number), merit
+            elif not rejection and (matches or (place == 0 and not foreign and _has_words(cells))):
+                rejection = f"line {number} looks like a header, but " + (
+                    "not all of its fields are names"
+                    if names
+                    else f"has {len(cells)} names for {len(styles)} fields"
                 )
-            foreign = rank > 0 and separator != " " and len(line.split()) == len(cells) and not found
-            if names and not foreign and (found or _are_names(cells)) and (best is None or found > best[0]):
-                best = (found, names, guessed)
-    if best is None:
-        return Heading(file, ("",) * len(styles), doubt)
-    if best[2]:
-        doubt = (
-            "the header is not UTF-8 and was read as Windows-1252: set log.encoding if that is wrong. Else"
-        )
-    return Heading(file, best[1], doubt)
+    if best.line or not rejection:
+        return best
+    commas = " (if commas mark decimals, separate the fields by more than a comma and set log.decimal)"
+    return Header(replace(best.heading, doubt=f"{rejection}{commas * (separator == ',')};"), 0, rejection)
 
 
 def header_names(line: str, separator: str) -> list[str]:
@@ -58,7 +72,8 @@ def _readings(line: str, separator: str) -> list[list[str]]:
     """The ways to cut a line into names. Firmware often prints its header with another separator."""
     whole = line
     prefix, rest = split_prefix(line, "," if separator == " " else separator)
-    if marked := re.match(r".*(?:[>\]]|: )\s*(?=\S)", prefix + rest[:1]):
+    marked = re.match(r".*(?:[>\]]|: )\s*(?=\S)", prefix + rest[:1])
+    if marked and not _INDEX_NAME.match(line):
         line = _COMMENT.sub("", line[marked.end() :])
     elif stamp := re.match(r"[-\d/. T]*\d:\d\d:\d\d[.\d]* +", line):
         line = line[stamp.end() :]
@@ -104,10 +119,19 @@ def _fit(cells: Sequence[str], styles: Sequence[Style], loose: bool) -> tuple[st
     return (*names, *[""] * (len(styles) - len(names)))
 
 
-def _are_names(cells: Sequence[str]) -> bool:
+def _is_name(cell: str) -> bool:
+    is_setting = re.search(r"[:=] ?[-\d]", cell) and not _INDEX_NAME.fullmatch(cell)
+    return kind_of(cell) in ("text", "junk") and not is_setting
+
+
+def _has_words(cells: Sequence[str]) -> bool:
+    return any(_is_name(cell) and re.match(r"\W?[^\W\d]", cell) for cell in cells)
+
+
+def _likeness(cells: Sequence[str], lenient: bool) -> int:
+    """2 for names, 1 for units, and 0 for neither. If `lenient`, a few names may look like values: 5V."""
     named = [cell for cell in cells if cell]
-    return (
-        len(named) > max(1, len(cells) / 2)
-        and all(kind_of(cell) in ("text", "junk") and not re.search(r"[:=] ?[-\d]", cell) for cell in named)
-        and not all(_UNIT.fullmatch(cell) for cell in named)
-    )
+    count = sum(map(_is_name, named))
+    if len(named) < max(2, len(cells) / 2) or (2 * count <= len(named) if lenient else count < len(named)):
+        return 0
+    return int(_has_words(named)) if all(map(_UNIT.fullmatch, named)) else 2

@@ -4,7 +4,7 @@ import io
 import subprocess
 import sys
 from itertools import islice
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from .limits import MAX_COLUMNS
 from .vectors import Vector, vectors_in
 
 
-def matlab_vectors(path: Path) -> list[Vector]:
+def matlab_vectors(content: bytes) -> list[Vector]:
     """Raises ValueError with the reason if the file can't be read."""
-    command = [sys.executable, "-P", "-W", "ignore", "-m", __name__, str(path)]
-    child = subprocess.run(command, capture_output=True, check=False)
+    command = [sys.executable, "-P", "-W", "ignore", "-m", __name__]
+    child = subprocess.run(command, input=content, capture_output=True, check=False)
     if child.returncode:
         lines = child.stderr.decode(errors="replace").splitlines()
         raise ValueError(lines[-1].partition(": ")[2] if lines and child.returncode == 1 else "it is damaged")
@@ -23,11 +23,12 @@ def matlab_vectors(path: Path) -> list[Vector]:
     return [(str(name), np.load(stream)) for name in np.load(stream)]
 
 
-def _write_vectors(path: str) -> None:
-    """The names, then each vector, in NumPy's format on standard output."""
+def _write_vectors() -> None:
+    """From a file on standard input: the names, then each vector, in NumPy's format on standard output."""
     from scipy.io import loadmat
 
-    variables = loadmat(path, appendmat=False, simplify_cells=True)
+    source: Any = io.BytesIO(sys.stdin.buffer.read())
+    variables = loadmat(source, simplify_cells=True)
     signals = {name: value for name, value in variables.items() if not name.startswith("__")}
     vectors = list(islice(vectors_in("", signals), MAX_COLUMNS + 1))
     for array in (np.array([name for name, _ in vectors], dtype=str), *(vector for _, vector in vectors)):
@@ -36,4 +37,4 @@ def _write_vectors(path: str) -> None:
 
 
 if __name__ == "__main__":
-    _write_vectors(sys.argv[1])
+    _write_vectors()

@@ -54,6 +54,7 @@ def pool(parts: Sequence[Runs], log: LogSection) -> Recording:
         run_files=np.repeat(np.arange(len(parts)), [len(part.starts) for part in parts]),
         lines=np.concatenate([part.lines for part in parts]),
         warnings=tuple(warning for part in parts for warning in part.warnings),
+        digests=tuple(part.digest for part in parts),
     )
 
 

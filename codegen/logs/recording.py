@@ -28,10 +28,12 @@ class Recording:
     """(rows,): each row's line in its file, counted from 1."""
     warnings: tuple[str, ...] = ()
     """What was left out or assumed, one sentence each."""
+    digests: tuple[str, ...] = ()
+    """One a file: the hash of the bytes that were read."""
 
     def place(self, row: int) -> str:
         """Where a row came from, for messages."""
         if self.lines is None or self.run_files is None:
-            return f"row {row + 1}"
+            return f"row {row + 1 if self.lines is None else self.lines[row]}"
         run = int(self.starts.searchsorted(row, side="right")) - 1
         return f"{self.files[self.run_files[run]]}, line {self.lines[row]}"

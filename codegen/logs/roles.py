@@ -1,7 +1,7 @@
 """Guess what each column of a log is for, from its name and from how it behaves."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,20 @@ from ..errors import InputError
 from ..spec.shapes import MAX_INPUTS, MAX_STATES
 from .digits import MAX_LEVELS
 from .table import Table
-from .timing import is_time_name, name_words
+from .timing import counts_samples, epoch_unit, is_counter_name, is_time_name, name_words, restarts
 
 _INPUT_WORDS = re.compile(
     "u|in|inputs?|cmd|command|control|ctrl|drive|pwm|duty|dac|torque|tau|force|thrust|throttle|effort"
     "|heater|valve|pump|steer(ing)?|vin"
 )
 _SENSED_WORDS = re.compile("temp(erature)?|speed|rpm|pos(ition)?|angle|level|flow")
-_OTHER_WORDS = re.compile("ref|reference|setpoint|sp|target|err|error|status|mode|flags?|crc|checksum|dt")
+_SET_POINT_WORDS = re.compile(
+    "[a-z]{0,3}ref|reference|set|setpoint|setp|sp|target|desired|des|goal|demand|soll(wert)?|consigne"
+)
+_COMMAND_WORDS = re.compile("cmd|command(ed)?")
+_INDEX_WORDS = re.compile("index|idx|unnamed|id|samples?|seq|row|run|trial|experiment")
+_STAMP_WORDS = re.compile("time|timestamp|stamp|epoch|date|datetime|millis|micros|dt")
+_OTHER_WORDS = re.compile("err|error|status|mode|flags?|crc|checksum")
 _ROWS = 20_000
 
 
@@ -37,22 +43,25 @@ def guess_roles(table: Table) -> Roles:
     columns = {i: series.values[:_ROWS] for i, series in table.series.items()}
     most = max(np.isfinite(values).sum() for values in columns.values())
     columns = {i: values for i, values in columns.items() if np.isfinite(values).sum() > most / 2}
-    clocks = [i for i in columns if table.series[i].unit == "clock"]
-    counters = [i for i, values in columns.items() if _counts_evenly(values)]
-    timed = [i for i in columns if i not in clocks and is_time_name(names[i]) and _rises(columns[i])]
-    time = next(iter(timed + [i for i in counters if _step(columns[i]) != 1] + clocks), None)
-
-    signals = [i for i in columns if i not in {*clocks, *timed, *counters}]
-    signals = _or_all([i for i in signals if not _named(names[i], _OTHER_WORDS)], signals)
-    inputs = [i for i in signals if _named(names[i], _INPUT_WORDS) and not _named(names[i], _SENSED_WORDS)]
-    varying = [i for i in signals if np.nanmax(columns[i]) > np.nanmin(columns[i])]
-    signals = _or_all(
-        [i for i in signals if i in varying or (i in inputs and not {*inputs} & {*varying})], signals
-    )
+    time = _time(table, columns)
+    idle = {i: why for i in columns if i != time and (why := _why_no_signal(table, i, columns[i]))}
+    signals = [i for i in columns if i != time and i not in idle]
+    inputs = [i for i in signals if _is_input_name(names[i], names)]
+    if not inputs:
+        # `torque_ref` commands an inner loop. An input that never moves is kept, so that it gets the blame.
+        commands = [i for i in idle if idle[i] == "a set-point" and _named(names[i], _INPUT_WORDS)]
+        still = [i for i in idle if idle[i] == "constant" and _is_input_name(names[i], names)]
+        inputs = commands or still
+        signals = sorted(signals + inputs)
     if len(signals) < 2:
+        reasons = ", ".join(
+            f"{table.heading.label(i)!r} is {why}" for i, why in idle.items() if i not in signals
+        )
         raise InputError(
-            f"{table.heading.file}: it has fewer than two columns of numbers besides the time.",
-            "log at least one measured output and the input that was applied.",
+            f"{table.heading.file}: it has fewer than two columns of numbers that can be a state and an input"
+            + (f" ({reasons})." if reasons else "."),
+            "log at least one measured output and the input that was applied, and make both move. "
+            "If they are there, write a spec with log.states and log.inputs.",
         )
     derivatives = _derivatives(names, signals)
     signals = [i for i in signals if i not in derivatives.values()]
@@ -64,16 +73,71 @@ def guess_roles(table: Table) -> Roles:
     return Roles(time, tuple(states), tuple(inputs[:MAX_INPUTS]), tuple(slopes))
 
 
-def _or_all(chosen: list[int], signals: list[int]) -> list[int]:
-    return chosen if len(chosen) >= 2 else signals
+def _time(table: Table, columns: Mapping[int, Array]) -> int | None:
+    """By its name, or else by its even steps. Steps of 1 are a count, unless they are a date's."""
+    rising = [i for i, values in columns.items() if _rises(values)]
+    clocks = [i for i in rising if table.series[i].unit == "clock"]
+    named = [i for i in rising if i not in clocks and is_time_name(table.heading.names[i])]
+    even = [i for i in rising if i not in clocks and _counts_evenly(columns[i])]
+    stamps = [i for i in even if _step(columns[i]) != 1 or np.nanmin(columns[i]) > 1e9]
+    stamps = [i for i in stamps if not _named(table.heading.names[i], _SET_POINT_WORDS)]
+    return next(iter(named + stamps + clocks + [i for i in rising if _is_epoch(columns[i])]), None)
+
+
+def _why_no_signal(table: Table, index: int, values: Array) -> str:
+    """Empty where the column may be a state or an input."""
+    name, words = table.heading.names[index], _words(table.heading.names[index])
+    if np.nanmax(values) == np.nanmin(values):
+        return "constant"
+    stamp = bool(words and _STAMP_WORDS.fullmatch(words[-1])) and name != "dT"
+    if (
+        stamp
+        or table.series[index].unit == "clock"
+        or (_rises(values) and (is_time_name(name) or _is_epoch(values)))
+    ):
+        return "a stamp"
+    commanded = _named(name, _COMMAND_WORDS) and _named(name, _SENSED_WORDS)
+    if commanded or _named(name, _SET_POINT_WORDS) or (name == "r" and "y" in table.heading.names):
+        return "a set-point"
+    numbered = words and (_INDEX_WORDS.fullmatch(words[0]) or words[-1] in ("index", "idx"))
+    counts = is_counter_name(name) and counts_samples(values)
+    if (numbered and _is_index(values)) or counts or _counts_evenly(values):
+        return "an index"
+    return "an error or a status" if _named(name, _OTHER_WORDS) else ""
+
+
+def _is_input_name(name: str, names: Sequence[str]) -> bool:
+    """Also `uEst`, and `utrain` beside `ytrain`."""
+    by_letter = re.match(r"u[A-Z][a-z]", name) or (name[:1] == "u" and f"y{name[1:]}" in names)
+    return bool(by_letter) or (_named(name, _INPUT_WORDS) and not _named(name, _SENSED_WORDS))
+
+
+def _words(name: str) -> list[str]:
+    """Without its unit."""
+    return name_words(re.sub(r"\[.*|\((?!\d+\)\.).*| in .*", "", name))
 
 
 def _named(name: str, words: re.Pattern[str]) -> bool:
-    return any(words.fullmatch(word) for word in name_words(re.sub(r"[\[(].*| in .*", "", name)))
+    return any(map(words.fullmatch, _words(name)))
+
+
+def _is_index(values: Array) -> bool:
+    """`id` is a current too, and `sample` a reading, but those go up and down."""
+    steps = _steps(values)
+    return bool((steps == np.rint(steps)).all() and np.mean(steps >= 0) > 0.9)
+
+
+def _is_epoch(values: Array) -> bool:
+    return bool(epoch_unit(values[np.isfinite(values)]) or 1e9 < np.nanmin(values) < 3e9)
 
 
 def _steps(values: Array) -> Array:
-    return np.diff(values[np.isfinite(values)])
+    """Within runs: a return to the first value of a run is none, if the column rises between them."""
+    steps = np.diff(values := values[np.isfinite(values)])
+    if not (steps > 0).any():
+        return steps
+    restarted = restarts(values, float(np.median(steps[steps > 0])))
+    return steps[~restarted] if np.mean(steps[~restarted] > 0) > 0.9 and restarted.mean() < 0.4 else steps
 
 
 def _step(values: Array) -> float:
@@ -82,10 +146,11 @@ def _step(values: Array) -> float:
 
 def _rises(values: Array) -> bool:
     steps = _steps(values)
-    return not len(steps) or bool(np.mean(steps >= 0) > 0.8)
+    return not len(steps) or bool(np.mean(steps >= 0) > 0.8 and steps.any())
 
 
 def _counts_evenly(values: Array) -> bool:
+    """Whether nine steps in ten are within 15 % of the usual one, which allows for jitter and gaps."""
     steps = _steps(values)
     return (
         len(steps) >= 3

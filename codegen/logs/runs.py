@@ -11,7 +11,7 @@ from ..spec.log import Column, LogSection
 from .digits import is_command, misprinted, rounding
 from .limits import MAX_VALUE
 from .table import Mask, Table
-from .timing import Timing, read_time
+from .timing import Timing, counts_samples, is_counter_name, read_counter, read_time
 
 WILD = 20
 """A value this many times a column's spread outside of it is reported."""
@@ -31,6 +31,7 @@ class Runs:
     period: float | None
     jitter: float
     warnings: tuple[str, ...]
+    digest: str
 
 
 def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> Runs:
@@ -40,16 +41,22 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
     scales, offsets, resolutions = (
         _by_index(table, keys) for keys in (log.scale, log.offset, log.resolution)
     )
-    rows, report = _good_rows(table, indices if clock is None else [clock, *indices])
+    counter = _counter(table, indices) if clock is None and log.derivatives is None else None
+    rows, report = _good_rows(table, [index for index in (clock, counter, *indices) if index is not None])
     timing = None
     if clock is not None:
         ticks = table.series[clock]
         name = heading.label(clock)
         timing = read_time(heading.file, name, ticks.values[rows], ticks.unit, scales.get(clock), log)
-    keep, cuts = _cuts(table, rows, timing, report)
+    steps = timing if counter is None else read_counter(table.series[counter].values[rows])
+    keep, cuts = _cuts(
+        table, rows, steps, report, "time" if counter is None else repr(heading.label(counter))
+    )
+    inputs = {heading.find(column) for column in log.inputs}
+    if steps:
+        _report_lost_step(table, rows, steps, sorted(inputs), report)
     rows = rows[keep]
 
-    inputs = {heading.find(column) for column in log.inputs}
     values, errors = np.empty((len(rows), len(indices))), np.zeros(len(indices))
     for place, index in enumerate(indices):
         raw, scale = table.series[index].values[rows], scales.get(index, 1.0)
@@ -70,6 +77,7 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
         period=timing.period if timing else None,
         jitter=timing.jitter if timing else 0.0,
         warnings=(*table.warnings, *report.warnings, *(timing.warnings if timing else ())),
+        digest=table.digest,
     )
 
 
@@ -91,6 +99,13 @@ class _Report:
         if len(lines):
             count = f"{len(lines)} {noun}{'s' * (len(lines) > 1)}"
             self.warnings.append(f"{self._file}: split the run at {count}{detail} {self._places(lines)}.")
+
+    def lost_step(self, line: int, step: str) -> None:
+        self.warnings.append(
+            f"{self._file}: {self._noun} {line} has the same stamp as the next, so it is not used, and the "
+            f"step of {step} is lost. If the plant was at rest until then, "
+            "make that stamp one period earlier."
+        )
 
     def wild(self, name: str, lines: Indices) -> None:
         if len(lines):
@@ -128,33 +143,65 @@ def _good_rows(table: Table, indices: Sequence[int]) -> tuple[Indices, _Report]:
     return rows, report
 
 
-def _cuts(table: Table, rows: Indices, timing: Timing | None, report: _Report) -> tuple[Mask, Mask]:
-    """Which of the rows to keep, and which of those begin a run.
+def _counter(table: Table, in_use: Sequence[int]) -> int | None:
+    """A column that numbers the samples, and so shows lost lines where there is no time."""
+    named = (i for i in table.series if i not in in_use and is_counter_name(table.heading.names[i]))
+    return next((i for i in named if counts_samples(table.series[i].values)), None)
 
-    Text between rows may stand for lost samples, so it splits the run unless a time column shows
-    that none was lost. A jump in time that nothing announces is what lost bytes leave behind: the
+
+def _cuts(
+    table: Table, rows: Indices, timing: Timing | None, report: _Report, clock: str
+) -> tuple[Mask, Mask]:
+    """Which of the rows to keep, and which of those begin a run. `clock` names what `timing` came from.
+
+    Text between rows may stand for lost samples, so it splits the run unless the clock shows
+    that none was lost. A jump that nothing announces is what lost bytes leave behind: the
     row before it can be the head of one line and the tail of another, so it goes too.
+    A clock that starts again, with nothing before it but captions, begins a run, and is no damage.
     """
     lines = table.lines[rows]
-    broken = np.diff(table.broken.searchsorted(lines))
-    damage = (np.diff(rows) > 1) | (broken > 0)
-    text = np.diff(table.messages.searchsorted(lines)) > 0
-    inside = table.messages[(table.messages > lines[0]) & (table.messages < lines[-1])]
-    report.left_out(inside, "of other text between the rows", "" if timing else ", and split the run there")
+    broken, messages, captions = (
+        np.diff(other.searchsorted(lines)) for other in (table.broken, table.messages, table.captions)
+    )
+    damage, text = (np.diff(rows) > 1) | (broken > 0), messages > 0
     keep = np.ones(len(rows), dtype=bool)
+    inside = table.messages[(table.messages > lines[0]) & (table.messages < lines[-1])]
     if timing is None:
+        report.left_out(inside, "of other text between the rows", ", and split the run there")
         return keep, np.concatenate([[True], damage | text])
+    # A run can be just as long as the counter's range: text tells its end from a wrap-around.
+    jumps = timing.jumps | (timing.restarts & text)
+    planned = jumps & timing.restarts & (messages == captions) & (broken == 0)
+    report.left_out(inside[~planned[lines.searchsorted(inside) - 1]], "of other text between the rows")
     if timing.period:
-        steps, unexplained = np.diff(timing.seconds), timing.jumps & ~damage
+        steps, unexplained = np.diff(timing.seconds), jumps & ~damage & ~planned
+        back = (steps < 0) | timing.restarts
         # A broken line can hold the remains of two samples; only a longer gap is news.
         lost = np.maximum(np.rint(steps / timing.period) - np.diff(rows), 0)
-        gaps = timing.jumps & (steps > timing.period) & (unexplained | (lost > 2 * broken))
-        report.split(lines[1:][gaps], "gap", f" in time, with about {lost[gaps].sum():.0f} sample(s) missing")
-        report.split(lines[1:][timing.jumps & (steps < 0)], "reset", ", where time goes back")
-        report.split(lines[1:][unexplained & (steps >= 0) & ~gaps], "repeated or early stamp", "")
+        gaps = jumps & ~back & (steps > timing.period) & (unexplained | (lost > 2 * broken))
+        report.split(
+            lines[1:][gaps], "gap", f" in {clock}, with about {lost[gaps].sum():.0f} sample(s) missing"
+        )
+        report.split(lines[1:][jumps & back & ~planned], "reset", f", where {clock} goes back")
+        report.split(lines[1:][unexplained & ~back & ~gaps], "repeated or early stamp", "")
         keep[:-1] = ~(unexplained & ~text & (steps != 0) & table.is_text)
-        report.left_out(lines[~keep], "just before a jump in time, where two lines may have been joined")
-    return keep, np.concatenate([[True], damage | timing.jumps])[keep]
+        report.left_out(lines[~keep], f"just before a jump in {clock}, where two lines may have been joined")
+    return keep, np.concatenate([[True], damage | jumps])[keep]
+
+
+def _report_lost_step(
+    table: Table, rows: Indices, timing: Timing, inputs: Sequence[int], report: _Report
+) -> None:
+    """A step is often logged as two rows with one stamp: before it, and after. Where they open the log, the
+    first is in no pair. To pair it would claim that the plant was at rest, which only its user knows."""
+    if len(rows) < 2 or not timing.jumps[0] or timing.seconds[0] != timing.seconds[1]:
+        return
+    for index in inputs:
+        before, after = table.series[index].values[rows[:2]]
+        if before != after:
+            report.lost_step(
+                table.lines[rows[0]], f"{table.heading.label(index)!r} from {before:g} to {after:g}"
+            )
 
 
 def _scaled(table: Table, index: int, raw: Array, scale: float, offset: float) -> Array:

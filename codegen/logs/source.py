@@ -1,24 +1,29 @@
 """Open one log, tell its kind from its first bytes, and read it into a Table."""
 
 import stat
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
 from ..spec.log import Column
 from ..spec.log_format import LogFormat
 from .binary import read_binary
-from .limits import MAX_BYTES, check_size
+from .digest import HashedBlocks
+from .limits import MAX_BYTES, ZIP, check_size
 from .table import Table
 from .text import read_text
+from .workbook import read_workbook
 
 Progress = Callable[[int, int], None]
 """Called with the bytes read so far, and the bytes in all."""
 
-_ZIP = b"PK\x03\x04"
+BLOCK_BYTES = 1 << 19
+"""Enough rows for array operations to pay, and few enough to stay in the cache."""
+
 _OTHER_FORMATS = {
-    _ZIP: "a spreadsheet or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\xd0\xcf\x11\xe0": "an .xls spreadsheet, or one with a password",
     b"\x1f\x8b\x08": "compressed with gzip",
     b"\x89HDF": "an HDF5 file",
     b"PAR1": "a Parquet file",
@@ -38,6 +43,15 @@ def file_size(path: Path, file: str) -> int:
     return status.st_size
 
 
+def file_digest(path: Path, file: str, block_bytes: int) -> str:
+    """What `Table.digest` will be, if the file stays as it is."""
+    try:
+        with path.open("rb") as stream:
+            return HashedBlocks(stream, block_bytes).digest()
+    except OSError as error:
+        raise _unreadable(file, error) from None
+
+
 def read_table(
     path: Path,
     file: str,
@@ -45,42 +59,36 @@ def read_table(
     wanted: Sequence[Column] | None = None,
     progress: Progress | None = None,
 ) -> Table:
-    """Reads the `wanted` columns, or all of them."""
-    total, done = file_size(path, file), 0
-
-    def advance(count: int) -> None:
-        nonlocal done
-        done = min(done + count, total)
-        if progress:
-            progress(done, total)
-
+    """Reads the `wanted` columns, or all of them. The file is read once, from start to end."""
+    total = file_size(path, file)
     try:
         with path.open("rb") as stream:
-            head, suffix = stream.read(512), path.suffix.lower()
-            stream.seek(0)
-            if head.startswith(b"\x93NUMPY") or (
-                head.startswith(_ZIP) and (b".npy" in head or suffix == ".npz")
-            ):
-                table = read_binary(path, file, "NumPy", options, wanted)
-            elif head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (suffix == ".mat" and 0 in head):
-                table = read_binary(path, file, "MATLAB", options, wanted)
-            else:
-                _refuse_other_formats(file, head)
-                table = read_text(stream, file, options, wanted, advance)
+            hashed = HashedBlocks(
+                stream, BLOCK_BYTES, lambda done: progress(min(done, total), total) if progress else None
+            )
+            table = _read(iter(hashed), file, options, wanted)
+            return replace(table, digest=hashed.digest())
     except OSError as error:
         raise _unreadable(file, error) from None
-    advance(total)
-    return table
 
 
-def _refuse_other_formats(file: str, head: bytes) -> None:
+def _read(blocks: Iterator[bytes], file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
+    first, suffix = next(blocks, b""), Path(file).suffix.lower()
+    head, blocks = first[:512], chain([first], blocks)
+    if head.startswith(b"\x93NUMPY") or (head.startswith(ZIP) and (b".npy" in head or suffix == ".npz")):
+        return read_binary(b"".join(blocks), file, "NumPy", options, wanted)
+    if head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or (suffix == ".mat" and 0 in head):
+        return read_binary(b"".join(blocks), file, "MATLAB", options, wanted)
+    if head.startswith(ZIP):
+        return read_workbook(b"".join(blocks), file, options, wanted)
     for magic, what in _OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise InputError(f"{file}: it is {what}.", "unpack or export it as CSV, .npz or .mat.")
+            raise InputError(f"{file}: it is {what}.", "unpack or export it as CSV, .xlsx, .npz or .mat.")
+    return read_text(blocks, file, options, wanted)
 
 
 def _unreadable(file: str, error: Exception) -> InputError:
     reason = error.strerror if isinstance(error, OSError) and error.strerror else error
     return InputError(
-        f"{file}: the log can't be read: {reason}.", "check the path; log.files are relative to the spec."
+        f"{file} can't be read: {reason}.", "check the path; log.files are relative to the spec."
     )

@@ -111,7 +111,11 @@ class Table:
     """Lines that hold part of a row, or more than one."""
     messages: Indices = field(default_factory=_no_lines)
     """Lines of other text: headers, banners and the firmware's messages."""
+    captions: Indices = field(default_factory=_no_lines)
+    """Those messages that an experiment prints between its runs: the header, a comment or a run's number."""
     warnings: tuple[str, ...] = ()
+    digest: str = ""
+    """The hash of the bytes that were read."""
 
     @property
     def is_text(self) -> bool:
@@ -126,3 +130,9 @@ def given_names(file: str, names: Sequence[str], width: int) -> Heading:
             "list one name for each column of the file, in order.",
         )
     return Heading(file, tuple(names))
+
+
+def past_the_end(file: str, count: int, noun: str, first: int) -> InputError:
+    return InputError(
+        f"{file}: it has {count} {noun}, and log.rows begins past the end, at {first}.", "correct log.rows."
+    )

@@ -1,9 +1,8 @@
 """A text log -> Table. The layout is learnt from a sample, then every line is held to it."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import BinaryIO
 
 import numpy as np
 
@@ -12,56 +11,84 @@ from ..errors import InputError
 from ..spec.log import Column
 from ..spec.log_format import LogFormat
 from .cells import kind_of, may_be_cut, parse_column
-from .decode import detect_encoding, pieces
+from .decode import detect_encoding, legible, pieces
 from .delimited import COMMENT_MARKS, Delimited, best_trial
 from .fields import Fields
 from .layout import Batch, Layout
 from .limits import MAX_ROWS, check_size
 from .pairs import Pairs, count_pairs, usual_keys
-from .table import Mask, Series, Table
+from .table import DIGITS, Mask, Series, Table, past_the_end
+from .timing import is_counter_name
 
 _SAMPLE_LINES = 120
 """From each of the start, the middle and the end of the first piece."""
 _SAMPLE_CHARACTERS = 20_000
 _DIGIT = re.compile(r"\d")
+_CAPTION = re.compile(r"(?:^|\s)(?:#|//)|\b(?:run|trial|experiment|test)\b", re.IGNORECASE)
+_BOOT = re.compile(r"boot|reset|\brst\b|watchdog|brown|panic", re.IGNORECASE)
+_JSON_TABLE = re.compile(
+    r"""[\s\ufeff]*+(?:
+        \[\s*+\[[^][]*+\]\s*+,                  # An array of rows.
+        | (?:\[\s*+)?\{\s*+" (?![^\n]*\}\s*\n\s*\{) (?:  # An object that is not one of a line each, and
+            .*?\[\s*+\[                         # holds rows,
+            | .*?\[(?:[-+.\deE\s]++,){20}        # or a column,
+            | (?:[^\n]*?\}\s?,\s?\{){2}           # or several records on one line.
+        )
+    )""",
+    re.VERBOSE | re.DOTALL,
+)
 
 
 def read_text(
-    stream: BinaryIO,
-    file: str,
-    options: LogFormat,
-    wanted: Sequence[Column] | None,
-    advance: Callable[[int], None],
+    blocks: Iterable[bytes], file: str, options: LogFormat, wanted: Sequence[Column] | None
 ) -> Table:
-    encoding = options.encoding or detect_encoding(stream.read(4096))
-    stream.seek(0)
-    everything = pieces(stream, file, encoding, advance)
+    blocks = iter(blocks)
+    opening = next(blocks, b"")
+    encoding = options.encoding or detect_encoding(opening[:4096])
+    _refuse_json(file, opening[:4096].decode(encoding, "replace"))
+    everything = pieces(chain([opening], blocks), file, encoding)
     first = next(everything, (1, ""))
-    chosen = _chosen(chain([first], everything), options)
+    chosen = _chosen(chain([first], everything), file, options)
     start = [next((piece for piece in chosen if _DIGIT.search(piece[1])), (1, ""))]
     start += [piece for piece in [next(chosen, None)] if piece]
     layout = _learn(file, first[1], "".join(text for _, text in start), options, wanted or ())
-    indices = range(len(layout.styles)) if wanted is None else [layout.heading.find(c) for c in wanted]
-    collected = _Collector(layout, indices)
+    collected = _Collector(layout, wanted)
     for line, text in chain(start, chosen):
-        collected.add(layout.split(text, line))
+        collected.add(text, line)
     return collected.table(encoding)
 
 
-def _chosen(source: Iterator[tuple[int, str]], options: LogFormat) -> Iterator[tuple[int, str]]:
+def _refuse_json(file: str, opening: str) -> None:
+    """Its nesting, and not its lines, says what a number is. JSON lines are pairs, and are read."""
+    if _JSON_TABLE.match(opening):
+        raise _json_document(file)
+
+
+def _json_document(file: str) -> InputError:
+    return InputError(
+        f"{file}: it is a JSON document, and JSON is read only as one object of numbers a line.",
+        'save the samples as CSV, or as lines such as {"ms": 20, "y": 0.5, "u": 1}.',
+    )
+
+
+def _chosen(source: Iterator[tuple[int, str]], file: str, options: LogFormat) -> Iterator[tuple[int, str]]:
     """The pieces, cut to log.rows, with the lines that lack log.tag made blank."""
     first, last = options.rows or (1, None)
+    count = 0
     for line, text in source:
         if last is not None:
             if line > last:
                 return
             lines = text.split("\n")
+            count = line + len(lines) - 1 - (not lines[-1])
             if len(lines) > last - line + 1:
                 lines = [*lines[: last - line + 1], ""]
             line, text = max(line, first), "\n".join(lines[max(first - line, 0) :])
         if options.tag:
             text = "\n".join(part if options.tag in part else "" for part in text.split("\n"))
         yield line, text
+    if 0 < count < first:
+        raise past_the_end(file, count, "lines", first)
 
 
 def _sample(text: str) -> list[str]:
@@ -93,6 +120,8 @@ def _no_rows(file: str, head: str, options: LogFormat) -> InputError:
             f"{file}: it is not text.",
             "check the baud rate of the capture; save the log as text, .npz or .mat; or set log.encoding.",
         )
+    if re.match(r'\s*(?:\[\s*)?\{\s*"', head) and not options.tag:
+        return _json_document(file)
     given = [f"log.{key}" for key in ("rows", "tag", "separator", "encoding") if getattr(options, key)]
     return InputError(
         f"{file}: no rows of two or more numbers were found; it begins {head.strip()[:60]!r}.",
@@ -105,21 +134,27 @@ def _no_rows(file: str, head: str, options: LogFormat) -> InputError:
 class _Collector:
     """Turns each batch into arrays at once, so that the text of only one piece is ever in memory."""
 
-    def __init__(self, layout: Layout, indices: Sequence[int]) -> None:
-        self._layout = layout
-        self._parts: dict[int, list[Series]] = {index: [] for index in indices}
+    def __init__(self, layout: Layout, wanted: Sequence[Column] | None) -> None:
+        self._layout, heading, everything = layout, layout.heading, range(len(layout.styles))
+        self._wanted = everything if wanted is None else [heading.find(column) for column in wanted]
+        counters = [index for index in everything if is_counter_name(heading.names[index])]
+        self._parts: dict[int, list[Series]] = {index: [] for index in (*self._wanted, *counters)}
         self._lines: list[Indices] = []
         self._broken: list[int] = []
         self._messages: list[int] = []
+        self._captions: list[int] = []
         self._previous = Fields.of([], 1)
-        for index in indices:
+        for index in self._wanted:
             if index >= len(layout.styles):
                 raise InputError(
                     f"{layout.heading.file}: most rows end before column {layout.heading.label(index)!r}.",
                     "print every column on every line.",
                 )
 
-    def add(self, batch: Batch) -> None:
+    def add(self, text: str, first_line: int) -> None:
+        batch = self._layout.split(text, first_line)
+        lines = text.split("\n") if batch.messages else []
+        self._captions += [line for line in batch.messages if self._is_caption(lines[line - first_line])]
         whole = self._whole_rows(batch)
         self._broken += batch.broken + batch.lines[~whole].tolist()
         self._messages += batch.messages
@@ -130,12 +165,17 @@ class _Collector:
             for index, parts in self._parts.items():
                 parts.append(parse_column(self._previous, index, self._layout.styles[index]))
 
+    def _is_caption(self, line: str) -> bool:
+        names = list(filter(None, self._layout.heading.names))
+        is_header = bool(names) and all(name in legible(line)[0] for name in names)
+        return is_header or bool(_CAPTION.search(line) and not _BOOT.search(line))
+
     def _whole_rows(self, batch: Batch) -> Mask:
         """Text where other rows begin with a number marks a comment, a total or a merged line, even
         if that column is not in use. A last field that ends the file early marks a cut line."""
         fields, styles = batch.fields, self._layout.styles
         whole = np.ones(len(batch.lines), dtype=bool)
-        if 0 not in self._parts and styles[0].kind == "number":
+        if 0 not in self._wanted and styles[0].kind == "number":
             for row in np.flatnonzero(np.isnan(parse_column(fields, 0, styles[0]).values)).tolist():
                 whole[row] = kind_of(fields.row(row)[0]) == "missing"
         if batch.open_ended and len(styles) - 1 in self._parts:
@@ -158,10 +198,12 @@ class _Collector:
             form=layout.form + ("" if encoding == "utf-8" else f", {encoding.upper()}"),
             broken=np.sort(np.array(self._broken + layout.unfinished(), dtype=np.int64)),
             messages=np.array(self._messages, dtype=np.int64),
+            captions=np.array(self._captions, dtype=np.int64),
             warnings=layout.warnings,
         )
 
 
 def _joined(parts: Sequence[Series]) -> Series:
-    digits = np.concatenate([part.digits for part in parts if part.digits is not None])
-    return Series(np.concatenate([part.values for part in parts]), digits, unit=parts[0].unit)
+    # As plain bytes, since NumPy joins records field by field.
+    digits = np.concatenate([part.digits.view(np.uint8) for part in parts if part.digits is not None])
+    return Series(np.concatenate([part.values for part in parts]), digits.view(DIGITS), unit=parts[0].unit)

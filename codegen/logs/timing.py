@@ -12,6 +12,7 @@ from ..spec.log import LogSection
 from .table import Mask
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_GUESSES = SECONDS | {"days": 86400.0}
 PERIOD_TOLERANCE = 0.02
 """How far the mean step may lie from log.period, beyond what jitter explains."""
 HIGH_JITTER = 0.1
@@ -24,6 +25,11 @@ _UNIT_WORDS = {
     "min": "mins?|minutes?",
 }
 _TIME_WORDS = "t|time|timestamp|stamp|ts|ticks?|uptime|elapsed|clock|datetime|zeit|temps|tempo|tiempo"
+_COUNTER_WORDS = (
+    "n|k|i|no|nr|number|idx|index|unnamed|samples?|count(?:er)?|cnt|seq(?:uence)?|steps?|iter(?:ation)?"
+    "|frame|row"
+)
+_EPOCHS = {"ms": 1e3, "us": 1e6, "ns": 1e9}
 _COUNTERS = (2.0**8, 2.0**16, 2.0**24, 2.0**32)
 _CLOCKS = (3600.0, 43200.0, 86400.0)
 
@@ -41,11 +47,44 @@ def unit_in_name(name: str) -> str | None:
 
 
 def is_time_name(name: str) -> bool:
-    """A capital T alone is a temperature, and "rad/s" is no time."""
-    words = name_words(name)
+    """A capital T alone is a temperature, and "rad/s" is no time. X_Value is LabVIEW's."""
+    words = ["time"] if name == "X_Value" else name_words(name)
     if not words or re.match(r"T\b|[Tt]_?\d", name):
         return False
     return bool(re.fullmatch(_TIME_WORDS, words[0])) or (len(words) == 1 and unit_in_name(name) is not None)
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a column may number the samples. Only its values can settle it: i is a current too."""
+    words = name_words(name)
+    return name == "#" or (bool(words) and all(re.fullmatch(_COUNTER_WORDS, word) for word in words))
+
+
+def counts_samples(ticks: Array) -> bool:
+    """Whether most steps are exactly 1, as they are even where runs are short and lines were lost."""
+    steps = np.diff(ticks := ticks[np.isfinite(ticks)])
+    forward = steps[steps >= 0]
+    return bool(
+        (ticks == np.rint(ticks)).all() and (forward == 1).sum() > max(0.7 * len(forward), len(steps) / 3)
+    )
+
+
+def epoch_unit(ticks: Array) -> str | None:
+    """The unit in which the first stamp is a date from 2001 to 2065, counted from 1970.
+
+    Not seconds, as a 32-bit counter passes through those values too.
+    """
+    return next((unit for unit, rate in _EPOCHS.items() if 1e9 < ticks[0] / rate < 3e9), None)
+
+
+def restarts(ticks: Array, step: float) -> Mask:
+    """The steps that go back to where runs begin: to zero, or to the first stamp of another run."""
+    back = np.diff(ticks) < 0
+    firsts = np.concatenate([ticks[:1], ticks[1:][back]])
+    origin = firsts.min()
+    agreed = abs(origin) < 0.5 * step or (firsts < origin + 0.5 * step).sum() > 1
+    restarted: Mask = back & (ticks[1:] < origin + 0.5 * step) & agreed
+    return restarted
 
 
 @dataclass(frozen=True)
@@ -54,6 +93,8 @@ class Timing:
     """One a row, with the counter's wrap-arounds undone."""
     jumps: Mask
     """One a step between rows: whether it is too long, too short or backward."""
+    restarts: Mask
+    """One a step: whether the column itself goes back to where runs begin. A wrap-around may too."""
     period: float | None
     """The mean regular step, to the digits that its jitter supports. None if there is no step."""
     jitter: float = 0.0
@@ -67,37 +108,53 @@ def read_time(
     """`suffix` is the unit printed with each value. `scale` is the spec's seconds a tick, if any."""
     where = f"{file}: the time column {name!r}"
     unit = scale or _stated_unit(where, name, suffix, log.time_unit)
+    if unit is None and log.period and is_counter_name(name) and counts_samples(ticks):
+        unit = log.period
     steps, independent = np.diff(ticks), log.derivatives is not None
     no_jumps = np.zeros(len(steps), dtype=bool)
     if not len(steps) or (independent and log.period is not None):
-        return Timing(ticks * (unit or 1.0), no_jumps, None)
+        return Timing(ticks * (unit or 1.0), no_jumps, no_jumps, None)
 
-    typical, warnings = _typical_step(where, steps, unit, independent), []
+    typical, warnings = _typical_step(where, ticks, unit, independent), []
     if unit is None:
         guess = _likely_unit(ticks, typical, log.period)
-        unit = SECONDS[guess]
+        unit = _GUESSES[guess]
         if log.period is None:
             warnings.append(
                 f"{where} has no unit, and was taken to be in {guess}. Set log.time_unit or log.period."
             )
     stated = log.period / unit if log.period else typical
-    nominal = stated if _is_regular(steps, stated).mean() > 0.5 else typical
+    nominal = stated if is_regular(steps, stated).mean() > 0.5 else typical
     moduli = (log.time_wrap,) if log.time_wrap else _CLOCKS if suffix == "clock" else _COUNTERS
-    wraps = _wraps(steps, nominal, moduli)
+    restarted, wraps = restarts(ticks, nominal), _wraps(ticks, nominal, moduli)
     steps += wraps
     seconds = (ticks + np.concatenate([[0], np.cumsum(wraps)])) * unit
 
-    regular = _is_regular(steps, nominal)
+    regular = is_regular(steps, nominal)
     mean, jitter = float(steps[regular].mean()) * unit, float(steps[regular].std()) * unit
     error = 3 * jitter / math.sqrt(regular.sum())
     if not independent:
-        _check_steps(where, regular, mean, error, log.period)
+        _check_steps(where, regular[regular | ~restarted], mean, error, log.period)
         if jitter > HIGH_JITTER * mean:
             warnings.append(
                 f"{where} has a jitter of {jitter / mean:.0%} of the period; the steps are taken as equal."
             )
     jumps = no_jumps if independent else ~regular
-    return Timing(seconds, jumps, _shortest(mean, error), jitter, tuple(warnings))
+    return Timing(
+        seconds,
+        jumps,
+        no_jumps if independent else restarted,
+        _shortest(mean, error),
+        jitter,
+        tuple(warnings),
+    )
+
+
+def read_counter(ticks: Array) -> Timing:
+    """For a column that numbers the samples. Its `seconds` are periods."""
+    wraps = _wraps(ticks, 1.0, _COUNTERS)
+    counts = ticks + np.concatenate([[0], np.cumsum(wraps)])
+    return Timing(counts, np.diff(counts) != 1, restarts(ticks, 1.0), 1.0)
 
 
 def _stated_unit(where: str, name: str, suffix: str, declared: str | None) -> float | None:
@@ -113,33 +170,53 @@ def _stated_unit(where: str, name: str, suffix: str, declared: str | None) -> fl
 
 def _likely_unit(ticks: Array, step: float, period: float | None) -> str:
     """The one that comes nearest to the period. With no period, whole numbers are a board's counter."""
+    # A spreadsheet's dates from 2000 to 2065 are also the seconds of a day, but those have round steps.
+    in_days = 36_500 < ticks[0] < 60_500 and step < 0.01 and not _is_round(step)
     if period is not None:
-        return min(SECONDS, key=lambda unit: abs(math.log(step * SECONDS[unit]) - math.log(period)))
-    if step == 1 or (ticks != np.rint(ticks)).any():
+        units = _GUESSES if in_days else SECONDS
+        return min(units, key=lambda unit: abs(math.log(step * units[unit]) - math.log(period)))
+    if in_days and _is_round(step * _GUESSES["days"]):
+        return "days"
+    if unit := epoch_unit(ticks):
+        return unit
+    dated = 1e9 < ticks[0] < 3e9 and step < 100  # No board prints a line each 100 microseconds.
+    if step == 1 or dated or (ticks != np.rint(ticks)).any():
         return "s"
     return "ms" if step < 1000 else "us"
 
 
-def _typical_step(where: str, steps: Array, unit: float | None, independent: bool) -> float:
+def _is_round(value: float) -> bool:
+    return math.isclose(value, float(f"{value:.2g}"), rel_tol=0.002)
+
+
+def _typical_step(where: str, ticks: Array, unit: float | None, independent: bool) -> float:
+    steps = np.diff(ticks)
     forward = steps[steps > 1e-30]
-    if (unit or 1) < 0 or len(forward) < max(1, 0 if independent else 0.7 * len(steps) - 1):
+    typical = float(np.quantile(forward, 0.5, method="lower")) if len(forward) else 0.0
+    within_runs = len(steps) - restarts(ticks, typical).sum()
+    if (unit or 1) < 0 or len(forward) < max(1, 0 if independent else 0.7 * within_runs - 1):
         raise InputError(
             f"{where} rises in only {len(forward)} of its {len(steps)} steps.",
             "check that it is the time, and that the rows are in order. If it is too coarse, or was "
             "stamped by the PC in bursts, remove log.time and set log.period.",
         )
-    return float(np.quantile(forward, 0.5, method="lower"))
+    return typical
 
 
-def _is_regular(steps: Array, nominal: float) -> Mask:
+def is_regular(steps: Array, nominal: float) -> Mask:
     return (steps >= 0.4999 * nominal) & (steps <= 1.5001 * nominal)
 
 
-def _wraps(steps: Array, nominal: float, moduli: tuple[float, ...]) -> Array:
-    """What to add to each step: a modulus, where that makes a backward step a regular one."""
-    wraps = np.zeros_like(steps)
-    for modulus in moduli:
-        wraps[(steps < 0) & _is_regular(steps + modulus, nominal)] = modulus
+def _wraps(ticks: Array, nominal: float, moduli: tuple[float, ...]) -> Array:
+    """What to add to each step: a modulus that the column fits in, where that makes a backward step a
+    regular one. Or a gap of a few samples, unless it ends where a run would begin."""
+    steps = np.diff(ticks)
+    wraps, back = np.zeros_like(steps), np.flatnonzero(steps < 0)
+    elsewhere = ~restarts(ticks, nominal)[back]
+    for modulus in (modulus for modulus in moduli if modulus >= np.ptp(ticks)):
+        unwrapped = steps[back] + modulus
+        gap = elsewhere & (unwrapped > nominal) & (unwrapped <= min(16 * nominal, modulus / 16))
+        wraps[back[is_regular(unwrapped, nominal) | gap]] = modulus
     return wraps
 
 

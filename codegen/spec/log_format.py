@@ -26,6 +26,7 @@ class LogFormat(Section):
 
     rows: Annotated[list[int], AfterValidator(_window)] | None = None
     columns: Annotated[list[str], Field(min_length=2)] | None = None
+    sheet: Annotated[str, Field(min_length=1)] | None = None
     tag: Annotated[str, Field(min_length=1)] | None = None
     separator: Annotated[str, Field(pattern=r'^[^0-9A-Za-z.+\-"\r\n]$')] | None = None
     decimal: Literal[".", ","] | None = None

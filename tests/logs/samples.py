@@ -10,6 +10,7 @@ from luregen.spec.log import LogSection
 
 ROOT = Path(__file__).parents[2]
 FORMS = ROOT / "tests" / "data" / "forms"
+CASES = ROOT / "tests" / "data" / "cases" / "read"
 REAL = ROOT.parent / "shared" / "logs" / "real"
 needs_real_logs = pytest.mark.hardware_logs(REAL)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from luregen.errors import InputError
-from luregen.logs import decode
+from luregen.logs import source
 from tests.logs.samples import CELLS, FORMS, HEADER, REAL, ROWS, TRUTH, needs_real_logs, read, read_files
 
 CLEAN = np.loadtxt(FORMS / "clean.csv", delimiter=",", skiprows=1)
@@ -15,7 +15,7 @@ LINES = [HEADER, *ROWS]
 @pytest.mark.parametrize("piece", [1 << 19, 1001])
 @pytest.mark.parametrize("file", ["clean.csv", *sorted(path.name for path in FORMS.glob("same-*"))])
 def test_every_tool_gives_the_same_recording(file, piece, monkeypatch):
-    monkeypatch.setattr(decode, "PIECE_BYTES", piece)
+    monkeypatch.setattr(source, "BLOCK_BYTES", piece)
     recording = read_files(FORMS, [file])
     assert recording.values.tobytes() == CLEAN[:, 1:].tobytes()
     assert recording.rounding.tolist() == [5e-5] * 3

@@ -195,7 +195,7 @@ def test_a_doubt_names_the_key_that_settles_it(lines, key, value, tmp_path):
         ([HEADER, *ROWS], {"scale": {"speed": 2.0}}, "no column 'speed'"),
         ([HEADER, *ROWS], {"scale": {"rate": 1e308}}, "overflows"),
         ([HEADER, *ROWS], {"columns": ["a", "b"]}, "log.columns names 2"),
-        ([HEADER, *ROWS], {"rows": [500, 600]}, "log.rows"),
+        ([HEADER, *ROWS], {"rows": [122, 600]}, "it has 121 lines, and log.rows begins past the end"),
         ([HEADER, *ROWS], {"time": None}, "period is unknown"),
         (["ms,angle,angle,drive", *ROWS], {}, "columns 2 and 3 are both named"),
         ([HEADER, *(row.replace(".", ",") for row in ROWS)], {}, "4 names for 7 fields"),
@@ -220,7 +220,7 @@ def test_size_limits(module, limit, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("files", "message"),
-    [(["no.csv"], "^no.csv: .*No such file"), (["."], "folder"), (["a", "./a"], "twice")],
+    [(["no.csv"], "^no.csv can't be read: No such file"), (["."], "folder"), (["a", "./a"], "twice")],
 )
 def test_bad_paths(files, message, tmp_path):
     (tmp_path / "a").touch()

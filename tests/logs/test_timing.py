@@ -58,6 +58,13 @@ def test_an_assumed_unit_is_reported(tmp_path):
     assert "taken to be in ms" in recording.warnings[0]
 
 
+@pytest.mark.parametrize(("step", "period"), [(0.5 / 86400, 0.5), (0.001, 0.001)])
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_spreadsheets_days_and_the_seconds_of_a_day(step, period, stated, tmp_path):
+    recording = _read(tmp_path, "t", 45366.5 + step * K, period=period if stated else None)
+    assert recording.period == period and np.diff(recording.time) == pytest.approx(period, rel=1e-4)
+
+
 def test_jitter_is_no_gap_and_leaves_no_false_digits(tmp_path):
     stamps = 20_000 * K + np.random.default_rng(0).integers(-1500, 1500, len(K))
     recording = _read(tmp_path, "us", stamps)

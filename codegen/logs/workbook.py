@@ -1,0 +1,145 @@
+"""An .xlsx workbook -> Table. A sheet is printed one row a line, and read as a text log is."""
+
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from ..errors import InputError
+from ..spec.base import suggestion
+from ..spec.log import Column
+from ..spec.log_format import LogFormat
+from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_archive, check_size
+from .table import Table
+from .text import read_text
+
+_RIVAL_ROWS = 10
+"""A sheet with fewer rows of numbers holds notes or settings, and is passed over without a word."""
+_TWO_NUMBERS = re.compile(r"\d[^\t,; ]*[\t,; ].*\d")
+
+
+@dataclass
+class _Sheet:
+    rows: list[list[str]] = field(default_factory=list)
+    uncomputed: list[tuple[int, int, str]] = field(default_factory=list)
+    """The row, the column's index and the address of each formula that was saved with no value."""
+
+    @property
+    def numeric_rows(self) -> int:
+        return sum(1 for row in self.rows if _TWO_NUMBERS.search("\t".join(row)))
+
+
+def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
+    try:
+        check_archive(file, content)
+        with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
+            sheets = _sheets(content, file, options)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged archive raises errors of many kinds.
+        raise InputError(
+            f"{file}: it can't be read as an .xlsx spreadsheet: {error}.",
+            "unpack it if it is an archive, or save it as .xlsx or CSV.",
+        ) from None
+    sizes = {name: sheet.numeric_rows for name, sheet in sheets.items()}
+    name = max(sizes, key=sizes.__getitem__)
+    rivals = ", ".join(repr(other) for other in sheets if other != name and sizes[other] >= _RIVAL_ROWS)
+    choice = (
+        f"The sheet {name!r} was read, as it is the longest: set log.sheet for {rivals}." if rivals else ""
+    )
+    sheet = sheets[name]
+    if not sizes[name] and not sheet.uncomputed:
+        raise InputError(
+            f"{file}: the sheet {name!r} has no rows of two or more numbers.",
+            "put one sample in each row, and one signal in each column.",
+        )
+    width = max(map(len, sheet.rows), default=0)
+    check_size(file, width * len(sheet.rows), MAX_BYTES // 16, "cells")
+    lines = ("\t".join(row + [""] * (width - len(row))) + "\n" if row else "\n" for row in sheet.rows)
+    # With one column, whole lines were pasted from a terminal, and have their own separator.
+    plain = options.model_copy(update={"encoding": "utf-8"} | ({"separator": "\t"} if width > 1 else {}))
+    try:
+        table = read_text(["".join(lines).encode(errors="replace")], file, plain, wanted)
+    except InputError as error:
+        if sheet.uncomputed:
+            raise _uncomputed(file, sheet.uncomputed[0][2]) from None
+        raise InputError(error.cause, f"{error.advice} {choice}".rstrip()) from None
+    rows = set(table.lines.tolist())
+    for row, column, address in sheet.uncomputed:
+        if row in rows and column in table.series:
+            raise _uncomputed(file, address)
+    notes = (f"{file}: {choice}",) if choice else ()
+    return replace(table, form=f"the sheet {name!r} of a workbook", warnings=(*notes, *table.warnings))
+
+
+def _uncomputed(file: str, address: str) -> InputError:
+    return InputError(
+        f"{file}: cell {address} holds a formula that was saved without its value.",
+        "open the workbook in a spreadsheet program and save it, or write values in place of formulas.",
+    )
+
+
+def _sheets(content: bytes, file: str, options: LogFormat) -> dict[str, _Sheet]:
+    """The one that log.sheet names, or else all that are visible."""
+    from openpyxl import load_workbook
+
+    formulas, values = (
+        load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
+        for computed in (False, True)
+    )
+    titles = [page.title for page in formulas.worksheets]
+    if options.sheet is not None and options.sheet not in titles:
+        raise InputError(
+            f"{file}: it has no sheet {options.sheet!r}{suggestion(options.sheet, titles)}",
+            "correct log.sheet.",
+        )
+    visible = [page.title for page in formulas.worksheets if page.sheet_state == "visible"]
+    sheets = {}
+    for title in [options.sheet] if options.sheet else visible or titles:
+        sheet, formula_cells = _printed(formulas[title], file, options, set())
+        sheets[title] = _printed(values[title], file, options, formula_cells)[0] if formula_cells else sheet
+    if not sheets:
+        raise ValueError("it has no worksheet")
+    return sheets
+
+
+def _printed(
+    page: Any, file: str, options: LogFormat, formula_cells: set[tuple[int, int]]
+) -> tuple[_Sheet, set[tuple[int, int]]]:
+    """openpyxl gives either the formulas or their values, so a sheet that has any is printed twice."""
+    page.reset_dimensions()  # Some writers state a wrong size.
+    sheet, seen = _Sheet(), set()
+    for number, cells in enumerate(page.iter_rows(), start=1):
+        check_size(file, number, MAX_ROWS, "rows")
+        row = [_text(cell, options.decimal or ".") for cell in cells]
+        for column, cell in enumerate(cells):
+            if cell.data_type == "f":
+                seen.add((number, column))
+            elif cell.value is None and cell.data_type == "n" and (number, column) in formula_cells:
+                sheet.uncomputed.append((number, column, cell.coordinate))
+        while row and not row[-1]:
+            row.pop()
+        check_size(file, len(row), MAX_COLUMNS, "columns")
+        sheet.rows.append(row)
+    return sheet, seen
+
+
+def _text(cell: Any, decimal: str) -> str:
+    """A number gets the 15 digits that a spreadsheet keeps. More would show the noise of binary
+    arithmetic, and make a rounded column look exact. How the cell is displayed doesn't count."""
+    value = cell.value
+    if value is None or cell.data_type == "e":
+        return ""
+    if isinstance(value, int):
+        return str(int(value))
+    if isinstance(value, float):
+        return f"{value:.15g}".replace(".", decimal)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, datetime.datetime | datetime.time):
+        return value.isoformat(timespec="milliseconds")
+    return " ".join(str(value).split())

@@ -1,0 +1,149 @@
+"""Headers and the guessed roles of columns, for a log that comes with no spec."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from luregen.errors import InputError
+from luregen.logs.roles import guess_roles
+from luregen.logs.runs import cut_into_runs
+from luregen.logs.source import read_table
+from luregen.spec.log import LogSection
+from luregen.spec.log_format import LogFormat
+from tests.logs.samples import CASES, HEADER, ROWS, TRUTH, read, read_files
+
+K = np.arange(len(TRUTH))
+Y, NOISE, U = TRUTH.T
+LEVELS = K // 30 % 2 * 5.0
+
+
+def guess(path):
+    """The time, the states and the inputs, as a spec would name them, and the runs that they give."""
+    table = read_table(path, path.name, LogFormat())
+    roles, column = guess_roles(table), table.heading.column
+    time = None if roles.time is None else column(roles.time)
+    states, inputs = list(map(column, roles.states)), list(map(column, roles.inputs))
+    log = LogSection(files=[path.name], time=time, states=states, inputs=inputs)
+    return (time, states, inputs), cut_into_runs(table, log, states + inputs)
+
+
+def guess_columns(folder, columns):
+    pd.DataFrame(columns).to_csv(folder / "run.csv", index=False)
+    return guess(folder / "run.csv")
+
+
+@pytest.mark.parametrize(
+    ("file", "roles", "period"),
+    [
+        ("pandas-index.csv", ("Time", ["temp"], ["heater"]), 1),
+        ("labview.lvm", ("X_Value", ["speed"], ["pwm"]), 0.01),
+        ("epoch-ms.txt", (4, [3], [2]), 1),
+        ("struct-array.mat", ("rec.X.Data", ["speed"], ["duty"]), 0.01),
+        ("two-runs.csv", (None, ["yEst", "yVal"], ["uEst", "uVal"]), None),
+    ],
+)
+def test_logs_as_other_programs_save_them(file, roles, period):
+    guessed, runs = guess(CASES / file)
+    assert (guessed, runs.values[0, 0], len(runs.values), runs.starts.tolist()) == (roles, 5, 300, [0])
+    assert runs.period == (period and pytest.approx(period, rel=0.002))
+    assert not [warning for warning in runs.warnings if "has no unit" not in warning]
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"Set Point": LEVELS, "yref": NOISE, "speed_cmd": LEVELS, "u_ref": NOISE, "Desired (rpm)": LEVELS},
+        {"Unnamed: 0": K, "run": K // 40, "n": K % 4, "index": np.cumsum(1 + K % 3)},
+        {"pc_time": 7 * (K // 9), "received": 1.7e12 + 200 * (K // 9), "loop_micros": 300 + K * K % 7},
+        {"kp": 2.5, "pwm2": 0, "Date": "2024-03-05 00:00:00"},
+    ],
+    ids=["set-points", "indices", "stamps", "constants"],
+)
+def test_what_is_neither_state_nor_input(others, tmp_path):
+    columns = {"ms": 20 * K} | others | {"speed": Y, "pwm": U}
+    assert guess_columns(tmp_path, columns)[0] == ("ms", ["speed"], ["pwm"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "roles"),
+    [
+        ({"id": Y, "n": np.rint(900 * NOISE), "dT": Y * Y, "u": U}, (None, ["id", "n", "dT"], ["u"])),
+        ({"torque_ref": U, "speed": Y, "speed_ref": LEVELS}, (None, ["speed"], ["torque_ref"])),
+        ({"ytrain": LEVELS, "utrain": U}, (None, ["ytrain"], ["utrain"])),
+        ({"t": 0.5 * (K % 4), "y": Y, "u": U}, ("t", ["y"], ["u"])),
+    ],
+)
+def test_names_with_two_meanings_and_short_runs(columns, roles, tmp_path):
+    assert guess_columns(tmp_path, columns)[0] == roles
+
+
+def test_a_log_with_no_input_says_what_its_columns_are(tmp_path):
+    with pytest.raises(InputError, match="'setpoint' is a set-point, 'gain' is constant"):
+        guess_columns(tmp_path, {"ms": 20 * K, "setpoint": LEVELS, "gain": 2, "speed": Y})
+
+
+@pytest.mark.parametrize(("rate", "period"), [(1, 2), (10**3, 2), (10**6, 0.0005), (10**9, 0.01)])
+def test_the_size_of_a_date_tells_its_unit(rate, period, tmp_path):
+    stamps = 1_700_000_000 * rate + round(period * rate) * K
+    assert guess_columns(tmp_path, {"t": stamps, "y": Y, "u": U})[1].period == period
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Unnamed: 0,angle,rate,drive", "ms,angle,5V,drive", ",,rate,drive", "ms,rad,rad/s,V", "t,a,b,u,Comment"],
+)
+def test_an_odd_header_is_used(header, tmp_path):
+    (tmp_path / "run.csv").write_text("\n".join(["Rate,50,50,50", header, *ROWS, ""]))
+    table = read_table(tmp_path / "run.csv", "run.csv", LogFormat())
+    assert (",".join(table.heading.names), len(table.lines), table.warnings) == (header, 120, ())
+
+
+@pytest.mark.parametrize(
+    ("header", "separator", "why"),
+    [
+        ("angle,rate,drive", ",", "has 3 names for 4 fields"),
+        ("ms angle rate drive note", " ", "has 5 names for 4 fields"),
+        ("t,1,2,3", ",", "not all of its fields are names"),
+        ("0,1,2,3", ",", "numbers the columns"),
+        (",0,1,2", ",", "numbers the columns"),
+    ],
+)
+def test_a_header_that_is_not_used_gets_a_reason(header, separator, why, tmp_path):
+    (tmp_path / "run.csv").write_text("\n".join([header, *ROWS, ""]).replace(",", separator))
+    runs = guess(tmp_path / "run.csv")[1]
+    assert "line 1 " in runs.warnings[0] and why in runs.warnings[0] and len(runs.values) == 120
+
+
+def test_a_struct_for_each_sample(tmp_path):
+    structs = np.array([tuple(row) for row in TRUTH], dtype=[("a", "f8"), ("b", "f8"), ("u", "f8")])
+    savemat(tmp_path / "run.mat", {"s": structs})
+    keys = {"time": None, "period": 1.0, "states": ["s.a", "s.b"], "inputs": ["s.u"]}
+    assert np.array_equal(read_files(tmp_path, ["run.mat"], **keys).values, TRUTH)
+
+
+RECORDS = [dict(zip(HEADER.split(","), [20 * k, *row], strict=True)) for k, row in enumerate(TRUTH.tolist())]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (CASES / "rows-in-json.json").read_text(),
+        json.dumps(TRUTH.tolist()).replace("],", "],\n"),
+        json.dumps({"y": Y.tolist(), "u": U.tolist()}),
+        json.dumps(RECORDS * 20),
+    ],
+    ids=["nested", "a row a line", "columns", "records"],
+)
+def test_a_json_document_is_named_as_the_cause(text, tmp_path):
+    with pytest.raises(InputError, match="JSON document"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text", [json.dumps(RECORDS, indent=1), "\n".join(map(json.dumps, RECORDS))], ids=len
+)
+def test_json_with_a_name_for_each_number_is_read(text, tmp_path):
+    assert np.array_equal(read(tmp_path, text).values, TRUTH)
