@@ -2,11 +2,12 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +17,21 @@ from .builds import run_job
 from .emit.record import Record
 from .errors import InputError
 from .job import choose_target, inputs_hash, open_job
-from .logs.recording import Recording
+from .logs.arguments import as_count, as_list, as_name, as_path, as_samples, as_toml, as_vector, wrong_type
+from .logs.stacking import stack
 from .output import save
 from .pipeline import generate
 from .program.elements import Elements, to_elements, to_levels, to_real
 from .report.results import Built
 from .spec.load import validate_spec
+from .verify.disk_space import full_disk_explained
 from .verify.host import Library
 from .verify.stored import open_one, verify_stored
 
 StrPath = str | os.PathLike[str]
+
+_LETTERS = {"states": "x", "inputs": "u", "derivatives": "dx", "measured": "v"}
+_NUMBERED = re.compile(r"(?:x|v|column )\d+")
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class CompiledController:
     def __init__(self, record: Record, files: dict[str, bytes], built: Built | None = None) -> None:
         self._record, self._files, self._built, self._program = record, files, built, record.program
         self._instance: Elements | None = None
+        self._labels: tuple[Any, ...] = ()
+        """What pandas called the values of a step, in the arrays of the design."""
         controller, certificate = record.controller, record.certificate
         self.name, self.period, self.decay = record.name, controller.period, controller.decay
         self.K, self.M, self.P = controller.K.copy(), controller.M.copy(), controller.P.copy()
@@ -60,17 +68,31 @@ class CompiledController:
             f"{self.claims['stable']}>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy carries on from the same state, and compiles its own library."""
+        state = {key: value for key, value in vars(self).items() if key != "_library"}
+        return state | {"_instance": None if self._instance is None else self._instance.copy()}
+
     @cached_property
     def _library(self) -> Library:
-        return Library(self._record, self._files)
+        with full_disk_explained():
+            return Library(self._record, self._files)
 
-    def _elements(self, values: ArrayLike) -> Elements:
-        row, ports = np.asarray(values, dtype=np.float64).reshape(1, -1), self._program.inputs
+    def _vector(self, argument: str, values: ArrayLike) -> Array:
+        """In the order of NAME_step. Names that are only numbers can't contradict other labels."""
+        names = [port.name for port in self._program.inputs]
+        if self._labels:
+            return as_vector(argument, values, [self._labels, names])
+        keys = list(values.keys()) if hasattr(values, "keys") else []
+        nameless = all(map(_NUMBERED.fullmatch, names)) and not any(name in keys for name in names)
+        return as_vector(argument, values, [] if nameless else [names])
+
+    def _elements(self, argument: str, values: ArrayLike) -> Elements:
+        row, ports = self._vector(argument, values), self._program.inputs
         if row.size != len(ports):
-            raise InputError(
-                f"got {row.size} values, and need {len(ports)}: {', '.join(port.name for port in ports)}."
-            )
-        return to_elements(row, ports, self._program.format)
+            names = ", ".join(port.name for port in ports)
+            raise InputError(f"{argument}: got {row.size} values, and need {len(ports)}: {names}.")
+        return to_elements(row[None], ports, self._program.format)
 
     def reset(self) -> None:
         """NAME_init."""
@@ -78,16 +100,18 @@ class CompiledController:
 
     def step(self, values: ArrayLike) -> tuple[Array, int]:
         """NAME_step on the states, then any measured terms. Returns the plant's inputs and the status."""
+        elements = self._elements("values", values)
         if self._instance is None:
             self._instance = self._library.instances(1)
-        steps = self._library.run(self._elements(values), self._instance)
+        steps = self._library.run(elements, self._instance)
         return to_real(steps.outputs, self._program.outputs)[0], int(steps.status[0])
 
     def control(self, values: ArrayLike) -> Array:
         """NAME_control: the law alone, with no monitor."""
         if self._record.controller.layout.has_state:
             raise InputError("a controller with history has no stateless law.", "call step.")
-        return np.asarray(to_real(self._library.control(self._elements(values)), self._program.outputs)[0])
+        outputs = self._library.control(self._elements("values", values))
+        return np.asarray(to_real(outputs, self._program.outputs)[0])
 
     def simulate(
         self,
@@ -102,23 +126,36 @@ class CompiledController:
         `sense(x)` returns what the controller is given: the logged states, then any measured terms.
         Without it, that is x itself.
         """
-        instance, states = self._library.instances(1), [np.array(start, dtype=np.float64, ndmin=1)]
+        for argument, function in (("plant", plant), ("sense", plant if sense is None else sense)):
+            if not callable(function):
+                raise wrong_type(argument, function, "a function")
+        steps = as_count("steps", steps)
+        vector = as_vector if sense else self._vector
+        instance, states = self._library.instances(1), [vector("start", start)]
         inputs, status, V = np.empty((steps, len(self.K))), np.empty(steps, np.int64), np.empty(steps)
         for k in range(steps):
             x = states[-1].copy()
-            step = self._library.run(self._elements(sense(x) if sense else x), instance)
+            seen = self._elements(f"at step {k}, sense(x)", sense(x)) if sense else self._elements("start", x)
+            step = self._library.run(seen, instance)
             inputs[k], status[k] = to_real(step.outputs, self._program.outputs)[0], step.status[0]
             V[k] = to_levels(step.levels, self._program)[0]
-            states.append(np.array(plant(x, inputs[k].copy()), dtype=np.float64).ravel())
+            states.append(vector(f"at step {k}, plant(x, u)", plant(x, inputs[k].copy())))
+            if len(states[-1]) != len(x):
+                raise InputError(
+                    f"at step {k}, plant(x, u) has {len(states[-1])} values, and x has {len(x)}.",
+                    "return x one period later.",
+                )
         return Trajectory(np.array(states), inputs, status, V)
 
+    @full_disk_explained()
     def save(self, out_dir: StrPath, *, report: bool = True) -> None:
         """Writes the files of a build."""
         if self._built is None:
             raise InputError("a loaded controller has no log to build from.", "copy its folder.")
-        save(self._built, Path(out_dir), report=report)
+        save(self._built, as_path("out_dir", out_dir), report=report)
 
 
+@full_disk_explained()
 def build(
     spec_path: StrPath,
     out_dir: StrPath,
@@ -130,18 +167,22 @@ def build(
     require: Sequence[str] = (),
 ) -> CompiledController:
     """What `luregen build` does. Raises a LuregenError where that fails."""
-    job = open_job(Path(spec_path), format=format, target=target)
-    built = run_job(job, Path(out_dir), verify=verify, report=report, require=require)
+    path, folder = as_path("spec_path", spec_path), as_path("out_dir", out_dir)
+    claims = [str(claim) for claim in as_list("require", require or (), "claims")]
+    job = open_job(path, format=as_name("format", format), target=as_name("target", target))
+    built = run_job(job, folder, verify=verify, report=report, require=claims)
     return CompiledController(built.record, built.files, built)
 
 
+@full_disk_explained()
 def load(out_dir: StrPath, name: str | None = None) -> CompiledController:
     """Opens an earlier build, after the checks of `luregen verify`."""
-    stored = open_one(Path(out_dir), name)
+    stored = open_one(as_path("out_dir", out_dir), as_name("name", name))
     verify_stored(stored, None)
     return CompiledController(stored.record, stored.files)
 
 
+@full_disk_explained()
 def from_arrays(
     states: ArrayLike,
     inputs: ArrayLike,
@@ -150,7 +191,7 @@ def from_arrays(
     derivatives: ArrayLike | None = None,
     measured: ArrayLike | None = None,
     starts: Sequence[int] = (0,),
-    history: int = 0,
+    history: int | Literal["auto"] = 0,
     name: str = "controller",
     verify: bool = True,
     **tables: Any,
@@ -160,69 +201,30 @@ def from_arrays(
     `starts` holds the first row of each run, where several are stacked. `tables` are the spec's other
     tables, as dicts: `limits={"inputs": [[-1, 1]]}`. The columns are named x1, u1, dx1, v1 and so on.
     """
-    given = {"x": states, "u": inputs, "dx": derivatives, "v": measured}
-    arrays = {letter: _columns(array) for letter, array in given.items() if array is not None}
-    names = {letter: [f"{letter}{k + 1}" for k in range(array.shape[1])] for letter, array in arrays.items()}
-    count = len(arrays["x"])
-    if any(len(array) != count for array in arrays.values()):
-        raise InputError(
-            f"the arrays have {[len(array) for array in arrays.values()]} rows.",
-            "give each one row a sample.",
-        )
-    if list(starts[:1]) != [0] or (np.diff([*starts, count]) <= 0).any():
-        raise InputError(f"starts must rise from 0, and stay below the number of rows, {count}.")
-    table = {key: _plain(value) for key, value in tables.items()}
+    optional = {"derivatives": derivatives, "measured": measured}
+    given = {"states": states, "inputs": inputs} | {k: v for k, v in optional.items() if v is not None}
+    arrays = {argument: as_samples(argument, array) for argument, array in given.items()}
+    names = {
+        argument: [f"{_LETTERS[argument]}{k + 1}" for k in range(len(samples.labels))]
+        for argument, samples in arrays.items()
+    }
+    table = {key: as_toml(key, value) for key, value in tables.items()}
     if "log" in table:
         raise InputError("from_arrays takes no log table.", "use its own arguments.")
     if measured is not None:
-        table["nonlinearity"] = table.get("nonlinearity", {}) | {"measured": names["v"]}
-    log = {
-        "files": ["arrays"],
-        "period": _plain(period),
-        "states": names["x"],
-        "inputs": names["u"],
-        "derivatives": names.get("dx"),
-        "history": history,
-    }
-    spec = validate_spec(table | {"name": name, "log": log}, "from_arrays")
-    values = np.hstack(list(arrays.values()))
-    if len(spec.columns) != values.shape[1]:
-        raise InputError(
-            "nonlinearity.measured names columns that don't exist.", "pass them as the argument `measured`."
-        )
-    recording = Recording(
-        tuple(map(str, spec.columns)),
-        values,
-        np.zeros(values.shape[1]),
-        np.array(starts, dtype=np.int64),
-        float(period),
-    )
+        if not isinstance(nonlinearity := table.get("nonlinearity", {}), dict):
+            raise wrong_type("nonlinearity", nonlinearity, "a dict")
+        table["nonlinearity"] = nonlinearity | {"measured": names.pop("measured")}
+    log = {"files": ["arrays"], "period": as_toml("period", period), "history": as_toml("history", history)}
+    spec = validate_spec(table | {"name": as_toml("name", name), "log": log | names}, "from_arrays")
+    if spec.log.period is None:
+        raise wrong_type("period", period, "the seconds between samples")
+    recording = stack(spec, arrays, starts, spec.log.period)
     target = choose_target(spec, spec.code.target, Path())
-    digest = inputs_hash(
-        spec, target, [hashlib.sha256(values.tobytes() + recording.starts.tobytes()).hexdigest()]
-    )
-    built = generate(spec, recording, target, digest, verify=verify)
-    return CompiledController(built.record, built.files, built)
-
-
-def _columns(array: ArrayLike) -> Array:
-    try:
-        values = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"an array is not a table of finite numbers: {error}", "give one row a sample."
-        ) from None
-    if values.ndim not in (1, 2) or not values.size or not np.isfinite(values).all():
-        raise InputError(
-            f"an array of shape {values.shape} is not a table of finite numbers.", "give one row a sample."
-        )
-    return values.reshape(len(values), -1)
-
-
-def _plain(value: Any) -> Any:
-    """As TOML would give it, with lists for arrays and tuples."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+    digest = hashlib.sha256(recording.values.tobytes() + recording.starts.tobytes()).hexdigest()
+    built = generate(spec, recording, target, inputs_hash(spec, target, [digest]), verify=verify)
+    controller = CompiledController(built.record, built.files, built)
+    labels = [label for key in ("states", "measured") if key in arrays for label in arrays[key].labels]
+    if None not in labels and len(set(labels)) == len(labels):
+        controller._labels = tuple(labels)
+    return controller
