@@ -52,8 +52,11 @@ def _print(as_json: bool, table: dict[str, Any], text: str) -> None:
 @contextlib.contextmanager
 def _reported(as_json: bool) -> Iterator[None]:
     """Turns a failure into its cause, a next step and an exit status."""
+    from .verify.disk_space import full_disk_explained
+
     try:
-        yield
+        with full_disk_explained():
+            yield
     except BrokenPipeError:
         raise
     except Exception as error:
@@ -215,6 +218,11 @@ def init(log: Path, path: Path | None, as_json: bool) -> None:
 
         path = path or Path(f"{log.stem}.toml")
         text = starter_spec(log, path.parent)
+        if any("\ud800" <= character <= "\udfff" for character in text):
+            raise InputError(
+                f"{log}: its name, or that of a folder above it, is not UTF-8, so a spec can't hold it.",
+                "rename it.",
+            )
         if str(path) == "-":
             _print(as_json, {"spec": text}, text.rstrip("\n"))
             return
@@ -243,7 +251,9 @@ def glue(tool: str) -> None:
         .joinpath("luregen.cmake" if tool == "cmake" else "luregen.mk")
     )
     path = Path(str(file)).as_posix()
-    click.echo(path if tool == "cmake" else path.replace(" ", r"\ "))
+    path = path if tool == "cmake" else path.replace(" ", r"\ ")
+    # The file system's own bytes, whatever the locale: UTF-8 on Windows, where only Make wants the code page.
+    click.echo(path if tool == "make" and os.name == "nt" else os.fsencode(path))
 
 
 @main.command()

@@ -1,11 +1,13 @@
 """The commands: what they print, and their exit status."""
 
+import errno
 import json
 import os
 import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 
 import numpy as np
 import pytest
@@ -47,7 +49,7 @@ def test_the_summary_gives_gains_region_evidence_checks_and_files(built):
 
 def test_the_record_has_the_public_keys(built):
     record = json.loads((built[0] / "pendulum.json").read_text())
-    assert (record["format_version"], record["time"], record["period"]) == (1, "discrete", 0.01)
+    assert (record["format_version"], record["time"], record["period"]) == (2, "discrete", 0.01)
     assert [np.shape(record[key]) for key in ("K", "M", "P", "output_error")] == [
         (1, 2),
         (1, 1),
@@ -144,3 +146,25 @@ def test_the_command_that_init_suggests_works_and_its_spec_is_never_replaced(tmp
     command = shlex.split(luregen("init", "Rig's run.csv").stdout.split("then run: ")[1])
     assert "bit for bit" in luregen(*command[1:], "--no-report").stdout
     assert "left as it is" in luregen("init", "Rig's run.csv", status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a file system that takes any bytes as a name")
+def test_init_names_a_file_name_that_is_not_utf_8(tmp_path):
+    log = shutil.copy(EXAMPLES / "pendulum" / "log.csv", tmp_path / os.fsdecode(b"caf\xe9.csv"))
+    assert "is not UTF-8" in luregen("init", log, "-o", tmp_path / "spec.toml", status=2).stderr
+    assert not (tmp_path / "spec.toml").exists()
+
+
+def test_a_full_temporary_folder_is_named(built, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(tempfile, "mkdtemp", full)
+    assert f"temporary folder {tempfile.gettempdir()} is full" in luregen("verify", built[0], status=2).stderr
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_glue_cmake_prints_utf_8_in_any_locale(encoding, tmp_path, monkeypatch):
+    monkeypatch.setattr("importlib.resources.files", lambda _: tmp_path / "Zoë 日本")
+    printed = CliRunner(charset=encoding).invoke(main, ["glue", "cmake"]).stdout_bytes
+    assert printed.decode("utf-8").strip().endswith("/Zoë 日本/glue/luregen.cmake")
