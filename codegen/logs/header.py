@@ -44,7 +44,7 @@ def find_header(
     for place, (number, raw) in enumerate(lines):
         line, guessed = legible(_COMMENT.sub("", raw))
         for rank, cells in enumerate(_readings(line, separator)):
-            own_separator = rank == 0 and separator != " "
+            own_separator = rank == 0 and separator != " " and separator[0] in line
             names = _fit(cells, styles, loose=own_separator)
             matches = len(set(cells) & set(wanted))
             foreign = rank > 0 and separator != " " and len(line.split()) == len(cells) and not matches

@@ -25,6 +25,8 @@ _COMMAND_WORDS = re.compile("cmd|command(ed)?")
 _INDEX_WORDS = re.compile("index|idx|unnamed|id|samples?|seq|row|run|trial|experiment")
 _STAMP_WORDS = re.compile("time|timestamp|stamp|epoch|date|datetime|millis|micros|dt")
 _OTHER_WORDS = re.compile("err|error|status|mode|flags?|crc|checksum")
+_DIAGNOSTIC = "an error, a status or a duration"
+"""Such a column is used only where there are too few others."""
 _ROWS = 20_000
 
 
@@ -54,6 +56,8 @@ def guess_roles(table: Table) -> Roles:
         inputs = commands or still
         signals = sorted(signals + inputs)
     if len(signals) < 2:
+        signals = sorted(signals + [i for i in idle if idle[i] == _DIAGNOSTIC])
+    if len(signals) < 2:
         reasons = ", ".join(
             f"{table.heading.label(i)!r} is {why}" for i, why in idle.items() if i not in signals
         )
@@ -75,35 +79,38 @@ def guess_roles(table: Table) -> Roles:
 
 def _time(table: Table, columns: Mapping[int, Array]) -> int | None:
     """By its name, or else by its even steps. Steps of 1 are a count, unless they are a date's."""
+    names = table.heading.names
     rising = [i for i, values in columns.items() if _rises(values)]
     clocks = [i for i in rising if table.series[i].unit == "clock"]
-    named = [i for i in rising if i not in clocks and is_time_name(table.heading.names[i])]
-    even = [i for i in rising if i not in clocks and _counts_evenly(columns[i])]
-    stamps = [i for i in even if _step(columns[i]) != 1 or np.nanmin(columns[i]) > 1e9]
-    stamps = [i for i in stamps if not _named(table.heading.names[i], _SET_POINT_WORDS)]
-    return next(iter(named + stamps + clocks + [i for i in rising if _is_epoch(columns[i])]), None)
+    named = [i for i in rising if i not in clocks and is_time_name(names[i])]
+    others = [i for i in rising if i not in clocks and not _is_signal_name(names[i])]
+    dates = [i for i in others if _is_epoch(columns[i])]
+    even = [i for i in others if _counts_evenly(columns[i]) and (_step(columns[i]) != 1 or i in dates)]
+    return next(iter(named + even + clocks + dates), None)
 
 
 def _why_no_signal(table: Table, index: int, values: Array) -> str:
-    """Empty where the column may be a state or an input."""
+    """Empty where the column may be a state or an input. A ramp is one, if its name says so."""
     name, words = table.heading.names[index], _words(table.heading.names[index])
     if np.nanmax(values) == np.nanmin(values):
         return "constant"
-    stamp = bool(words and _STAMP_WORDS.fullmatch(words[-1])) and name != "dT"
-    if (
-        stamp
-        or table.series[index].unit == "clock"
-        or (_rises(values) and (is_time_name(name) or _is_epoch(values)))
-    ):
+    timed = bool(words and _STAMP_WORDS.fullmatch(words[-1])) and name != "dT"
+    dated = _is_epoch(values) and not _is_signal_name(name)
+    if table.series[index].unit == "clock" or (_rises(values) and (timed or dated or is_time_name(name))):
         return "a stamp"
     commanded = _named(name, _COMMAND_WORDS) and _named(name, _SENSED_WORDS)
     if commanded or _named(name, _SET_POINT_WORDS) or (name == "r" and "y" in table.heading.names):
         return "a set-point"
     numbered = words and (_INDEX_WORDS.fullmatch(words[0]) or words[-1] in ("index", "idx"))
     counts = is_counter_name(name) and counts_samples(values)
-    if (numbered and _is_index(values)) or counts or _counts_evenly(values):
+    if (numbered and _is_index(values)) or counts or (_counts_evenly(values) and not _is_signal_name(name)):
         return "an index"
-    return "an error or a status" if _named(name, _OTHER_WORDS) else ""
+    is_duration = timed and not _named(name, _INPUT_WORDS)
+    return _DIAGNOSTIC if is_duration or _named(name, _OTHER_WORDS) else ""
+
+
+def _is_signal_name(name: str) -> bool:
+    return any(_named(name, words) for words in (_INPUT_WORDS, _SENSED_WORDS, _SET_POINT_WORDS))
 
 
 def _is_input_name(name: str, names: Sequence[str]) -> bool:

@@ -213,7 +213,8 @@ def _wraps(ticks: Array, nominal: float, moduli: tuple[float, ...]) -> Array:
     steps = np.diff(ticks)
     wraps, back = np.zeros_like(steps), np.flatnonzero(steps < 0)
     elsewhere = ~restarts(ticks, nominal)[back]
-    for modulus in (modulus for modulus in moduli if modulus >= np.ptp(ticks)):
+    spread = np.ptp(np.quantile(ticks, [0.01, 0.99])) if len(back) else 0.0  # Without a few damaged stamps.
+    for modulus in (modulus for modulus in moduli if modulus >= spread):
         unwrapped = steps[back] + modulus
         gap = elsewhere & (unwrapped > nominal) & (unwrapped <= min(16 * nominal, modulus / 16))
         wraps[back[is_regular(unwrapped, nominal) | gap]] = modulus

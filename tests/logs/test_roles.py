@@ -72,6 +72,8 @@ def test_what_is_neither_state_nor_input(others, tmp_path):
     [
         ({"id": Y, "n": np.rint(900 * NOISE), "dT": Y * Y, "u": U}, (None, ["id", "n", "dT"], ["u"])),
         ({"torque_ref": U, "speed": Y, "speed_ref": LEVELS}, (None, ["speed"], ["torque_ref"])),
+        ({"pos": 2 * 10**9 + 3 * K, "u": K % 5 * 10}, (None, ["pos"], ["u"])),
+        ({"error": Y, "pwm_micros": U}, (None, ["error"], ["pwm_micros"])),
         ({"ytrain": LEVELS, "utrain": U}, (None, ["ytrain"], ["utrain"])),
         ({"t": 0.5 * (K % 4), "y": Y, "u": U}, ("t", ["y"], ["u"])),
     ],
@@ -106,6 +108,7 @@ def test_an_odd_header_is_used(header, tmp_path):
     [
         ("angle,rate,drive", ",", "has 3 names for 4 fields"),
         ("ms angle rate drive note", " ", "has 5 names for 4 fields"),
+        ("The rig is at rest", ",", "has 5 names for 4 fields"),
         ("t,1,2,3", ",", "not all of its fields are names"),
         ("0,1,2,3", ",", "numbers the columns"),
         (",0,1,2", ",", "numbers the columns"),

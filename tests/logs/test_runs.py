@@ -72,6 +72,11 @@ def test_a_run_that_fills_the_counter_is_not_joined_to_the_next(tmp_path):
     assert (recording.starts.tolist(), recording.warnings) == ([0, 256, 512], ())
 
 
+def test_one_damaged_stamp_does_not_hide_a_wrap_around(tmp_path):
+    stamps = np.where(K == 90, 999_999, (65_000 + 20 * K) % 2**16)
+    assert read(tmp_path, _lines("ms", stamps)).starts.tolist() == [0, 89]
+
+
 def test_a_counter_in_arrays(tmp_path):
     np.savez(tmp_path / "run.npz", k=K + (K >= 70), angle=TRUTH[:, 0], rate=TRUTH[:, 1], drive=TRUTH[:, 2])
     assert read_files(tmp_path, ["run.npz"], **COUNTED).starts.tolist() == [0, 70]
