@@ -19,7 +19,7 @@ const float RAD_S_PER_COUNT = 14.0F / 1024;
 const float COUNTS_PER_NM = 255 / 0.8F;
 
 static pendulum_t controller;
-static unsigned long lastStepUs;
+static uint32_t lastStepUs;
 
 static void drive(float torque)
 {
@@ -29,6 +29,7 @@ static void drive(float torque)
 
 void setup()
 {
+    Serial.begin(115200);
     pinMode(DIRECTION_PIN, OUTPUT);
     pinMode(EFFORT_PIN, OUTPUT);
     pinMode(LED_BUILTIN, OUTPUT);
@@ -38,10 +39,13 @@ void setup()
 
 void loop()
 {
-    if (micros() - lastStepUs < PENDULUM_PERIOD_US) {
+    const uint32_t elapsedUs = (uint32_t)micros() - lastStepUs;
+    if (elapsedUs < PENDULUM_PERIOD_US) {
         return;
     }
-    lastStepUs += PENDULUM_PERIOD_US;
+    /* After a stall the schedule starts afresh. Missed steps, run back to back, would trip the monitor. */
+    const bool stalled = elapsedUs > PENDULUM_PERIOD_US + PENDULUM_PERIOD_US / 2;
+    lastStepUs += stalled ? elapsedUs : PENDULUM_PERIOD_US;
 
     /* Into variables first, because a conversion macro may read its argument more than once. */
     const float angle = PI + (analogRead(ANGLE_PIN) - MID_SCALE) * RAD_PER_COUNT;
@@ -56,4 +60,8 @@ void loop()
     /* A trip lets go of the motor and lights the LED. Hold the pendulum upright, and press reset. */
     drive(tripped ? 0.0F : PENDULUM_OUT_TORQUE_TO_REAL(out[PENDULUM_OUT_TORQUE]));
     digitalWrite(LED_BUILTIN, tripped ? HIGH : LOW);
+    if (stalled) {
+        Serial.print(F("late/us "));
+        Serial.println(elapsedUs - PENDULUM_PERIOD_US);
+    }
 }
