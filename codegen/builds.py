@@ -10,7 +10,7 @@ from .emit.record import Record
 from .errors import CheckError, InputError, LuregenError
 from .job import Job
 from .logs.read import read_recording
-from .output import bookkeeping, require_free, save, stale_glue
+from .output import bookkeeping, require_current, require_free, save
 from .pipeline import generate, trade_off_curve
 from .report.results import Built
 from .spec.base import suggestion
@@ -34,7 +34,7 @@ def run_job(
 ) -> Built:
     """Nothing is written until every check has passed."""
     spec = job.spec
-    require_free(folder, spec.name)
+    require_free(folder, spec.name, job.sources)
     extra = bookkeeping(job, folder, depfile, stamp, warn)
     recording = read_recording(spec.log, job.path.parent, spec.columns, progress)
     try:
@@ -77,7 +77,6 @@ def check_fresh(job: Job, folder: Path, require: Sequence[str] = ()) -> Record:
         raise CheckError(
             f"{folder} is stale: the spec, a log, an option or luregen's version has changed.", advice
         )
-    if stale := stale_glue(record, folder, arduino=job.spec.code.arduino):
-        raise CheckError(f"{folder} is stale: {stale[0]} is missing or was edited.", advice)
+    require_current(record, folder, arduino=job.spec.code.arduino)
     require_claims(record, require)
     return record

@@ -1,33 +1,73 @@
 """Decide what a build writes, leaves and removes in the output folder."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .emit.depfile import depfile as depfile_text
 from .emit.depfile import is_depfile, misread_by_ninja
-from .emit.folder import build_id, is_foreign, is_generated, is_vacant, remove_if_empty, write_files
-from .emit.glue import ARDUINO_MANIFEST, CMAKE_LISTS, MANIFESTS, glue_files, optional_paths
-from .emit.record import Record, file_hash, to_json
-from .errors import InputError
+from .emit.folder import is_vacant, locked, remove_if_empty, write_files
+from .emit.glue import (
+    ARDUINO_MANIFEST,
+    CMAKE_LISTS,
+    MANIFESTS,
+    SHARED,
+    ZEPHYR_MODULE,
+    glue_files,
+    optional_paths,
+)
+from .emit.ownership import Owner, Ownership
+from .emit.record import GENERATOR, Record, file_hash
+from .emit.stamps import build_id, is_generated, sealed
+from .errors import CheckError, InputError
 from .job import Job
 from .report.results import Built
+from .spec.names import declared
 
 _STAMP_FILE = re.compile(rb"[0-9a-f]{64}\r?\n")
 _LARGEST_DEPFILE = 1 << 20
+_KEEP_OR_RENEW = f"delete it to have it written again, or remove its words '{GENERATOR}' to make it yours."
 
 
-def require_free(folder: Path, name: str) -> None:
+@dataclass(frozen=True)
+class Output:
+    """What one command writes."""
+
+    name: str
+    files: Mapping[str, bytes]
+    """By path within the folder: NAME.h, NAME.c, the glue, and perhaps NAME.json and NAME.html.
+
+    C that no NAME.json vouches for needs `sealed`, or each change of it is reported as an edit.
+    """
+    bookkeeping: Mapping[Path, bytes] = field(default_factory=dict)
+    """Files that may lie anywhere. They are written last."""
+
+
+@dataclass(frozen=True)
+class Written:
+    paths: tuple[Path, ...]
+    changed: tuple[Path, ...]
+
+
+def require_free(folder: Path, name: str, inputs: Sequence[Path] = ()) -> None:
+    """Refuses a folder in which NAME.h, NAME.c or NAME.json can't be written without a loss."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is not a folder.", "pass a folder to -o.")
-    for suffix in (".h", ".c", ".json"):
-        # A record's own mark may be lost to an edit, so its C vouches for it.
-        if is_foreign(path := folder / f"{name}{suffix}") and not (
-            suffix == ".json" and path.is_file() and is_generated(folder / f"{name}.c")
-        ):
+    owners = Ownership(folder, name)
+    for file in (f"{name}.h", f"{name}.c", f"{name}.json"):
+        path = folder / file
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+            raise InputError(f"{path} is an input of this build.", "choose another folder or name.")
+        owner = owners.of(file)
+        if owner is Owner.USER:
             raise InputError(
                 f"{path} exists, and luregen did not write it.", "move it, or choose another folder or name."
+            )
+        if owner is Owner.EDITOR and path.suffix == ".json":
+            raise InputError(
+                f"{path} was edited, or comes from a later release, so it is not replaced.",
+                "move or delete it, and build again.",
             )
     for other in _neighbours(folder, name):
         if other.stem.lower() == name.lower():
@@ -44,7 +84,7 @@ def bookkeeping(
     """The depfile and the stamp file, which may lie anywhere. The stamp comes last, as it vouches for all."""
     name = job.spec.name
     code = [folder / f"{name}{suffix}" for suffix in (".c", ".h", ".json")]
-    others = [folder / file for file in (f"{name}.html", CMAKE_LISTS, *optional_paths(name))]
+    others = [folder / file for file in (f"{name}.html", *SHARED, *optional_paths(name))]
     taken = [*job.sources, *code, *others]
     for option, path in (("--depfile", depfile), ("--stamp", stamp)):
         if path is not None:
@@ -68,41 +108,90 @@ def save(
     extra: Mapping[Path, bytes] | None = None,
     warn: Callable[[str], None] = lambda _: None,
 ) -> Built:
-    """A file of the user's is never replaced. Our own, from other inputs, go when no longer made.
-
-    `extra` comes from `bookkeeping`, and is written last.
-    """
+    """Writes a controller. `extra` comes from `bookkeeping`."""
     name, files = built.record.name, dict(built.files)
-    require_free(folder, name)
     if report:
         from .report.page.document import report_page
 
-        files[f"{name}.html"] = report_page(built).encode()
-    lent = _lent_manifests(folder, name)
-    wanted = {folder / file: content for file, content in files.items() if file not in lent}
-    for path in [path for path in wanted if is_foreign(path) and path != folder / f"{name}.json"]:
-        warn(f"{path} was not written by luregen, so it is left as it is.")
-        del wanted[path]
-    if ARDUINO_MANIFEST in files:
-        for remark in _arduino_remarks(folder):
-            warn(remark)
-    obsolete = _obsolete(folder, built.record, {*files, *lent})
-    changed = write_files({**wanted, **(extra or {})}, [folder / file for file in obsolete])
-    for subfolder in (parent for file in obsolete for parent in file.parents[:-1]):
-        remove_if_empty(folder / subfolder)
-    return replace(built, paths=tuple(wanted), changed=tuple(path for path in changed if path in wanted))
+        files[f"{name}.html"] = sealed(report_page(built)).encode()
+    written = write_output(Output(name, files, extra or {}), folder, warn)
+    return replace(built, paths=written.paths, changed=written.changed)
 
 
-def stale_glue(record: Record, folder: Path, *, arduino: bool) -> list[Path]:
-    """The glue that is missing or edited: what building the same inputs again would write."""
-    lent = _lent_manifests(folder, record.name)
-    return [
-        path
-        for file, text in glue_files(record, record.files, arduino=arduino).items()
-        if file not in lent
-        and not is_foreign(path := folder / file)
-        and (is_vacant(path) or file_hash(path.read_bytes()) != file_hash(text.encode()))
-    ]
+def write_output(output: Output, folder: Path, warn: Callable[[str], None]) -> Written:
+    """Replaces or removes only what luregen wrote and no one changed, and an edited NAME.c or NAME.h."""
+    name = output.name
+    with locked(folder, warn):
+        require_free(folder, name)
+        _require_distinct_symbols(output, folder)
+        owners = Ownership(folder, name)
+        spared = _left_alone(folder, name)
+        files = {file: content for file, content in output.files.items() if file not in spared}
+        outdated = [file for file in _outdated(output, folder) if file not in spared]
+        for file in [*files, *outdated]:
+            if remark := _remark(folder / file, owners.of(file), files.get(file)):
+                warn(remark)
+        if ARDUINO_MANIFEST in output.files:
+            for remark in _arduino_remarks(folder):
+                warn(remark)
+
+        code, report = (f"{name}.h", f"{name}.c"), f"{name}.html"
+        wanted = [file for file in files if file in code or owners.of(file) in (Owner.NOBODY, Owner.LUREGEN)]
+        obsolete = [file for file in outdated if owners.of(file) is Owner.LUREGEN]
+        # The old report goes first and the new one comes last, so a kill leaves none beside other C.
+        withdrawn = [*obsolete, *([report] if report in wanted else [])]
+        contents = {folder / file: files[file] for file in sorted(wanted, key=lambda file: file == report)}
+        changed = write_files({**contents, **output.bookkeeping}, [folder / file for file in withdrawn])
+        for subfolder in (parent for file in obsolete for parent in Path(file).parents[:-1]):
+            remove_if_empty(folder / subfolder)
+    return Written(tuple(contents), tuple(path for path in changed if path in contents))
+
+
+def require_current(record: Record, folder: Path, *, arduino: bool) -> None:
+    """Raises CheckError if the glue is missing or edited, or the report describes another build."""
+    owners, spared = Ownership(folder, record.name), _left_alone(folder, record.name)
+    for file, text in glue_files(record, record.files, arduino=arduino).items():
+        path, owner = folder / file, owners.of(file)
+        if file in spared or owner is Owner.USER:
+            continue
+        if owner is Owner.EDITOR:
+            raise CheckError(f"{folder} is stale: {path} was edited.", _KEEP_OR_RENEW)
+        if not _holds(path, text.encode()):
+            raise CheckError(
+                f"{folder} is stale: {path} is missing or from another build.",
+                "run the same command without --check.",
+            )
+    report = folder / f"{record.name}.html"
+    if not record.inputs_hash.startswith(build_id(report) or ""):
+        raise CheckError(f"{folder} is stale: {report} describes another build.", "move or delete it.")
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and file_hash(path.read_bytes()) == file_hash(content)
+
+
+def _remark(path: Path, owner: Owner, wanted: bytes | None) -> str | None:
+    if owner is Owner.USER and wanted is not None:
+        return f"{path} was not written by luregen, so it is left as it is."
+    if owner is not Owner.EDITOR or (wanted is not None and _holds(path, wanted)):
+        return None
+    if path.suffix in (".c", ".h"):
+        return f"{path} was edited, or its record is lost. It is generated afresh, without any edits."
+    if path.suffix == ".html":
+        return f"{path} was edited, so it is left as it is. It may describe another build: move or delete it."
+    return f"{path} was edited, so it is left as it is: {_KEEP_OR_RENEW}"
+
+
+def _require_distinct_symbols(output: Output, folder: Path) -> None:
+    own = declared(output.name, output.files[f"{output.name}.h"].decode())
+    for other in _neighbours(folder, output.name):
+        header = other.with_suffix(".h").read_text(encoding="utf-8", errors="replace")
+        if shared := sorted(own & declared(other.stem, header)):
+            raise InputError(
+                f"{folder} holds the controller '{other.stem}', and both it and '{output.name}' would "
+                f"define {', '.join(shared)}.",
+                f"give one of them another name, such as '{min(other.stem, output.name, key=len)}_ctrl'.",
+            )
 
 
 def _neighbours(folder: Path, name: str) -> list[Path]:
@@ -114,26 +203,35 @@ def _neighbours(folder: Path, name: str) -> list[Path]:
     ]
 
 
-def _lent_manifests(folder: Path, name: str) -> list[str]:
-    """A library is named after its first controller, and the others leave its manifests alone."""
+def _left_alone(folder: Path, name: str) -> list[str]:
+    """Glue that is not for this build to write.
+
+    A library is named after its first controller, so the others leave its manifests alone. And beside a
+    CMakeLists.txt of the user's, module.yml would make a Zephyr module of the user's project.
+    """
     others = {build_id(path) for path in _neighbours(folder, name)} - {None}
-    return [file for file in MANIFESTS if build_id(folder / file) in others]
+    manifests = [file for file in MANIFESTS if build_id(folder / file) in others]
+    return [*manifests, *([ZEPHYR_MODULE] if Ownership(folder, name).of(CMAKE_LISTS) is Owner.USER else [])]
 
 
-def _obsolete(folder: Path, record: Record, kept: Collection[str]) -> list[Path]:
-    """Within the folder. While the record stays the same, an earlier report is still true, and stays."""
-    path = folder / f"{record.name}.json"
-    if path.is_file() and file_hash(path.read_bytes()) == file_hash(to_json(record).encode()):
-        return []
-    files = (*optional_paths(record.name), f"{record.name}.html")
-    return [Path(file) for file in files if file not in kept and build_id(folder / file)]
+def _outdated(output: Output, folder: Path) -> list[str]:
+    """What only an earlier build made. While nothing else changes, its report is still true, and stays."""
+    record = f"{output.name}.json"
+    witness = record if record in output.files else f"{output.name}.c"
+    unchanged = _holds(folder / witness, output.files[witness])
+    stamp = build_id(folder / f"{output.name}.c")
+    return [
+        file
+        for file in (*optional_paths(output.name), f"{output.name}.html")
+        if file not in output.files and not (unchanged and build_id(folder / file) == stamp)
+    ]
 
 
 def _arduino_remarks(folder: Path) -> Iterator[str]:
     if (folder / "src").is_dir():
         yield f"Arduino will look in {folder / 'src'} and miss the controller: give it a folder of its own."
     for path in sorted(folder.glob("*")):
-        if path.suffix in (".c", ".cpp", ".S") and is_foreign(path):
+        if path.suffix in (".c", ".cpp", ".S") and not is_vacant(path) and not is_generated(path):
             yield f"Arduino will compile {path} as part of the library."
 
 

@@ -15,11 +15,24 @@ from luregen.builds import run_job
 from luregen.job import open_job
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+TOOLS = EXAMPLES.parent / "build/tools"
+GLUE = EXAMPLES.parent / "templates/glue"
 LUREGEN = (sys.executable, "-m", "luregen")
 QUICK = ("--no-report", "--no-verify")
 STRICT = ("-Wall", "-Wextra", "-Werror", "-pedantic", "-Wconversion", "-Wdouble-promotion", "-Wshadow")
 GENERATED = "for generic, discrete time"
 """In the summary of each build of a `write_spec` plant."""
+
+
+def needs_tool(*names: str) -> pytest.MarkDecorator:
+    missing = [name for name in names if not (TOOLS / name / ".installed").exists()]
+    return pytest.mark.skipif(bool(missing), reason=f"`make tools` installs {', '.join(missing)}")
+
+
+def old_cmake(version: str):
+    """A parameter that holds the command."""
+    name = f"cmake-{version}"
+    return pytest.param(TOOLS / name / "cmake/data/bin/cmake", id=name, marks=needs_tool(name))
 
 
 def needs(*tools: str) -> pytest.MarkDecorator:

@@ -11,10 +11,11 @@ from ..errors import InputError
 def depfile(targets: Sequence[Path], sources: Sequence[Path]) -> bytes:
     """Paths stay as they were given, since a build tool matches them by their spelling.
 
-    Each source also gets an empty rule, so that Make carries on after a log is renamed.
+    Each source also gets an empty rule, so that Make carries on after a log is renamed. That rule ends
+    in a space, without which CMake 3.20 to 3.22 take its colon for part of the name.
     """
     names = list(dict.fromkeys(map(_escaped, sources)))
-    lines = [f"{' '.join(map(_escaped, targets))}: {' '.join(names)}", *(f"{name}:" for name in names)]
+    lines = [f"{' '.join(map(_escaped, targets))}: {' '.join(names)}", *(f"{name}: " for name in names)]
     return os.fsencode("\n".join(lines) + "\n")
 
 
@@ -23,7 +24,7 @@ def is_depfile(content: bytes) -> bool:
 
     A compiler's differs: even with -MP, its first source has no empty rule.
     """
-    rule, *empty = content.splitlines() or [b""]
+    rule, *empty = [line.rstrip(b" ") for line in content.splitlines()] or [b""]
     return (
         len(empty) >= 2
         and all(line.endswith(b":") for line in empty)
@@ -33,14 +34,15 @@ def is_depfile(content: bytes) -> bool:
 
 def misread_by_ninja(content: bytes) -> str | None:
     """A character at which Ninja may cut a path in two. It then misses the file, and always rebuilds."""
-    found = re.search(rb"""["&'*<>?^`]""", content)
-    return found[0].decode() if found else None
+    character = re.search(rb"""["&'*<>?^`]""", content)
+    return character[0].decode() if character else None
 
 
 def _escaped(path: Path) -> str:
     text = path.as_posix()
-    if found := re.search(r"[\x00-\x1f\\;|=]", text):
+    if character := re.search(r"[\x00-\x1f\\;|=]", text):
         raise InputError(
-            f"{text!r}: a depfile can't hold the character {found[0]!r}.", "rename the file or its folder."
+            f"{text!r}: a depfile can't hold the character {character[0]!r}.",
+            "rename the file or its folder.",
         )
     return re.sub(r"([ #]|(?<!^[A-Za-z]):|:(?!/))", r"\\\1", text).replace("$", "$$")

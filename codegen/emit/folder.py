@@ -1,18 +1,23 @@
-"""Write into a user's folder: all the files or none, and never over a file that isn't ours."""
+"""Write into a user's folder: all the files or none, and one build at a time."""
 
 import contextlib
 import os
-import re
 import signal
+import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from .record import GENERATOR
+from .stamps import build_id as build_id
+from .stamps import is_generated as is_generated
 
-_HEAD = 1024
+if sys.platform != "win32":
+    import fcntl
+
+_LOCK_SECONDS = 60
+"""A build holds the lock only while it writes, which takes milliseconds."""
 _STAGED = ".luregen-new"
 _ABANDONED_SECONDS = 600
 """A staged file that is younger may belong to a build that runs beside this one."""
@@ -24,57 +29,77 @@ class _Earlier:
     times: tuple[int, int]
 
 
-def _head(path: Path) -> bytes:
-    try:
-        if not path.is_file():  # opening a pipe would wait for a writer
-            return b""
-        with path.open("rb") as file:
-            return file.read(_HEAD)
-    except OSError:
-        return b""
-
-
-def is_generated(path: Path) -> bool:
-    return GENERATOR.encode() in _head(path)
-
-
-def build_id(path: Path) -> str | None:
-    """The start of the inputs' hash, from the stamp of a generated file."""
-    found = re.search(rf"{GENERATOR} \S+ from inputs ([0-9a-f]+)".encode(), _head(path))
-    return found[1].decode() if found else None
-
-
 def is_vacant(path: Path) -> bool:
     """Whether writing here would lose nothing."""
     return not os.path.lexists(path) or (path.is_file() and path.stat().st_size == 0)
 
 
-def is_foreign(path: Path) -> bool:
-    """Whether something of the user's is in the way."""
-    return not is_vacant(path) and not is_generated(path)
-
-
-def write_files(files: Mapping[Path, bytes], obsolete: Iterable[Path] = ()) -> list[Path]:
+def write_files(files: Mapping[Path, bytes], withdrawn: Collection[Path] = ()) -> list[Path]:
     """Returns those that changed. The rest keep their time stamps.
 
-    Every file is first written in full beside its place. Only renames follow, and they are undone if
-    one fails. NAME.c refuses to compile against another build's header, should power fail among them.
+    Every file is first written in full beside its place. Then `withdrawn` are removed, and the files are
+    renamed into place in their order; all is undone if a step fails. A kill can't be undone, so a file that
+    must never stand beside those of another build belongs in `withdrawn`, and late in `files`.
     """
     with _uninterrupted():
         with contextlib.ExitStack() as undo:
-            earlier = {path: _read(path) for path in files}
-            changed = [path for path, old in earlier.items() if old is None or old.content != files[path]]
+            earlier = {path: _read(path) for path in (*files, *withdrawn)}
+            changed = [path for path in files if (old := earlier[path]) is None or old.content != files[path]]
             staged = {path: _stage(path, files[path], undo) for path in changed}
+            for path in withdrawn:
+                if earlier[path] is not None and (path in changed or path not in files):
+                    with _blamed(path):
+                        (_place(path) if path in files else path).unlink()
+                    undo.callback(_restore, path, earlier[path])
             for path, temporary in staged.items():
                 with _blamed(path):
                     temporary.replace(_place(path))
                 undo.callback(_restore, path, earlier[path])
             undo.pop_all()
-        for path in obsolete:
-            _remove(path)
         for folder in {path.parent for path in files}:
             _sweep(folder)
     return changed
+
+
+@contextlib.contextmanager
+def locked(folder: Path, warn: Callable[[str], None]) -> Iterator[None]:
+    """Keeps other builds out of the folder, which is made if need be. A kill leaves no lock behind."""
+    with contextlib.ExitStack() as release:
+        start, said = time.monotonic(), False
+        while not _try_lock(folder, release):
+            waited = time.monotonic() - start
+            if waited > _LOCK_SECONDS:
+                raise InputError(
+                    f"another build has held {folder} for {_LOCK_SECONDS} s.",
+                    "let it finish or stop it, and build again.",
+                )
+            if waited > 1 and not said:
+                warn(f"waiting for another build to finish writing {folder}.")
+                said = True
+            time.sleep(0.02)
+        yield
+
+
+def _try_lock(folder: Path, release: contextlib.ExitStack) -> bool:
+    with _blamed(folder):
+        _make_folder(folder, release)
+        if sys.platform == "win32":
+            # Windows can't lock a folder, but it deletes this file when the process ends in any way.
+            try:
+                handle = os.open(folder / ".luregen-lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+            except FileExistsError:
+                return False
+        else:
+            handle = os.open(folder, os.O_RDONLY)
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                os.close(handle)
+                return False
+            except OSError:
+                pass  # NFS can't lock a folder. Builds that take turns there must still work.
+        release.callback(os.close, handle)
+    return True
 
 
 @contextlib.contextmanager
@@ -101,12 +126,16 @@ def _read(path: Path) -> _Earlier | None:
         return _Earlier(path.read_bytes(), (status.st_atime_ns, status.st_mtime_ns))
 
 
+def _make_folder(folder: Path, undo: contextlib.ExitStack) -> None:
+    for missing in reversed([path for path in (folder, *folder.parents) if not path.exists()]):
+        missing.mkdir(exist_ok=True)
+        undo.callback(remove_if_empty, missing)
+
+
 def _stage(path: Path, content: bytes, undo: contextlib.ExitStack) -> Path:
     with _blamed(path):
         place = _place(path)
-        for folder in reversed([folder for folder in place.parents if not folder.exists()]):
-            folder.mkdir(exist_ok=True)
-            undo.callback(remove_if_empty, folder)
+        _make_folder(place.parent, undo)
         temporary = place.with_name(f".{place.name}.{os.getpid()}{_STAGED}")
         undo.callback(_remove, temporary)
         with temporary.open("wb") as file:

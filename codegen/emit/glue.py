@@ -1,31 +1,69 @@
-"""Build glue that goes beside the C: a CMakeLists.txt, and what makes the folder an Arduino library."""
+"""Build glue that goes beside the C: for CMake, ESP-IDF and Zephyr, and for Arduino and PlatformIO."""
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError
 from ..model.signals import Signal
 from .header import stamp
 from .record import GENERATOR, Record
 from .render import render
+from .stamps import UNSEALED_RELEASE, sealed
 from .syntax import macro_names
 
 CMAKE_LISTS = "CMakeLists.txt"
+ZEPHYR_MODULE = "zephyr/module.yml"
+SHARED = (CMAKE_LISTS, ZEPHYR_MODULE)
 ARDUINO_MANIFEST = "library.properties"
 MANIFESTS = (ARDUINO_MANIFEST, "library.json")
 """A folder has one of each, however many controllers it holds. Each serves them all."""
 
 
+@dataclass(frozen=True)
+class Package:
+    """All that the glue needs to know of the NAME.c and NAME.h that it serves."""
+
+    name: str
+    version: str
+    stamp: str
+    sentence: str
+    """What the C does, for a library's manifests."""
+    headers: Sequence[str]
+    sketch: str | None
+    """An example, with the stamp near its top. With one, the folder is an Arduino library too."""
+
+
+def package_glue(package: Package) -> dict[str, str]:
+    """By path within the output folder."""
+    if package.sketch is not None and package.name.lower() == "library":
+        raise InputError(
+            f"the record {package.name}.json would take the place of PlatformIO's library.json.",
+            "give the spec another name.",
+        )
+    files = _shared_files("glue", package.version, SHARED) | _library_files("glue", package)
+    return {file: sealed(text) for file, text in files.items()}
+
+
 def glue_files(record: Record, code: Iterable[str], *, arduino: bool) -> dict[str, str]:
-    """By path within the output folder. `code` names NAME.h and NAME.c."""
-    # With nothing of one controller in it, this is the same from every build that shares the folder.
-    stamp_line = f"{GENERATOR} {record.version}. Do not edit."
-    files = {CMAKE_LISTS: render(f"glue/{CMAKE_LISTS}.j2", stamp=stamp_line)}
-    return files | _library(record, code) if arduino else files
+    """The glue of a controller. `code` names NAME.h and NAME.c."""
+    sketch = render("glue/NAME_loop.ino.j2", **_sketch_context(record)) if arduino else None
+    return package_glue(_controller_package(record, code, sketch))
+
+
+def unsealed_glue(record: Record | None) -> dict[str, str]:
+    """What release 0.1.0 wrote beside this record. Its files have no checksum, so they are compared whole."""
+    templates = f"glue/{UNSEALED_RELEASE}"
+    files = _shared_files(templates, UNSEALED_RELEASE, [CMAKE_LISTS])
+    if record is None or record.version != UNSEALED_RELEASE:
+        return files
+    sketch = render(f"{templates}/NAME_loop.ino.j2", **_sketch_context(record))
+    return files | _library_files(templates, _controller_package(record, [f"{record.name}.h"], sketch))
 
 
 def optional_paths(name: str) -> tuple[str, ...]:
-    """The glue that only some builds of this controller write."""
+    """The glue that only some builds of this name write."""
     return (*MANIFESTS, _sketch_path(name))
 
 
@@ -34,26 +72,37 @@ def _sketch_path(name: str) -> str:
     return f"examples/{name}_loop/{name}_loop.ino"
 
 
-def _library(record: Record, code: Iterable[str]) -> dict[str, str]:
-    if record.name.lower() == "library":
-        raise InputError(
-            f"the record {record.name}.json would take the place of PlatformIO's library.json.",
-            "give the spec another name.",
-        )
+def _shared_files(templates: str, version: str, files: Iterable[str]) -> dict[str, str]:
+    """With nothing of one controller in them, these are the same from every build that shares the folder."""
+    stamp_line = f"{GENERATOR} {version}. Do not edit."
+    return {file: render(f"{templates}/{file}.j2", stamp=stamp_line) for file in files}
+
+
+def _library_files(templates: str, package: Package) -> dict[str, str]:
+    if package.sketch is None:
+        return {}
+    # Both tools want three numbers, with none of Python's suffixes.
+    version = ".".join([*re.findall(r"\d+", package.version), "0", "0"][:3])
+    context = vars(package) | {"version": version}
+    manifests = {file: render(f"{templates}/{file}.j2", **context) for file in MANIFESTS}
+    return manifests | {_sketch_path(package.name): package.sketch}
+
+
+def _controller_package(record: Record, code: Iterable[str], sketch: str | None) -> Package:
+    sentence = f"State feedback in {record.program.format_name}, with a Lyapunov monitor."
+    headers = [file for file in code if file.endswith(".h")]
+    return Package(record.name, record.version, stamp(record), sentence, headers, sketch)
+
+
+def _sketch_context(record: Record) -> dict[str, Any]:
     signals = record.controller.signals
-    context = {
+    return {
         "stamp": stamp(record),
         "name": record.name,
         "NAME": record.name.upper(),
-        # Both tools want three numbers, with none of Python's suffixes.
-        "version": ".".join([*re.findall(r"\d+", record.version), "0", "0"][:3]),
-        "sentence": f"State feedback in {record.program.format_name}, with a Lyapunov monitor.",
-        "headers": [file for file in code if file.endswith(".h")],
         "inputs": _described(signals.states + signals.measured),
         "outputs": _described(signals.inputs),
     }
-    manifests = {file: render(f"glue/{file}.j2", **context) for file in MANIFESTS}
-    return manifests | {_sketch_path(record.name): render("glue/NAME_loop.ino.j2", **context)}
 
 
 def _described(signals: Sequence[Signal]) -> list[dict[str, str]]:

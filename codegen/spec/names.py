@@ -1,4 +1,4 @@
-"""Which names can prefix C symbols, macros and files on every system."""
+"""Which names can prefix C symbols, macros and files on every system, and beside each other."""
 
 import re
 
@@ -37,3 +37,9 @@ def check_name(name: str) -> str:
         if clashes:
             raise ValueError(f"{name!r} {what}: use another, such as '{name}_ctrl'")
     return name
+
+
+def declared(name: str, header: str) -> set[str]:
+    """The types, functions and macros of NAME.h. They are read from its text, so none can be forgotten."""
+    code = re.sub(r"/\*.*?\*/", " ", header, flags=re.DOTALL)
+    return set(re.findall(rf"\b(?:{re.escape(name)}|{re.escape(name.upper())})_\w+", code))

@@ -4,8 +4,9 @@
 #                          [FORMAT <format>] [TARGET <processor or its .toml>] [REQUIRE <claim>...]
 #                          [SELF_TEST] [NO_VERIFY] [NO_REPORT])
 #
-# <target> becomes a static library; if it exists, the controller is added to it. The files go to
-# luregen/<target>/<name> in the current binary folder, where <name> is the spec's `name`.
+# <target> becomes a static library, compiled with the flags of whatever links it; if it exists, the controller
+# is added to it. The files go to luregen/<target>/<name> in the current binary folder, where <name> is the
+# spec's `name`.
 #
 #   LUREGEN_EXECUTABLE  the luregen command; default: found on PATH
 #   LUREGEN_HOST_CC     the compiler that verifies the C on this machine; default: found by luregen
@@ -15,6 +16,7 @@ if(CMAKE_VERSION VERSION_LESS 3.20)
 endif()
 cmake_policy(PUSH)
 cmake_policy(VERSION 3.20...3.25)
+include("${CMAKE_CURRENT_LIST_DIR}/library.cmake")
 
 find_program(LUREGEN_EXECUTABLE luregen NO_CMAKE_FIND_ROOT_PATH REQUIRED DOC "The luregen command")
 set(LUREGEN_HOST_CC "" CACHE STRING "The C compiler that luregen verifies with; empty: cc, gcc or clang")
@@ -42,8 +44,12 @@ function(luregen_add_controller target)
   set(forget "")
   if(CMAKE_GENERATOR MATCHES "Makefiles")
     # CMake merges each depfile into this one, where a renamed log would stay missing for ever.
-    set(merged "${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${generator}.dir/compiler_depend.internal")
-    set(forget COMMAND "${CMAKE_COMMAND}" -E rm -f "${merged}")
+    set(merged "${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/${generator}.dir/compiler_depend")
+    set(forget COMMAND "${CMAKE_COMMAND}" -E rm -f "${merged}.internal")
+    if("${spec}" IS_NEWER_THAN "${folder}.stamp")
+      # The command will run anyway, unless Make first misses a former log with a % in its name.
+      file(REMOVE "${folder}.d" "${merged}.internal" "${merged}.make")
+    endif()
     # Make has no rule for a byproduct, but deleting one changes the time of its folder.
     set(watched "${folder}")
     add_custom_command(
@@ -65,11 +71,17 @@ function(luregen_add_controller target)
   add_custom_target("${generator}" DEPENDS "${folder}.stamp")
 
   if(NOT TARGET "${target}")
-    add_library("${target}" STATIC)
-    set_target_properties("${target}" PROPERTIES C_STANDARD 99)
+    _luregen_is_reserved("${target}" reserved)
+    if(reserved)
+      message(WARNING "luregen_add_controller: the target ${target} hides a system library or target: rename it")
+    endif()
+    _luregen_add_library("${target}")
   endif()
+  _luregen_claim_names("${target}" "${name}")
   set(sources "${folder}/${name}.c" "${folder}/${name}.h")
   set_source_files_properties(${sources} TARGET_DIRECTORY "${target}" PROPERTIES GENERATED TRUE)
+  _luregen_float_options(float_options)
+  set_property(SOURCE ${sources} TARGET_DIRECTORY "${target}" APPEND PROPERTY COMPILE_OPTIONS ${float_options})
   target_sources("${target}" PRIVATE ${sources})
   target_include_directories("${target}" PUBLIC "$<BUILD_INTERFACE:${folder}>")
   add_dependencies("${target}" "${generator}")

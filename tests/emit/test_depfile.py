@@ -74,3 +74,7 @@ def test_ours_is_told_from_others():
     assert is_depfile(depfile([Path("a.c"), Path("a.h")], [Path("spec.toml"), *map(Path, NAMES)]))
     for other in (b"", b"notes\n", b"all: spec.toml log.csv\n", b"a.o: a.c a.h b.h\na.h:\nb.h:\n"):
         assert not is_depfile(other)
+
+
+def test_that_of_the_first_release_is_still_ours():
+    assert is_depfile(b"stamp: spec.toml log.csv\nspec.toml:\nlog.csv:\n")

@@ -5,12 +5,10 @@ import json
 import pytest
 
 from luregen import InputError, __version__
-from luregen.emit.record import from_json
-from luregen.output import stale_glue
 from luregen.verify.stored import record_names
-from tests.projects import build, contents, edit, needs, run, snapshot, write_spec
+from tests.projects import build, contents, edit, snapshot, write_spec
 
-PLAIN = {"CMakeLists.txt", "motor.c", "motor.h", "motor.json"}
+PLAIN = {"CMakeLists.txt", "motor.c", "motor.h", "motor.json", "zephyr/module.yml"}
 LIBRARY = {"library.properties", "library.json", "examples/motor_loop/motor_loop.ino"}
 
 
@@ -43,7 +41,8 @@ def test_a_library_has_stamped_manifests_and_one_source(spec, out):
 def test_glue_that_is_no_longer_made_goes(spec, out):
     build(spec, out, arduino=True)
     build(spec, out)
-    assert {path.name for path in out.iterdir()} == PLAIN
+    assert contents(out).keys() == PLAIN
+    assert not (out / "examples").exists()
 
 
 def test_a_users_glue_is_neither_replaced_nor_removed(spec, out):
@@ -57,7 +56,7 @@ def test_a_users_glue_is_neither_replaced_nor_removed(spec, out):
     ]
     build(spec, out)
     assert mine.items() <= contents(out).items()
-    assert contents(out).keys() == PLAIN | mine.keys()
+    assert contents(out).keys() == PLAIN - {"zephyr/module.yml"} | mine.keys()
 
 
 def test_deleting_its_first_line_takes_a_file_over(spec, out):
@@ -90,14 +89,22 @@ def test_controllers_in_one_folder_leave_each_other_alone(spec, out, both):
     assert record_names(out) == ["fan", "motor"]
 
 
-def test_stale_glue_is_found(spec, out):
-    build(spec, out, arduino=True)
-    record = from_json((out / "motor.json").read_bytes(), "motor.json")
-    assert stale_glue(record, out, arduino=True) == []
-    edit(out / "CMakeLists.txt", "STATIC", "SHARED")
-    (out / "library.properties").unlink()
-    (out / "library.json").write_text("{}")
-    assert stale_glue(record, out, arduino=True) == [out / "CMakeLists.txt", out / "library.properties"]
+@pytest.mark.parametrize("other", ["motor_level", "motor_value", "motor_status", "motor_in"])
+def test_a_pair_that_would_define_one_name_twice_is_refused_and_the_advice_works(tmp_path, out, other):
+    spec = write_spec(tmp_path, columns=("level", "speed", "volts"))
+    second = write_spec(tmp_path / "other", other)
+    build(spec, out)
+    before = snapshot(out)
+    symbol = "MOTOR_IN_LEVEL_SCALE" if other == "motor_in" else f"{other}_t"
+    with pytest.raises(InputError, match=f"would define {symbol}") as caught:
+        build(second, out)
+    assert snapshot(out) == before
+
+    assert "'motor_ctrl'" in caught.value.advice
+    edit(spec, '"motor"', '"motor_ctrl"')
+    for renamed in (spec, second):
+        build(renamed, tmp_path / "both")
+    assert record_names(tmp_path / "both") == ["motor_ctrl", other]
 
 
 def test_names_that_would_clash_are_refused(spec, out):
@@ -108,24 +115,3 @@ def test_names_that_would_clash_are_refused(spec, out):
     with pytest.raises(InputError, match="library"):
         build(write_spec(spec.parent, "library"), out, arduino=True)
     assert snapshot(out) == before
-
-
-@needs("cmake", "ninja", "cc", "c++")
-def test_add_subdirectory_gives_a_library_for_each_controller(tmp_path, spec, out):
-    build(spec, out)
-    (out / "mine.c").write_text("#error not a controller\n")
-    (tmp_path / "main.cpp").write_text(
-        '#include "motor.h"\n#include "fan.h"\n'
-        "int main() { motor_t m; fan_t f; motor_init(&m); fan_init(&f); }\n"
-    )
-    (tmp_path / "CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.20)\nproject(app CXX)\n"
-        f'add_executable(fan main.cpp)\nadd_subdirectory("{out.name}" generated)\n'
-        "target_link_libraries(fan PRIVATE motor $<TARGET_NAME_IF_EXISTS:luregen::fan>)\n",
-        encoding="utf-8",
-    )
-    run("cmake", "-S.", "-Bbuild", "-GNinja", cwd=tmp_path)
-    build(write_spec(tmp_path, "fan"), out, format="q15")
-    assert "libluregen_fan.a" in run("cmake", "--build", "build", cwd=tmp_path)
-    run(tmp_path / "build/fan", cwd=tmp_path)
-    assert "no work to do" in run("cmake", "--build", "build", cwd=tmp_path)

@@ -2,7 +2,19 @@
 
 import pytest
 
-from tests.projects import GENERATED, LUREGEN, drop_last_row, edit, needs, run, snapshot, write_spec
+from tests.emit.processors import CROSS, MAIN, TWO_PROCESSORS, check_processors
+from tests.projects import (
+    GENERATED,
+    LUREGEN,
+    drop_last_row,
+    edit,
+    needs,
+    old_cmake,
+    run,
+    snapshot,
+    write_spec,
+)
+from tests.warm import warm_luregen
 
 pytestmark = needs("cmake", "cc")
 GENERATORS = [
@@ -23,40 +35,42 @@ def project(tmp_path):
     return tmp_path / "mon projet é"
 
 
-def _configure(project, glue, body, *options, languages="C", status=0):
+def _configure(project, glue, body, *options, languages="C", status=0, cmake="cmake"):
     (project / "CMakeLists.txt").write_text(
         f'cmake_minimum_required(VERSION 3.16)\nproject(app {languages})\ninclude("{glue}")\n{body}\n',
         encoding="utf-8",
     )
-    return " ".join(run("cmake", "-S.", "-Bbuild", *options, cwd=project, status=status).split())
+    options = (*options, f"-DLUREGEN_EXECUTABLE={warm_luregen()}")
+    return " ".join(run(cmake, "-S.", "-Bbuild", *options, cwd=project, status=status).split())
 
 
-def _build(project):
-    return run("cmake", "--build", "build", cwd=project)
+def _build(project, cmake="cmake"):
+    return run(cmake, "--build", "build", cwd=project)
 
 
+@pytest.mark.parametrize("cmake", ["cmake", old_cmake("3.20.5")])
 @pytest.mark.parametrize("generator", GENERATORS)
-def test_the_program_follows_its_log(project, glue, generator):
-    spec = write_spec(project, log="essai n°1.csv")
+def test_the_program_follows_its_log(project, glue, generator, cmake):
+    spec = write_spec(project, log="essai n°1 5%.csv")
     (project / "main.c").write_text(PRINT_ID)
     body = (
         "luregen_add_controller(control SPEC motor.toml NO_VERIFY NO_REPORT)\n"
         "add_executable(app main.c)\ntarget_link_libraries(app PRIVATE control)"
     )
-    assert "Warning" not in _configure(project, glue, body, "-G", generator)
-    assert GENERATED in _build(project)
+    assert "Warning" not in _configure(project, glue, body, "-G", generator, cmake=cmake)
+    assert GENERATED in _build(project, cmake)
     first = run(project / "build/app", cwd=project)
-    assert GENERATED not in _build(project)
+    assert GENERATED not in _build(project, cmake)
 
-    drop_last_row(project / "essai n°1.csv")
-    assert GENERATED in _build(project)
+    drop_last_row(project / "essai n°1 5%.csv")
+    assert GENERATED in _build(project, cmake)
     assert run(project / "build/app", cwd=project) != first
 
     linked = (project / "build/app").stat().st_mtime_ns
-    (project / "essai n°1.csv").rename(project / "new.csv")
-    edit(spec, "essai n\\u00b01.csv", "new.csv")
-    assert GENERATED in _build(project)
-    assert GENERATED not in _build(project)
+    (project / "essai n°1 5%.csv").rename(project / "new.csv")
+    edit(spec, "essai n\\u00b01 5%.csv", "new.csv")
+    assert GENERATED in _build(project, cmake)
+    assert GENERATED not in _build(project, cmake)
     assert (project / "build/app").stat().st_mtime_ns == linked
 
 
@@ -116,3 +130,38 @@ def test_a_spec_without_a_usable_name_is_refused(project, glue):
     edit(write_spec(project), '"motor"', '"my motor"')
     body = "luregen_add_controller(c SPEC motor.toml)"
     assert "needs a line name =" in _configure(project, glue, body, "-GNinja", status=1)
+
+
+@needs("ninja")
+@pytest.mark.parametrize(
+    ("second", "target", "message"),
+    [
+        ("tank_level", "a", "tank (in a) and tank_level both define tank_level_t: rename one"),
+        ("tank_level", "b", "RENAME_ONE_OF_THE_CONTROLLERS_THAT_DEFINE_tank_level_t"),
+        ("tank_level", "app", "RENAME_ONE_OF_THE_CONTROLLERS_THAT_DEFINE_tank_level_t"),
+        ("tank", "b", "RENAME_ONE_OF_THE_CONTROLLERS_THAT_DEFINE_"),
+    ],
+)
+def test_names_that_clash_in_one_program_are_refused(project, glue, second, target, message):
+    write_spec(project, "tank")
+    write_spec(project, second)
+    (project / "main.c").touch()
+    body = (
+        "add_executable(app main.c)\nluregen_add_controller(a SPEC tank.toml)\n"
+        f"luregen_add_controller({target} SPEC {second}.toml)\n"
+        "target_link_libraries(app PRIVATE a $<TARGET_NAME_IF_EXISTS:b>)"
+    )
+    assert message in _configure(project, glue, body, "-GNinja", status=1)
+
+
+@needs("ninja", "arm-none-eabi-gcc")
+def test_two_programs_get_the_controller_for_their_own_processors(project, glue):
+    write_spec(project / "control")
+    (project / "control/CMakeLists.txt").write_text(
+        "luregen_add_controller(motor SPEC motor.toml NO_VERIFY NO_REPORT)\n"
+        "target_compile_definitions(motor PRIVATE OWN)"
+    )
+    (project / "main.c").write_text(MAIN)
+    _configure(project, glue, f"add_subdirectory(control)\n{TWO_PROCESSORS}", "-GNinja", CROSS)
+    _build(project)
+    check_processors(project)

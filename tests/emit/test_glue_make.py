@@ -3,6 +3,7 @@
 import pytest
 
 from tests.projects import GENERATED, LUREGEN, edit, needs, run, write_spec
+from tests.warm import warm_luregen
 
 pytestmark = needs("make", "cc")
 
@@ -34,7 +35,7 @@ def _write(project, glue, spec="réglage.toml", folder="./généré/"):
 
 def _make(project, *arguments):
     """Whether it generated, and whether it linked."""
-    printed = run("make", "-j2", *arguments, cwd=project, CC="a-cross-compiler")
+    printed = run("make", "-j2", *arguments, cwd=project, CC="a-cross-compiler", LUREGEN=warm_luregen())
     assert "make: ***" not in printed
     assert "warning" not in printed
     return GENERATED in printed, "LINKED" in printed
@@ -87,3 +88,43 @@ def test_two_controllers_share_a_prefix_and_a_folder(project, glue):
 def test_a_wrong_call_is_explained(project, glue, spec, folder, message):
     _write(project, glue, spec, folder)
     assert message in run("make", cwd=project, status=2)
+
+
+def test_a_log_with_a_percent_sign_can_be_renamed(project, glue):
+    spec = write_spec(project, log="duty 5%.csv")
+    _write(project, glue, spec.name)
+    assert _make(project, "OPTIONS=--no-verify") == (True, True)
+    assert _make(project, "OPTIONS=--no-verify") == (False, False)
+    (project / "duty 5%.csv").rename(project / "new.csv")
+    edit(spec, "duty 5%.csv", "new.csv")
+    assert _make(project, "OPTIONS=--no-verify") == (True, False)
+
+
+@needs("localedef")
+def test_the_name_is_read_in_a_turkish_locale(project, glue, tmp_path):
+    """There, the range a-z leaves out i."""
+    run("localedef", "-i", "tr_TR", "-f", "ISO-8859-9", tmp_path / "tr_TR", cwd=project)
+    _write(project, glue, write_spec(project, "Impeller_i").name, "out")
+    planned = run("make", "--dry-run", cwd=project, LOCPATH=str(tmp_path), LC_ALL="tr_TR")
+    assert "main.c out/Impeller_i.c" in planned
+
+
+@pytest.mark.parametrize("flags", [[], ["CFLAGS=-Ofast"]])
+def test_only_the_controller_is_compiled_without_fast_math(project, glue, flags):
+    (project / "main.c").write_text("#ifndef __FAST_MATH__\n#error\n#endif\n")
+    (project / "Makefile").write_text(
+        f"include {glue}\n$(call luregen_add_controller,c,réglage.toml,out,--no-report --no-verify)\n"
+        "CFLAGS = -Ofast\nall: main.o $(c_SOURCES:.c=.o)\n",
+        encoding="utf-8",
+    )
+    run("make", "CC=cc", *flags, cwd=project, LUREGEN=warm_luregen())
+    assert (project / "out/motor.o").exists()
+
+
+def test_names_that_clash_under_one_prefix_are_refused(project, glue):
+    write_spec(project, "motor_level")
+    _write(project, glue)
+    edit(
+        project / "Makefile", "\napp:", "$(call luregen_add_controller,control,motor_level.toml,other)\napp:"
+    )
+    assert "motor and motor_level both define motor_level_t" in run("make", cwd=project, status=2)

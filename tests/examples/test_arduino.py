@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.projects import EXAMPLES, LUREGEN, build, edit, needs, run, write_spec
+from tests.projects import EXAMPLES, build, edit, needs, run, write_spec
+from tests.warm import warm_luregen
 
 HARDWARE = Path("/usr/share/arduino/hardware")
 pytestmark = [
@@ -48,7 +49,7 @@ def _first_line(image):
 
 def test_the_example_sketch(tmp_path):
     options = ["--format", "q15", "--target", "avr", "--arduino", "--no-report", "-o", "libraries/pendulum"]
-    run(*LUREGEN, "build", EXAMPLES / "pendulum/pendulum.toml", *options, cwd=tmp_path)
+    run(warm_luregen(), "build", EXAMPLES / "pendulum/pendulum.toml", *options, cwd=tmp_path)
     image = _compile(EXAMPLES / "arduino/balance/balance.ino", tmp_path)
     assert " b controller\n" in run("avr-nm", "--demangle", image, cwd=tmp_path)
 
