@@ -22,6 +22,7 @@ def install(tmp_path, monkeypatch):
     path = os.environ["PATH"]
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.chdir(tmp_path)  # after a failed load, ctypes runs cc in the current folder
     monkeypatch.setattr("luregen.verify.compiler.find_spec", lambda name: None)
 
     def script(name, body):
