@@ -1,7 +1,8 @@
 """Simulated rigs, with the sensors that a product would have. Four plants are other people's code.
 
 `reset(0)` is rest at the set-point `y0`, and `reset(1)` is where the machine must start. `y1` is a second
-set-point. `sense` is what the sensors give, and `truth` the same with no error. `load = 1` applies a constant load.
+set-point. `sense` is what the sensors give, and `truth` the same with no error.
+`load = 1` applies a constant load.
 """
 
 # ruff: noqa: RUF012 - a rig's class attributes are its data sheet, which nothing changes.
@@ -113,7 +114,7 @@ class Pendulum(Rig):
 
 
 class Pole(Rig):
-    """MuJoCo's InvertedPendulum-v5, with two encoders. Start: 0.1 rad. Load: 5 N. It is logged in short falls."""
+    """MuJoCo's InvertedPendulum-v5: two encoders, logged in short falls. Start: 0.1 rad. Load: 5 N."""
 
     outputs, inputs, period, tol, falls = ["x", "angle"], ["u"], 0.04, 0.02, True
     y0, y1, y_limits, u_limits = [0, 0], [0.3], [[-0.9, 0.9], [-0.4, 0.4]], [[-3, 3]]
@@ -136,7 +137,7 @@ class Pole(Rig):
 
 
 class Motor(Rig):
-    """gym-electric-motor's Cont-SC-PermExDc-v0, with a tachometer and a shunt. Start: standstill. Load: 10 N m."""
+    """gym-electric-motor's Cont-SC-PermExDc-v0, with two sensors. Start: standstill. Load: 10 N m."""
 
     outputs, inputs, period, steps, tol = ["speed", "current"], ["duty"], 5e-4, 600, 1.0
     y0, y1, u0, y_limits, u_limits = [100, 0], [130], [0.275], [[-20, 220], [-210, 210]], [[-1, 1]]
@@ -185,7 +186,7 @@ class Buck(Rig):
 
 
 class Maglev(Rig):
-    """z'' = g - k i^2 / z^2, with a 3 ms coil and only the gap (mm) measured. Start: 14 mm. Load: 10 % more mass."""
+    """z'' = g - k i^2 / z^2, a 3 ms coil, and only the gap measured. Start: 14 mm. Load: 10 % more mass."""
 
     outputs, inputs, period, steps, tol, falls = ["gap"], ["amps"], 0.002, 600, 0.1, True
     y0, y1, u0, y_limits, u_limits = [10], [11], [1], [[4, 16]], [[0, 2.5]]
