@@ -123,9 +123,8 @@ class Bounds:
         )
 
     def _input_rounding(self, port: Port) -> Fraction:
-        return Fraction(port.scale) * rounding_error(
-            self.program.format, Interval.between(port.low, port.high)
-        )
+        nearest = rounding_error(self.program.format, Interval.between(port.low, port.high))
+        return Fraction(port.scale) * (nearest + abs(Fraction(port.conversion_error)))
 
     def _seen_errors(self, states: Exact, measured: Exact) -> Exact:
         """The largest errors in [x; v(t)] that those cause. A chain passes on no more than it gets."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Literal
 
 from ..errors import CheckError, NoCertificateError
 from ..model.controller import Controller
@@ -13,12 +12,11 @@ from ..program.program import Program
 from ..rational import float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
+from .claims import CLAIMS as CLAIMS
+from .claims import Grade, grades
 from .decrease import Decrease
 from .monitor import is_well_formed, make_monitor
 from .thresholds import is_sound, make_test, needs
-
-Grade = Literal["proved", "statistical", "simulated", "none"]
-CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
 
 _REBUILD = "build again from the spec."
 _HEADROOM = 1 + Fraction(1, 10**4)
@@ -68,7 +66,7 @@ def certify(
         level=level,
         slack=slack,
         output_error=tuple(float_above(error * _HEADROOM) for error in bounds.output_errors),
-        claims=_claims(controller, level, slack, simulated),
+        claims=grades(controller, level, slack, simulated=simulated),
         slack_parts={
             "noise": float(parts.noise),
             "offset": float(parts.offset),
@@ -118,7 +116,7 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
             "the monitor's thresholds can raise a false alarm",
         ),
         (
-            certificate.claims in [_claims(controller, level, slack, ran) for ran in (False, True)],
+            certificate.claims in [grades(controller, level, slack, simulated=ran) for ran in (False, True)],
             "`claims` says other than what the check shows",
         ),
     ):
@@ -140,20 +138,6 @@ def _class_holds(controller: Controller) -> bool:
         return True
     lower, upper = sector_of(controller.expressions, nonlinearity.z_box(controller.signals.states))
     return bool((nonlinearity.slopes.lower <= lower).all() and (upper <= nonlinearity.slopes.upper).all())
-
-
-def _claims(controller: Controller, level: float, slack: float, simulated: bool) -> dict[str, Grade]:
-    grade: Grade = "statistical" if controller.noise.model == "estimated" else "proved"
-    invariant = slack <= (1 - root_above(Fraction(controller.decay))) * root_below(Fraction(level))
-    running: Grade = ("simulated" if simulated else "none") if controller.continuous else grade
-    blind = controller.continuous and grade == "statistical"  # Nothing then tells how noisy the sensors are.
-    return {
-        "stable": grade,
-        "invariant": running if invariant else "none",
-        "no_overflow": "proved",
-        "no_false_alarm": "none" if blind else running,
-        "sampled_loop": running,
-    }
 
 
 def _no_room(bounds: Bounds, limited_by: str) -> NoCertificateError:

@@ -21,6 +21,8 @@ def make_monitor(test: DecreaseTest, program: Program, layout: Layout, section: 
         section.on_trip,
         safe_output=tuple(to_element(port, program.format, value) for port, value in safe),
         warm_up=warm_up(layout),
+        arms_in_region=section.arm == "in_region",
+        knows_no_reading=program.format.fixed,
     )
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..program.logic import (
-    AnyFails,
+    AnyOf,
     Assign,
+    Beyond,
     Binary,
     Call,
     Cast,
@@ -135,18 +136,12 @@ class Functions:
 
     def _if(self, statement: If, opening: str = "if (") -> list[str]:
         test = statement.test
-        if isinstance(test, AnyFails):
-            ends = [" ||"] * (len(test.tests) - 1) + [") {"]
-            lines = [
-                noted(
-                    f"{'    ' if k else opening}{self.c.beyond(self._text(t.operand), t.low, t.high)}{end}",
-                    t.note,
-                )
-                for k, (t, end) in enumerate(zip(test.tests, ends, strict=True))
-            ]
-        else:
-            note = test.note if isinstance(test, Within) else statement.note
-            lines = [noted(f"{opening}{self._text(test)}) {{", note)]
+        tests = test.tests if isinstance(test, AnyOf) else [test]
+        lines = []
+        for k, part in enumerate(tests):
+            text = self._text(part) if len(tests) == 1 else self._operand(part)
+            code = f"{'    ' if k else opening}{text}{' ||' if k + 1 < len(tests) else ') {'}"
+            lines.append(noted(code, part.note if isinstance(part, Within) else statement.note))
         lines += _indented(self._block(statement.then))
         match statement.otherwise:
             case []:
@@ -167,17 +162,20 @@ class Functions:
                 return f"!{self._operand(operand)}"
             case Cast(kind, operand):
                 return f"({c_type(kind, self.format)}){self._operand(operand)}"
+            case Beyond(operand, low, high):
+                return self.c.beyond(self._text(operand), low, high)
             case Within(operand, low, high):
                 return self.c.inside(self._text(operand), low, high)
             case Call(routine, arguments):
                 pointers = [pointer.removeprefix("const ") for pointer in routine.pointers]
                 return f"{self.name}_{routine.name}({', '.join([*pointers, *map(self._text, arguments)])})"
-            case AnyFails() | Level():
+            case AnyOf() | Level():
                 raise ValueError("this takes several lines of C, so it can't stand within an expression")
 
     def _operand(self, expression: Expression) -> str:
         text = self._text(expression)
-        return f"({text})" if isinstance(expression, Binary | Within) else text
+        bare = isinstance(expression, Binary | Within) and not isinstance(expression, Beyond)
+        return f"({text})" if bare else text
 
     def _constant(self, constant: Constant) -> str:
         if constant.macro:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..model.signals import Signal
+from ..program.ports import conversion_type
 from ..program.program import Port
 from ..program.routines import Routines
 from . import wording
@@ -47,10 +48,8 @@ def header(record: Record) -> str:
         record.program.format,
     )
     signals, routines = controller.signals, Routines(program, record.monitor)
-    real = "float" if fmt.precision <= 24 else "double"
-    region = [f"Region: +-{wording.at_most(size)}." for size in certificate.region] + [""] * len(
-        signals.measured
-    )
+    real = conversion_type(program.inputs + program.outputs, fmt).c_type
+    region = [f"Region: {text}." for text in wording.region(record)] + [""] * len(signals.measured)
     errors = [f"Within {wording.at_least(error)} of the law." for error in certificate.output_error]
     return render(
         "NAME.h.j2",
@@ -64,6 +63,7 @@ def header(record: Record) -> str:
         evidence=wording.evidence(record),
         claims=[(claim, certificate.claims[claim], text) for claim, text in wording.claims(record).items()],
         assumptions=wording.assumptions(record),
+        validation=wording.validation(record),
         blind_spot=wording.blind_spot(record),
         period=real_literal(controller.period, real),
         period_us=round(controller.period * 1e6),
@@ -86,7 +86,7 @@ def _elements(
             macro,
             real_literal(port.scale, real),
             real_literal(port.zero, real),
-            f"{port.name}: from {signal.low:.6g} to {signal.high:.6g}, at rest {signal.point:.6g}. "
+            f"{port.name}: from {signal.low:.9g} to {signal.high:.9g}, at rest {signal.point:.9g}. "
             + (f"Value = {port.zero:.9g} + {port.scale:.9g} * element. " if fixed else "")
             + note,
         )

@@ -1,8 +1,11 @@
 """Bring the NAME.json of an earlier release up to the present format."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+from ..certificate.certify import Certificate
+from ..certificate.claims import invariance_obstacle
+from ..model.controller import Controller
 from ..model.layout import Layout
 from ..model.signals import lag_name
 
@@ -27,6 +30,14 @@ def from_format_1(old: Table) -> Table:
         "program": _program(old["program"], layout),
         "monitor": _monitor(old["monitor"], layout),
     }
+
+
+def without_false_claims(controller: Controller, certificate: Certificate) -> Certificate:
+    """Format 1 could claim invariance for an incomplete fit, or a held output under which V rose."""
+    obstacle = invariance_obstacle(controller, certificate.level, certificate.slack)
+    if obstacle in ("incomplete fit", "held output"):
+        return replace(certificate, claims=certificate.claims | {"invariant": "none"})
+    return certificate
 
 
 def _program(old: Table, layout: Layout) -> Table:

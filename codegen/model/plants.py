@@ -40,5 +40,7 @@ class Noise:
     """Under `estimated`: the size, as sqrt(V), that residuals rarely pass."""
     exceeded: float = 0.0
     """The share of the log's residuals that pass `radius`."""
+    alarm_rate: float = 1.0
+    """With the confidence, at most this share of new residuals pass it, if they are independent."""
     incomplete: bool = False
     """The residuals follow past inputs, so part of this noise is really dynamics."""

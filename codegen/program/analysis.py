@@ -58,6 +58,7 @@ class Analysis:
         self.format = program.format
         self.atoms = atoms(controller.expressions)
         self.facts: dict[str, Fact] = {}
+        self._plain_clamps: dict[str, Clamp] = {}
         self.symbols: dict[Symbol, Interval] = {None: ONE}
         signals = controller.signals
         groups = {"x": signals.x, "v": signals.measured, "o": signals.inputs}
@@ -179,6 +180,7 @@ class Analysis:
         _require(op.name, bounds, Interval.point(op.fallback))
         values = fact.range.clamped(bounds) if fact.finite else bounds
         if op.term is None:
+            self._plain_clamps[op.name] = op
             meant = self.span(fact.form)
             return Fact(values, fact.form, max(fact.error, meant.high - bounds.high, bounds.low - meant.low))
         atom, argument = self._argument(op.name, op.term, "sat")
@@ -210,10 +212,18 @@ class Analysis:
         origin, step, scale = Fraction(op.origin), Fraction(op.step), Fraction(op.scale)
         domain = fact.range.times(step) + Interval.point(origin)
         own = _curve_error(op, self.format, fact.range)
-        miss = self.distance(
-            op.operand, step, combine([(Fraction(1), argument), (-origin, {None: Fraction(1)})])
-        )
-        inherited = curves.derivative_bound(op.function, 1, domain.widened(miss)) * miss / abs(scale)
+        position = combine([(Fraction(1), argument), (-origin, {None: Fraction(1)})])
+        miss = self.distance(op.operand, step, position)
+        inherited = curves.derivative_bound(op.function, 1, domain.widened(miss)) * miss
+        if op.function == "tanh" and (clamp := self._plain_clamps.get(op.operand)):
+            # tanh rises with a slope of at most 1, so clamping its argument loses only its rise beyond the
+            # ends.
+            ends = Interval.between(clamp.low, clamp.high).times(step) + Interval.point(origin)
+            meant = apply("tanh", self.span(argument))
+            top, bottom = (apply("tanh", Interval.point(end)) for end in (ends.high, ends.low))
+            lost = max(meant.high - top.low, bottom.high - meant.low, Fraction(0))
+            inherited = min(inherited, self.distance(clamp.operand, step, position) + lost)
+        inherited /= abs(scale)
         return Fact(
             apply(op.function, domain).times(1 / scale).widened(own), {atom: 1 / scale}, own + inherited
         )

@@ -14,12 +14,12 @@ Elements = NDArray[Any]
 
 
 def to_elements(values: Array, ports: tuple[Port, ...], fmt: Format) -> Elements:
-    """Rounds to nearest and saturates. In fixed point, NaN becomes the lowest element, which is flagged."""
+    """Rounds to nearest and saturates. In fixed point, the lowest element is kept for NaN."""
     with np.errstate(all="ignore"):
         scaled = (values - [port.zero for port in ports]) / [port.scale for port in ports]
         if fmt.fixed:
             edges = np.iinfo(fmt.dtype)
-            scaled = np.clip(np.rint(np.nan_to_num(scaled, nan=edges.min)), edges.min, edges.max)
+            scaled = np.nan_to_num(np.clip(np.rint(scaled), edges.min + 1, edges.max), nan=edges.min)
         return np.ascontiguousarray(scaled, dtype=fmt.dtype)
 
 

@@ -1,11 +1,12 @@
 """Expression -> operations. z is clamped to its range first, so all that follows is bounded."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 
 from ..rational import binade, total
 from ..spec.expression import Atom, Call, Expression, Product, Smooth, Variable
-from ..spec.intervals import Interval, apply
+from ..spec.intervals import ZERO, Interval, apply
 from . import curves
 from .builder import Builder, Value
 from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest, word
@@ -17,6 +18,8 @@ _MAX_PIECES = 256
 """A table of more would take several kilobytes of flash."""
 _LAST_RESORT = 14
 """The highest degree for the largest table, where the usual one misses the budget."""
+_FEWEST_BITS = 8
+"""Where no table is as fine as the format, a coarser one may do, down to this. The certificate decides."""
 _PARITIES = {"sin": 1, "tanh": 1, "atan": 1, "cos": 0}
 """About 0, these have only odd, or only even, powers. What a fit gives for the others is noise."""
 _NEARLY_CENTRED = Fraction(1, 256)
@@ -104,9 +107,12 @@ class Formulas:
         except ZeroDivisionError:
             raise TooCoarseError(f"in {fmt.name}, a divisor in f comes too near zero") from None
         budget = size / 2**fmt.precision
+        whole = domain
+        if function == "tanh":
+            domain = _unsaturated(domain, budget)
         wanted = _Wanted(atom, function, term, domain, budget)
 
-        def degree_for(count: int, highest: int) -> int | None:
+        def degree_for(count: int, highest: int, budget: Fraction = budget) -> int | None:
             width = 2 * domain.radius / count
             ends = Interval(domain.low, domain.low + width), Interval(domain.high - width, domain.high)
             good = (
@@ -116,14 +122,17 @@ class Formulas:
             )
             return next(good, None)
 
-        if degree := degree_for(1, _DEGREES[fmt.name][0]):
+        if domain == whole and (degree := degree_for(1, _DEGREES[fmt.name][0])):
             centred = curves.fit(function, degree, Interval.between(-1, 1), domain.middle, domain.radius)
             if total(map(abs, centred)) <= _CANCELLATION * size:
                 return self._polynomial(wanted, degree)
         count = 2
         while count < _MAX_PIECES and not degree_for(count, _DEGREES[fmt.name][1]):
             count *= 2
-        if not (degree := degree_for(count, _LAST_RESORT)):
+        degrees = (
+            degree_for(count, _LAST_RESORT, size / 2**bits) for bits in range(fmt.precision, _FEWEST_BITS, -1)
+        )
+        if not (degree := next(filter(None, degrees), None)):
             raise TooCoarseError(
                 f"{function} in f spans too wide a range, within the limits, for a table in {fmt.name}"
             )
@@ -197,3 +206,11 @@ class Formulas:
         name = self.builder.temporary()
         curve = Curve(name, operand.name, wanted.function, rounded, shift, wanted.term, *meaning)
         return Value(self.builder.add(curve), scale)
+
+
+def _unsaturated(domain: Interval, budget: Fraction) -> Interval:
+    """The part of a wide domain in which tanh is further than the budget from +-1. Its table ends there."""
+    edge = Fraction(math.log(2 / budget) / 2)
+    if domain.magnitude < 2 * edge or not domain.contains(ZERO):
+        return domain
+    return domain.clamped(Interval(-edge, edge))

@@ -133,11 +133,19 @@ class Within:
 
 
 @dataclass(frozen=True)
-class AnyFails:
-    tests: Sequence[Within]
+class Beyond(Within):
+    def value(self, scope: Scope) -> Element:
+        return not super().value(scope)
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    """The test of an If, on a line each."""
+
+    tests: Sequence["Expression"]
 
     def value(self, scope: Scope) -> Element:
-        return not all(test.value(scope) for test in self.tests)
+        return any(test.value(scope) for test in self.tests)
 
 
 @dataclass(frozen=True)
@@ -168,7 +176,7 @@ class Call:
         return self.routine.run(inner)
 
 
-Expression = Local | Place | Constant | Binary | Not | Cast | Within | AnyFails | Level | Call
+Expression = Local | Place | Constant | Binary | Not | Cast | Within | AnyOf | Level | Call
 
 
 # Statements

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..model.controller import Controller
-from ..model.signals import Signal
+from ..model.signals import Signal, Signals
 from ..rational import exact, root_above, total
 from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
@@ -15,7 +15,7 @@ from .formulas import Formulas
 from .memory import Memory
 from .numbers import TooCoarseError
 from .operations import Clamp, Sum
-from .ports import make_port, to_element
+from .ports import conversion_type, make_port, to_element, with_conversion_error
 from .program import Port, Program
 
 
@@ -30,12 +30,7 @@ def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
 
 def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     signals, layout = controller.signals, controller.layout
-    program = Program(
-        fmt.name,
-        states=tuple(make_port(signal, fmt, signal.point) for signal in signals.states),
-        measured=tuple(make_port(signal, fmt, signal.point) for signal in signals.measured),
-        outputs=tuple(make_port(signal, fmt, signal.point, inward=True) for signal in signals.inputs),
-    )
+    program = _ports(signals, fmt)
     builder = Builder(Analysis(controller, program))
     memory = Memory(builder, controller, program)
     psi = {column: builder.deviation(name) for column, name in memory.names.items()}
@@ -65,6 +60,16 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     )
     builder.analysis.check_registers(program)
     return replace(controller, K=held[:, : len(x)], M=held[:, len(x) :]), program.pruned()
+
+
+def _ports(signals: Signals, fmt: Format) -> Program:
+    states, measured = (
+        [make_port(s, fmt, s.point) for s in group] for group in (signals.states, signals.measured)
+    )
+    outputs = tuple(make_port(signal, fmt, signal.point, inward=True) for signal in signals.inputs)
+    real = conversion_type([*states, *measured, *outputs], fmt)
+    given = (tuple(with_conversion_error(port, fmt, real) for port in ports) for ports in (states, measured))
+    return Program(fmt.name, next(given), next(given), outputs)
 
 
 def _roots(builder: Builder, controller: Controller, x: list[Value]) -> tuple[tuple[str, ...], float]:

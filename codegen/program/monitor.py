@@ -7,17 +7,18 @@ from ..spec.model import OnTrip
 from .decrease_test import DecreaseTest
 from .flags import Flag
 from .logic import (
-    AnyFails,
+    AnyOf,
     Assign,
+    Beyond,
     Binary,
     Constant,
+    Expression,
     If,
     Local,
     Member,
     Paragraph,
     Place,
     Statement,
-    Within,
     flag,
     update,
 )
@@ -38,6 +39,10 @@ class Monitor:
     safe_output: tuple[Number, ...]
     warm_up: int = 0
     """Steps in which x is still largely a guess, so that V is not judged."""
+    arms_in_region: bool = False
+    """Flags count toward a trip only after a judged step without any."""
+    knows_no_reading: bool = False
+    """In fixed point: the lowest element stands for NaN."""
 
 
 def real(port: Port, element: Number) -> str:
@@ -52,11 +57,26 @@ def unknown_level(program: Program) -> Constant:
 def flag_if_invalid(program: Program, indices: Sequence[int]) -> list[Statement]:
     """For those elements of `in`."""
     tests = [
-        Within(Place(f"in[{k}]"), port.low, port.high, f"{real(port, port.low)} to {real(port, port.high)}")
+        Beyond(Place(f"in[{k}]"), port.low, port.high, f"{real(port, port.low)} to {real(port, port.high)}")
         for k, port in enumerate(program.inputs)
         if k in indices
     ]
-    return [If(AnyFails(tests), [update(STATUS, "|", flag(Flag.INVALID))])] if tests else []
+    return [If(AnyOf(tests), [update(STATUS, "|", flag(Flag.INVALID))])] if tests else []
+
+
+def no_reading(program: Program) -> Expression:
+    """Whether an element of `in` stands for NaN."""
+    lowest = Constant(-(1 << program.format.bits - 1), "value", "NO_READING")
+    return AnyOf([Binary(Place(f"in[{k}]"), "==", lowest) for k in range(len(program.inputs))])
+
+
+def to_rest(program: Program) -> list[Statement]:
+    """What NaN does to the outputs of a float law."""
+    pairs = enumerate(zip(program.clamps, program.outputs, strict=True))
+    return [
+        Assign(Place(f"out[{k}]"), Constant(op.fallback, "value"), real(port, op.fallback))
+        for k, (op, port) in pairs
+    ]
 
 
 class Trip:
@@ -69,38 +89,37 @@ class Trip:
             Member(f"held{k + 1}", "value", f"the last {port.name} before a trip")
             for k, port in enumerate(program.outputs if monitor.on_trip == "hold" else ())
         ]
-        self.members = [*self.held, self.patience]
+        self.armed = Member("armed", "count", "1 once the state has been in the region", 1)
+        self.members = [*self.held, self.patience, *([self.armed] if monitor.arms_in_region else [])]
 
     def init(self) -> list[Statement]:
         rests = zip(self.held, self.program.clamps, self.program.outputs, strict=False)
         return [
             Assign(self.patience.place, Constant(self.monitor.persistence)),
+            *([Assign(self.armed.place, ZERO)] if self.monitor.arms_in_region else []),
             *(
                 Assign(held.place, Constant(op.fallback, "value"), real(port, op.fallback))
                 for held, op, port in rests
             ),
         ]
 
-    def step(self) -> list[Statement]:
-        patience = self.patience.place
+    def step(self, if_flagged: Sequence[Statement] = ()) -> list[Statement]:
+        """`if_flagged` is work that a healthy step then needn't pay to skip."""
+        patience, armed = self.patience.place, self.armed.place
         tripped = Binary(patience, "==", ZERO)
-        count = If(
-            Binary(STATUS, "==", ZERO),
-            [
-                If(
-                    tripped,
-                    [Assign(STATUS, flag(Flag.TRIPPED))],
-                    [Assign(patience, Constant(self.monitor.persistence))],
-                )
-            ],
-            [
-                If(
-                    Binary(patience, ">", ONE),
-                    [update(patience, "-", ONE)],
-                    [Assign(patience, ZERO), update(STATUS, "|", flag(Flag.TRIPPED))],
-                )
-            ],
-        )
+        calm = [
+            If(
+                tripped,
+                [Assign(STATUS, flag(Flag.TRIPPED))],
+                [Assign(patience, Constant(self.monitor.persistence))],
+            )
+        ]
+        trip = [Assign(patience, ZERO), update(STATUS, "|", flag(Flag.TRIPPED))]
+        flagged = If(Binary(patience, ">", ONE), [update(patience, "-", ONE)], trip)
+        if self.monitor.arms_in_region:
+            calm.append(If(Binary(LAST_LEVEL.place, "<", unknown_level(self.program)), [Assign(armed, ONE)]))
+            flagged = If(Binary(armed, "!=", ZERO), [flagged])
+        count = If(Binary(STATUS, "==", ZERO), calm, [*if_flagged, flagged])
         outputs = [Place(f"out[{k}]") for k in range(len(self.program.outputs))]
         kept = list(zip(outputs, (held.place for held in self.held), strict=False))
         safe = zip(outputs, self.monitor.safe_output, self.program.outputs, strict=False)

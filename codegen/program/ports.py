@@ -1,14 +1,19 @@
 """Signals -> ports: how each is scaled in a format."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 from ..model.signals import Signal
 from ..rational import float_above, float_below
-from ..spec.formats import Format
+from ..spec.formats import FORMATS, Format
 from ..spec.intervals import Interval
 from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest
 from .operations import Number
 from .program import Port
+
+_NEARLY_EXACT = Fraction(1, 16)
+"""Of an element. It adds an eighth to the rounding of an input, and spares most q15 firmware doubles."""
 
 
 def make_port(signal: Signal, fmt: Format, zero: float, *, inward: bool = False) -> Port:
@@ -33,3 +38,25 @@ def to_element(port: Port, fmt: Format, value: float) -> Number:
     """The nearest element within the port's limits."""
     element = nearest(fmt, (Fraction(value) - Fraction(port.zero)) / Fraction(port.scale))
     return min(max(element, port.low), port.high)
+
+
+def conversion_type(ports: Iterable[Port], fmt: Format) -> Format:
+    """What the header's conversion macros compute in: float, wherever that is nearly exact."""
+    if not fmt.fixed:
+        return fmt
+    single = all(_conversion_error(port, fmt, FORMATS["f32"]) <= _NEARLY_EXACT for port in ports)
+    return FORMATS["f32" if single else "f64"]
+
+
+def with_conversion_error(port: Port, fmt: Format, real: Format) -> Port:
+    return (
+        replace(port, conversion_error=float_above(_conversion_error(port, fmt, real))) if fmt.fixed else port
+    )
+
+
+def _conversion_error(port: Port, fmt: Format, real: Format) -> Fraction:
+    """In elements. x and the zero are rounded at their own size; then the difference, the scale, the
+    quotient and the added half, each at the size of the word at most."""
+    word = 1 << fmt.bits - 1
+    offset = abs(Fraction(port.zero) / Fraction(port.scale))
+    return (2 * offset + 6 * word) / (1 << real.precision)

@@ -18,6 +18,8 @@ class Port:
     low: Number
     """The limits, as elements: rounded outward for `in`, and inward for `out`."""
     high: Number
+    conversion_error: float = 0.0
+    """In fixed point: the elements by which the header's FROM_REAL can miss, beside rounding to nearest."""
 
 
 @dataclass(frozen=True)

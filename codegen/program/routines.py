@@ -27,11 +27,24 @@ from .logic import (
     flag,
     update,
 )
-from .monitor import LAST_LEVEL, LEVEL, ONE, STATUS, ZERO, Monitor, Trip, flag_if_invalid, real, unknown_level
+from .monitor import (
+    LAST_LEVEL,
+    LEVEL,
+    ONE,
+    STATUS,
+    ZERO,
+    Monitor,
+    Trip,
+    flag_if_invalid,
+    no_reading,
+    real,
+    to_rest,
+    unknown_level,
+)
 from .operations import Operation, Sum, operands
 from .program import Program, Register
 
-_CLAMPED = Local("clamped")
+_CLAMPED, _READ = Local("clamped"), Local("has_reading")
 
 
 class Routines:
@@ -70,7 +83,9 @@ class Routines:
         lyapunov = Routine("lyapunov", ("const c",), [], ("level", LAST_LEVEL.place), public=True)
         if self.program.registers:
             return [self.level, self.check, self.init, self.step, lyapunov]
-        control = Routine("control", ("in", "out"), [Invoke(Call(self.law))], public=True)
+        control = Routine(
+            "control", ("in", "out"), [Invoke(Call(self.law)), *self._rest_without_reading()], public=True
+        )
         return [self.level, self.law, self.check, self.init, self.step, control, lyapunov]
 
     def _reading(self) -> tuple[str, ...]:
@@ -111,15 +126,36 @@ class Routines:
         applied = [(Local(f"applied{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
         body = [
             *(Declare("value", local, out) for local, out in applied),
+            *self._check_reading(),
             *self._first_step(),
             Declare("level", LEVEL, Call(self.level)),
             Declare("flags", STATUS, ZERO, constant=False),
             *self._judge(),
-            *self.trip.step(),
+            *self.trip.step(self._rest_without_reading()),
             *(Assign(out, local) for local, out in applied),
-            *self._advance(),
+            *self._if_read(self._advance()),
         ]
         return Routine("step", ("c", "in", "out"), body, ("flags", STATUS), public=True)
+
+    def _check_reading(self) -> list[Statement]:
+        if not (self.monitor.knows_no_reading and self.program.registers):
+            return []
+        return [
+            Declare("flags", _READ, ONE, constant=False),
+            If(no_reading(self.program), [Assign(_READ, ZERO)]),
+        ]
+
+    def _if_read(self, statements: list[Statement]) -> list[Statement]:
+        """A missing reading must leave no trace in x."""
+        return (
+            [Paragraph(), If(Binary(_READ, "!=", ZERO), statements)] if self._check_reading() else statements
+        )
+
+    def _rest_without_reading(self) -> list[Statement]:
+        if not self.monitor.knows_no_reading:
+            return []
+        missing = Binary(_READ, "==", ZERO) if self.program.registers else no_reading(self.program)
+        return [If(missing, to_rest(self.program))]
 
     def _first_step(self) -> list[Statement]:
         seeds = {r: r.first for r in self.program.registers if isinstance(r.first, str)}
@@ -149,7 +185,7 @@ class Routines:
 
     def _warm_up(self) -> list[Statement]:
         unjudged = [
-            update(self.age.place, "+", ONE),
+            *self._if_read([update(self.age.place, "+", ONE)]),
             Assign(LAST_LEVEL.place, unknown_level(self.program)),
             update(STATUS, "&", Binary(flag(Flag.CLAMPED), "|", flag(Flag.INVALID))),
         ]

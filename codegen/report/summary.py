@@ -74,16 +74,15 @@ def _extents(record: Record, sizes: tuple[float, ...]) -> str:
 def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     controller, certificate = record.controller, record.certificate
     halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
-    region = f"{_extents(record, certificate.region)}; limited by {certificate.limited_by}"
+    reaches = zip(controller.signals.states, wording.region(record), strict=True)
+    region = [f"{state.name} {state.point:.5g} {text}" for state, text in reaches]
+    region.append(f"limited by {certificate.limited_by}")
     if len(controller.P) == 2 and not controller.layout.has_state:
-        region += f"; area {math.pi * certificate.level / math.sqrt(np.linalg.det(controller.P)):.3g}"
+        region[-1] += f"; area {math.pi * certificate.level / math.sqrt(np.linalg.det(controller.P)):.3g}"
     parts = ", ".join(f"{source} {size:.2g}" for source, size in certificate.slack_parts.items())
     ending = f"the state ends within {_extents(record, certificate.ball)}"
-    if not wording.is_invariant(record):
-        ending = (
-            "the region is NOT invariant: noise at its worst can carry the state out of it, where nothing "
-            f"is promised. The ball would be {_extents(record, certificate.ball)}"
-        )
+    if reason := wording.why_not_invariant(record):
+        ending = f"the region is NOT invariant: {reason}"
     monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
     return [
         ("gains", wording.law(record)),
@@ -96,7 +95,7 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
             ],
         ),
         ("decay", [f"{controller.decay:g} a period: sqrt(V) halves within {halving:.3g} s"]),
-        ("region", [region]),
+        ("region", region),
         (
             "slack",
             [
@@ -108,6 +107,7 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
         ("evidence", [wording.evidence(record)]),
         ("claims", [", ".join(f"{claim}: {grade}" for claim, grade in certificate.claims.items())]),
         ("monitor", monitor),
+        ("check", [finding.text for finding in [wording.validation(record)] if finding]),
     ]
 
 

@@ -67,6 +67,7 @@ class DesignSection(Section):
 
 class MonitorSection(Section):
     persistence: Annotated[int, Field(ge=1, le=65535)] = 3
+    arm: Literal["at_start", "in_region"] = "at_start"
     on_trip: OnTrip = "continue"
     safe_output: list[float] | None = None
 

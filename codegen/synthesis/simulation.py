@@ -14,6 +14,9 @@ from ..nonlinearity.classes import factor, function_class
 from ..rational import approximate
 from ..spec.expression import evaluate_all
 
+_BISECTIONS = 40
+"""Three digits, even of a region a billion times smaller than the limits."""
+
 
 class ReferenceLoop:
     """Works on rows of deviations, one trajectory a row.
@@ -60,6 +63,19 @@ class ReferenceLoop:
         if v is None:
             v = self.terms(x, np.zeros(len(x)) if edges is None else edges)[:, : layout.channels]
         return np.asarray(x + v @ layout.steady("term")[: self.n].T)
+
+    def edge_at_rest(self, level: float) -> Array:
+        """For each logged state: how far it can stand within V <= level, with the others at rest."""
+        states = self.controller.signals.states
+        low, high = np.zeros(len(states)), np.array([float(state.room) for state in states])
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            inside = (
+                np.maximum(*(self.size(self.at_start(np.diag(side * middle))) for side in (-1, 1))) ** 2
+                <= level
+            )
+            low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+        return low
 
     def control(self, x: Array, v: Array) -> Array:
         K, M = self.controller.K, self.controller.M

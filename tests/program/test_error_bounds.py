@@ -111,6 +111,52 @@ def test_each_kind_of_formula(text, format, capfd):
     check(found, FORMULAS[text], capfd)
 
 
+@pytest.mark.parametrize(
+    ("text", "f", "format"),
+    [
+        *(("tanh(100*z1)", lambda z: np.tanh(100 * z), format) for format in FORMATS),
+        ("tanh(3000*z1)", lambda z: np.tanh(3000 * z), "f32"),
+        ("atan(100*z1)", lambda z: np.arctan(100 * z), "f32"),
+    ],
+)
+def test_a_steep_curve_builds_and_keeps_its_bound(text, f, format, capfd):
+    steepness = float(text[5:-4])
+    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[0.5 / steepness]]), f)
+    built = luregen.from_arrays(
+        **plant.samples(reach=1.5),
+        nonlinearity={"f": [text]},
+        noise=EXACT,
+        limits={"states": [[-1.5, 1.25]], "inputs": [[-6, 5]]},
+        design={"decay": 0.02},
+        code={"format": format},
+        verify=False,
+    )
+    library, random = library_of(built, *UNFUSED), np.random.default_rng(0)
+    elements = inside_limits(library.program, 20_000, random)
+    elements[::2] = elements[::2] * min(1, 10 / steepness)
+    assert built.M[0, 0] and worst_errors(built, library, elements, f) <= built.output_error[0] < 1e-3
+    assert "runtime error" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(
+    ("text", "f", "parity"), [("sin(z1)", np.sin, 1), ("cos(z1) - 1", lambda z: np.cos(z) - 1, 0)]
+)
+def test_a_polynomial_about_zero_has_only_the_powers_of_its_function(text, f, parity, format):
+    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[0.8]]), f)
+    built = luregen.from_arrays(
+        **plant.samples(),
+        nonlinearity={"f": [text]},
+        noise=EXACT,
+        limits={"states": [[-1.0016, 0.9984]], "inputs": [[-6, 5]]},
+        design={"decay": 0.02},
+        code={"format": format},
+        verify=False,
+    )
+    ((piece,),) = [op.pieces for op in record_of(built).program.operations if op.kind == "curve"]
+    assert all(piece[::-1][parity::2]) and not any(piece[::-1][1 - parity :: 2])
+
+
 @pytest.mark.parametrize("text", FORMULAS)
 def test_each_q15_formula_on_every_input(text, capfd):
     found = scalar_design(text, "q15")

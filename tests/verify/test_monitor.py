@@ -71,3 +71,25 @@ def test_a_reversed_actuator_is_caught_within_five_steps():
     delays = found["reversed actuator"][:, 0]
     assert len(delays) >= 60 and delays.min() == 1 and np.mean(delays <= 5) >= 0.95
     assert np.isinf(found["no fault"]).all()
+
+
+@pytest.mark.parametrize("format", ["f32", "q15"])
+def test_armed_in_the_region_a_start_from_outside_does_not_trip_and_a_later_fault_does(format):
+    plant = random_plant(4, n=2, radius=0.9)
+    limits = {"states": [[-2, 2]] * 2, "inputs": [[-0.01, 0.01]]}
+    for arm, trips_at_start in (("at_start", True), ("in_region", False)):
+        tables = {
+            "limits": limits,
+            "monitor": {"arm": arm},
+            "code": {"format": format},
+            "design": {"decay": 0.6},
+        }
+        built = design(plant, simulate_log(plant, 4, 40), verify=True, **tables)
+        x = start = np.array([1.9, 1.9])
+        statuses = []
+        for _ in range(80):
+            u, status = built.step(x)
+            statuses.append(status)
+            x = plant.advance(x, u)
+        assert all(statuses[:4]) and statuses[-1] == 16 * trips_at_start
+        assert [built.step(start)[1] & 16 for _ in range(3)] == [16 * trips_at_start] * 2 + [16]

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...emit import wording
 from ...emit.record import Record
+from ...synthesis.simulation import ReferenceLoop
 from ..results import Built
 from .figure import HALF, WIDE, Chart, Mark, chart
 from .parts import Figure, Row, Section, Table, percent
@@ -43,8 +44,9 @@ def region_section(built: Built) -> Section:
     ball = (
         "With noise and rounding, the state ends in the ball, which may be too small to see."
         if invariant
-        else "The ball that the state would end in is larger than the region, so the region is NOT invariant."
+        else f"The region is NOT invariant: {wording.why_not_invariant(record)}."
     )
+    at_rest = ReferenceLoop(controller).edge_at_rest(certificate.level).tolist()
     rows = [
         Row(
             state.name,
@@ -53,11 +55,12 @@ def region_section(built: Built) -> Section:
                 f"{state.low:.6g} to {state.high:.6g}",
                 f"±{wording.at_most(region)}",
                 percent(region / float(state.room)),
-                f"±{wording.at_least(size)}",
+                f"±{wording.at_most(alone)}",
+                f"±{wording.at_least(size)}" if invariant else "none",
             ],
         )
-        for state, region, size in zip(
-            controller.signals.states, certificate.region, certificate.ball, strict=True
+        for state, region, alone, size in zip(
+            controller.signals.states, certificate.region, at_rest, certificate.ball, strict=True
         )
     ]
     heads = ["state", "at rest", "limits", "region", "of the nearer limit"]
@@ -69,7 +72,7 @@ def region_section(built: Built) -> Section:
             f"{certificate.limited_by}. {ball}"
         ],
         [_figure(built)],
-        [Table("Largest deviations", [*heads, "ball" if invariant else "ball (not promised)"], rows)],
+        [Table("Largest deviations", [*heads, "with all else at rest", "ball"], rows)],
     )
 
 

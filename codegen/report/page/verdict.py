@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ...certificate.certify import Grade
+from ...certificate.claims import Grade
 from ...emit import wording
 from ...emit.record import Record
 from ..results import Built
@@ -50,14 +50,20 @@ class Verdict:
 
 def verdict(built: Built) -> Verdict:
     record, grades = built.record, built.record.certificate.claims
-    if built.evidence is None or grades["invariant"] == "none":
+    check = wording.validation(record)
+    if built.evidence is None or grades["invariant"] == "none" or (check and check.failed):
         tone = "weak"
     else:
         tone = "good" if set(grades.values()) == {"proved"} else "qualified"
     return Verdict(
         tone,
         _headline(built),
-        [_ending(record), _checks(built), "Outside the region, the only promise is outputs within limits."],
+        [
+            *([check.text] if check else []),
+            _ending(record),
+            _checks(built),
+            "Outside the region, the only promise is outputs within limits.",
+        ],
         [Claim(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
         [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
         wording.evidence(record),
@@ -79,6 +85,8 @@ def _headline(built: Built) -> str:
         sentences = [f"Statistical evidence{where}, not a proof: {finding}."]
     if not wording.is_invariant(record):
         sentences.insert(0, "The state may leave the region.")
+    if (check := wording.validation(record)) and check.failed:
+        sentences.insert(0, "It failed the check on a richer fit, and may be unstable.")
     if grades["sampled_loop"] == "simulated":
         sentences.append("The sampled loop was only simulated.")
     if built.evidence is None:
@@ -88,11 +96,8 @@ def _headline(built: Built) -> str:
 
 def _ending(record: Record) -> str:
     states, certificate = record.controller.signals.states, record.certificate
-    if not wording.is_invariant(record):
-        return (
-            "The region is NOT invariant: noise at its worst can carry the state out of it, so there is no "
-            "ball that the state is sure to end in."
-        )
+    if reason := wording.why_not_invariant(record):
+        return f"The region is NOT invariant: {reason}. So there is no ball that the state is sure to end in."
     ends = "continuous feedback brings the state" if record.controller.continuous else "the state ends"
     sizes = list(zip(states, certificate.region, certificate.ball, strict=True))
     if len(sizes) > 3:

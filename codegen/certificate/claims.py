@@ -1,0 +1,40 @@
+"""The grade of each claim, from what the exact check has shown."""
+
+from fractions import Fraction
+from typing import Literal
+
+from ..model.controller import Controller
+from ..rational import root_above, root_below
+
+Grade = Literal["proved", "statistical", "simulated", "none"]
+Obstacle = Literal["noise", "incomplete fit", "held output"]
+CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
+
+
+def invariance_obstacle(controller: Controller, level: float, slack: float) -> Obstacle | None:
+    """Why a state may leave the region, if it may. docs/proofs.md, (16)."""
+
+    def pulls_in(decay: float) -> bool:
+        return slack <= (1 - root_above(Fraction(decay))) * root_below(Fraction(level))
+
+    if not pulls_in(controller.decay):
+        return "noise"
+    if controller.noise.incomplete:
+        return "incomplete fit"
+    if controller.continuous and not pulls_in(controller.sampled_decay or 0.0):
+        return "held output"
+    return None
+
+
+def grades(controller: Controller, level: float, slack: float, *, simulated: bool) -> dict[str, Grade]:
+    """`simulated` says that the compiled C is run in closed loop before anything is written."""
+    grade: Grade = "statistical" if controller.noise.model == "estimated" else "proved"
+    running: Grade = ("simulated" if simulated else "none") if controller.continuous else grade
+    blind = controller.continuous and grade == "statistical"  # Nothing then tells how noisy the sensors are.
+    return {
+        "stable": grade,
+        "invariant": "none" if invariance_obstacle(controller, level, slack) else running,
+        "no_overflow": "proved",
+        "no_false_alarm": "none" if blind else running,
+        "sampled_loop": running,
+    }

@@ -1,0 +1,121 @@
+"""What the claims rest on, and what they leave open."""
+
+import math
+from dataclasses import dataclass
+
+from ...certificate.claims import invariance_obstacle
+from ...identify.identifier import UNEXPLORED_GAIN
+from ...logs.digits import MAX_LEVELS
+from ...program.flags import Flag
+from ...program.ports import conversion_type
+from ..record import Record
+from .figures import at_most, macro
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    failed: bool
+
+
+def validation(record: Record) -> Finding | None:
+    """What the check on a richer fit showed."""
+    if (result := record.controller.validation) is None:
+        return None
+    plants = f"of {result.draws} plants drawn from a richer fit of the log"
+    if result.passed:
+        stable = result.draws - result.unstable
+        return Finding(f"The loop was stable on {stable} {plants}: evidence, not a proof.", failed=False)
+    why = "design.trust_model" if record.controller.noise.model == "estimated" else "its noise model"
+    return Finding(
+        f"The loop was UNSTABLE on {result.unstable} {plants}. That check was overridden: the spec "
+        "vouches for its "
+        f"own model, by {why}. If that model leaves out a delay or a state, no claim holds.",
+        failed=True,
+    )
+
+
+def evidence(record: Record) -> str:
+    noise = record.controller.noise
+    if noise.confidence is not None:
+        return (
+            f"estimated from the log's residuals, at {100 * noise.confidence:g} % confidence; "
+            "statistical, not a proof"
+        )
+    if noise.model == "bounded":
+        return "bounded: every plant that the log and the stated noise bounds allow"
+    return "exact: every plant that fits the log to its printed digits"
+
+
+def assumptions(record: Record) -> list[str]:
+    controller = record.controller
+    nonlinearity = controller.nonlinearity
+    left = "dx/dt" if controller.continuous else "x+"
+    term = ""
+    if nonlinearity:
+        term = f" + Lv, with v {'as measured' if nonlinearity.declared.measured else 'the f(z) of the spec'}"
+    texts = [
+        f"The plant is {left} = Ax + Bu{term}, and has not changed since the log.",
+        {
+            "exact": "There is no noise beyond rounding, in the log or in operation.",
+            "bounded": "Noise keeps within the spec's bounds, in the log and in operation.",
+            "estimated": "The plant is in the log's confidence region. Noise keeps within its allowance, "
+            f"which {100 * controller.noise.exceeded:.2g} % of the log's residuals exceeded.",
+        }[controller.noise.model],
+        "The set of plants, computed from the log in float64, is right. The exact check starts from it.",
+    ]
+    if controller.noise.incomplete:
+        texts.append(
+            "The dynamics that these states leave out act like noise. The log shows that there are some, "
+            "so the confidence is in the best one-step model, not in the plant itself."
+        )
+    if nonlinearity and nonlinearity.declared.kind and not nonlinearity.slopes:
+        formula = "" if nonlinearity.declared.measured else ", and on samples of the formula"
+        texts.append(
+            f"Within the region, v is in class '{nonlinearity.declared.kind}' (tested on any logged samples "
+            f"within the limits{formula})."
+        )
+    if nonlinearity and nonlinearity.declared.L:
+        texts.append("The given L is right. The log can refute it, but never confirm it.")
+    if controller.noise.model != "estimated":
+        texts.append(
+            f"A logged input with only whole numbers, or at most {MAX_LEVELS} levels, was printed exactly."
+        )
+    if controller.layout.is_filtered:
+        texts.append(
+            f"The filters have forgotten their first guess. After {record.monitor.warm_up} steps, 1 "
+            "% of it is left."
+        )
+    if nonlinearity and nonlinearity.passive_gain:
+        texts.append(f"Its gain is limited too: v'v <= {at_most(nonlinearity.passive_gain)} z'v.")
+    if len(controller.plants.uncertainties) > 1:
+        texts.append(
+            "An input that the log never moved alone can't, over its whole range, move a state by more "
+            f"than {UNEXPLORED_GAIN:g} times that state's range in a period."
+        )
+    fmt, ports = record.program.format, record.program.inputs + record.program.outputs
+    if fmt.fixed and conversion_type(ports, fmt).name == "f64":
+        texts.append(
+            "FROM_REAL has a 64-bit double to compute in. Where it hasn't, as on AVR, its error is "
+            "sensor noise."
+        )
+    texts.append(
+        f"The step runs every {controller.period:g} s, on inputs rounded to nearest, and its output is "
+        "applied with the same timing as the log's."
+    )
+    return texts
+
+
+def blind_spot(record: Record) -> str | None:
+    """What the monitor can't see, where the slack is large."""
+    controller, slack = record.controller, record.certificate.slack
+    if invariance_obstacle(controller, record.certificate.level, slack) != "noise":
+        return None
+    steps = ", ".join(
+        f"{slack / math.sqrt(controller.P[k, k]):.2g} in {signal.name}"
+        for k, signal in enumerate(controller.signals.states)
+    )
+    return (
+        f"{macro(record, Flag.ROSE)} can't see a fault that moves the state each period by less than "
+        f"{steps}. Such a fault shows only once the state leaves the region ({macro(record, Flag.OUTSIDE)})."
+    )
