@@ -10,7 +10,7 @@ from typing import Any
 
 STAGES = {
     "imports": (),
-    "log": ("builds.read_recording", "pipeline.make_experiment"),
+    "log": ("job.read_recording", "pipeline.make_experiment"),
     "plant set": ("pipeline.make_problem",),
     "LMIs": ("pipeline.first_certified",),
     "program": ("choice.lower",),

@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .certificate.certify import CLAIMS
+from .certificate.claims import CLAIMS
 from .emit.record import Record
 from .errors import CheckError, InputError, LuregenError
 from .job import Job
-from .logs.read import read_recording
 from .output import bookkeeping, require_current, require_free, save
 from .pipeline import generate, trade_off_curve
 from .report.results import Built
@@ -36,7 +35,7 @@ def run_job(
     spec = job.spec
     require_free(folder, spec.name, job.sources)
     extra = bookkeeping(job, folder, depfile, stamp, warn)
-    recording = read_recording(spec.log, job.path.parent, spec.columns, progress)
+    recording = job.read_logs(progress)
     try:
         built = generate(spec, recording, job.target, job.inputs_hash, verify=verify, warn=warn)
     except LuregenError as error:
@@ -58,7 +57,7 @@ def require_claims(record: Record, claims: Sequence[str]) -> None:
             raise InputError(
                 f"the claim {claim!r} is unknown{suggestion(claim, CLAIMS)}", "correct --require."
             )
-        if (grade := record.certificate.claims[claim]) != "proved":
+        if (grade := record.certificate.claims.get(claim, "none")) != "proved":
             raise CheckError(
                 f"the claim '{claim}' is required to be proved, but its grade is '{grade}'.",
                 "proofs need [noise] model = 'bounded' or 'exact', and discrete time; invariance also "

@@ -12,7 +12,6 @@ from ..program.program import Program
 from ..rational import float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
-from .claims import CLAIMS as CLAIMS
 from .claims import Grade, grades
 from .decrease import Decrease
 from .monitor import is_well_formed, make_monitor

@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from .stamps import build_id as build_id
-from .stamps import is_generated as is_generated
 
 if sys.platform != "win32":
     import fcntl

@@ -1,11 +1,10 @@
 """The generated C, compiled for this machine and loaded through cffi."""
 
-import tempfile
+import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files as resources
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from cffi import FFI
 
 from ..emit.record import Record
 from ..program.elements import Elements
-from .compiler import not_for_host, shared_library
+from .compiler import not_for_host, shared_library, temporary_folder
 
 EXACT_FLAGS = ("-O2", "-ffp-contract=off")
 
@@ -60,8 +59,7 @@ class Library:
         harness = (
             resources("luregen.templates").joinpath("harness").joinpath("host.c").read_text(encoding="utf-8")
         )
-        with tempfile.TemporaryDirectory(prefix="luregen-", ignore_cleanup_errors=True) as temporary:
-            folder = Path(temporary)
+        with temporary_folder() as folder:
             for file in (f"{name}.h", f"{name}.c"):
                 (folder / file).write_bytes(files[file])
             (folder / "luregen-host.c").write_text(
@@ -73,6 +71,7 @@ class Library:
                 self._c: Any = _ffi().dlopen(str(path))
             except OSError:
                 raise not_for_host("what it built can't be loaded.") from None
+        weakref.finalize(self, _ffi().dlclose, self._c)
 
     def instances(self, count: int) -> Elements:
         """That many NAME_t, after NAME_init."""

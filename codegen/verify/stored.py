@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..certificate.certify import check
-from ..emit.folder import is_generated
 from ..emit.record import Record, file_hash, from_json
+from ..emit.stamps import is_generated
 from ..errors import CheckError, InputError
 from ..spec.base import suggestion
 from ..spec.target import Target

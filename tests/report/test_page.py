@@ -14,7 +14,7 @@ import pytest
 
 from benchmarks.plants import random_plant, simulate_log, write_project
 from luregen.builds import run_job
-from luregen.emit.folder import build_id
+from luregen.emit.stamps import build_id
 from luregen.job import open_job
 from luregen.report.page.budget import output_error_parts
 from luregen.report.page.document import report_page
