@@ -64,9 +64,10 @@ def covers(seed: int, case: Case) -> tuple[bool, bool]:
         uncertainty.F[:, :-1]
     )
 
-    Psi = np.hstack([experiment.X0, experiment.F0, experiment.U0])
-    theta = np.linalg.lstsq(Psi, experiment.X1, rcond=None)[0].T
-    residual = experiment.X1 - Psi @ theta.T
+    rows = experiment.rows()
+    Psi, X1 = np.hstack([experiment.y, experiment.v, experiment.u])[rows], experiment.outcomes(rows)
+    theta = np.linalg.lstsq(Psi, X1, rcond=None)[0].T
+    residual = X1 - Psi @ theta.T
     D = chi2.ppf(0.99, theta.size) * residual.T @ residual / (len(Psi) - Psi.shape[1])
     textbook = np.linalg.eigvalsh(D - (truth - theta) @ Psi.T @ Psi @ (truth - theta).T)[0] >= 0
     return bool(np.linalg.norm(miss, 2) <= 1), bool(textbook)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import luregen
+from luregen.identify.samples import Predictor
 from tests.designs import Fleet, record_of, shell, size
 from tests.logs.samples import FORMS, REAL, needs_real_logs
 from tests.projects import edit
@@ -102,7 +103,7 @@ def test_gains_respect_the_inputs_range_and_the_c_brings_V_down(file, format, tm
 
     # One step of the compiled C, on a plain least-squares fit of the log.
     experiment, fleet = found._built.experiment, Fleet(found, len(x))
-    theta = np.linalg.lstsq(experiment.Psi, experiment.X1, rcond=None)[0][:-1]
+    theta = Predictor.of(experiment, signals.layout).theta.T[:-1]
 
     def control(y):
         out, _ = fleet.step(y + [state.point for state in signals.states])

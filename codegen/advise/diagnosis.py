@@ -14,7 +14,7 @@ from ..synthesis.search import SLOWEST, Search
 
 def diagnose(problem: Problem, decay: float | None, failed: Search) -> NoCertificateError:
     """`decay` is the one that the spec asked for, if any."""
-    if failed.troubles == failed.solves:
+    if failed.solves and failed.troubles == failed.solves:
         return NoCertificateError(
             "no certificate: the solver failed on every attempt, which says nothing about the plant.",
             "give limits near the sizes that the signals really have, and try again.",
@@ -70,7 +70,7 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         advice = (
             f"log again, with '{problem.names[weak]}' moving more, and independently of the other signals."
         )
-    if layout.has_state:
+    if layout.has_state and problem.structure is None:
         advice += " More log.history than the plant needs has the same effect: try less."
     if noise.model == "estimated":
         return NoCertificateError(cause, f"{advice} A log {1 / share**2:.2g} times as long would also do.")

@@ -1,27 +1,33 @@
-"""How well a log pins down a model: least squares with a constant term, and what it leaves over.
+"""How well a log pins down the spec's model, and what would explain it better.
 
-These figures guide the next experiment. No certificate rests on them.
+The figures describe the fits that a build makes. No certificate rests on them.
 """
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ..arrays import Array, Indices
-from ..logs.experiment import make_experiment
-from .study import Study
+from ..identify.problem import given_layout
+from ..identify.richer import fit_richer
+from ..identify.samples import Predictor, regressor_names
+from ..identify.selection import residual_floor
+from ..identify.survey import Survey
+from ..model.layout import Layout
+from ..spec.model import Spec
 
 AlternativeKind = Literal["nonlinear", "delay", "early", "history"]
 
-MAX_SAMPLES = 50_000
 WHITENESS_LAGS = 10
-BETTER = 0.6
-"""Sensor noise alone lets history cut a residual to 0.71 of its size, so less than that counts."""
-_FLOOR = 1e-9
-"""A residual below this share of its signal is arithmetic, not noise."""
+_NEARLY_WHITE = 0.1
+"""A long log fails any test of whiteness, over correlations that are too small to matter."""
+_EARLY = 0.6
+"""The next row's input must cut a residual to this. It always tells a little, through any feedback."""
+_OPEN_LOOP = 0.5
+"""An input that is less independent may be under feedback, and then gives the next state away."""
 
 
 @dataclass(frozen=True)
@@ -65,125 +71,102 @@ class Fit:
     inputs: tuple[Excitation, ...]
     residuals: tuple[Residual, ...]
     alternatives: tuple[Alternative, ...]
+    """What the log shows that this model leaves out, the clearest first."""
 
     @property
     def better(self) -> Alternative | None:
-        """The simplest alternative that explains the log clearly better, and nearly as well as any."""
-        best = min((option.ratio for option in self.alternatives), default=1.0)
-        return next(
-            (o for o in self.alternatives if o.ratio < BETTER and o.ratio <= 1.25 * best + 0.02), None
-        )
+        return self.alternatives[0] if self.alternatives else None
 
 
-class Regression:
-    """The samples of a study, in the log's units: `target = [y, v, u](t, t-1, ...) theta + constant`."""
+def layout_of(spec: Spec, survey: Survey) -> Layout:
+    """For a log that gives no Problem."""
+    return survey.best.layout() if spec.log.history == "auto" else given_layout(spec, spec.log.history)
 
-    def __init__(self, study: Study) -> None:
-        log = study.spec.log
-        plain = study.spec.model_copy(update={"log": log.model_copy(update={"history": 0})})
-        data = make_experiment(plain, study.recording)
-        self.history, self.continuous = log.history, study.spec.continuous
-        self.y = data.X0[:MAX_SAMPLES] + data.state_point
-        self.v = data.F0[:MAX_SAMPLES]
-        self.u = data.U0[:MAX_SAMPLES] + data.input_point
-        self.target = data.X1[:MAX_SAMPLES] + (0 if self.continuous else data.state_point)
-        self._ages = data.ages[:MAX_SAMPLES]
-        n, m, names = len(log.states), len(log.inputs), study.recording.names
-        self._names = (*names[:n], *(f"f{i + 1}" for i in range(self.v.shape[1])), *names[n : n + m])
-        self.rows = np.flatnonzero(self._ages >= self.history)
-        self.unknowns = len(self._names) * (self.history + 1) + 1
 
-    def regressors(self, rows: Indices, history: int, delay: int = 0) -> Array:
-        return np.hstack(
-            [
-                block
-                for lag in range(history + 1)
-                for block in (self.y[rows - lag], self.v[rows - lag], self.u[rows - lag - delay])
-            ]
-        )
+def describe_fit(spec: Spec, survey: Survey, layout: Layout) -> Fit | None:
+    """None where there are too few samples to leave a residual."""
+    fit = Predictor.of(survey.excerpt, layout)
+    if fit.freedom < 2:
+        return None
+    names = regressor_names(spec, survey.experiment, layout)
+    regressors = _standardised(fit.Psi[:, :-1])
+    _, singular, directions = np.linalg.svd(regressors, full_matrices=False)
+    weights = np.abs(directions[-1])
+    inputs = tuple(
+        _excitation(names[column], fit, regressors, [column, *np.flatnonzero(feeds[: layout.n])])
+        for column, feeds in zip(layout.u, layout.steady("input").T, strict=True)
+    )
+    open_loop = all(each.independent > _OPEN_LOOP for each in inputs)
+    return Fit(
+        samples=len(fit.rows),
+        unknowns=layout.one + 1,
+        condition=float(singular[0] / singular[-1]) if singular[-1] > 1e-12 * singular[0] else None,
+        weakest=tuple(names[column] for column in np.flatnonzero(weights > 0.3 * weights.max())),
+        inputs=inputs,
+        residuals=tuple(_residuals(survey, fit, names)),
+        alternatives=(*(_early(survey, layout, fit) if open_loop else ()), *_omissions(spec, survey, fit)),
+    )
 
-    def fit(self) -> Fit | None:
-        """None where there are too few samples to leave a residual."""
-        if len(self.rows) < self.unknowns + 2:
-            return None
-        regressors, target = _standardised(self.regressors(self.rows, self.history)), self.target[self.rows]
-        errors = _unexplained(regressors, target)
-        _, singular, directions = np.linalg.svd(regressors, full_matrices=False)
-        weights = np.abs(directions[-1])
-        weakest = [self._names[i % len(self._names)] for i in np.flatnonzero(weights > 0.3 * weights.max())]
-        first_input = len(self._names) - self.u.shape[1]
-        inputs = tuple(self._excitation(regressors, i, target) for i in range(first_input, len(self._names)))
-        return Fit(
-            samples=len(self.rows),
-            unknowns=self.unknowns,
-            condition=float(singular[0] / singular[-1]) if singular[-1] > 1e-12 * singular[0] else None,
-            weakest=tuple(dict.fromkeys(weakest)),
-            inputs=inputs,
-            residuals=tuple(self._residual(i, errors[:, i]) for i in range(errors.shape[1])),
-            alternatives=tuple(self._alternatives(all(e.independent > 0.5 for e in inputs))),
-        )
 
-    def _excitation(self, regressors: Array, index: int, target: Array) -> Excitation:
-        """An input's effect is taken over all its lags, as it may act only after a delay."""
-        lags = np.arange(index, regressors.shape[1], len(self._names))
-        own = _unexplained(np.delete(regressors, index, axis=1), regressors[:, [index]])
-        full, without = _rms(regressors, target), _rms(np.delete(regressors, lags, axis=1), target)
-        effect = np.sqrt(max(np.max((without / full) ** 2) - 1, 0) * len(target))
-        return Excitation(self._names[index], float(own.std()), float(effect))
+def _excitation(name: str, fit: Predictor, regressors: Array, columns: list[int]) -> Excitation:
+    """`columns` are the input's, then its lags': it may act only after a delay."""
+    own = _unexplained(np.delete(regressors, columns[0], axis=1), regressors[:, columns[:1]])
+    without = (_unexplained(np.delete(regressors, columns, axis=1), fit.Y) ** 2).sum(axis=0)
+    full = (fit.residual**2).sum(axis=0)
+    gain = (without - full) / (full + 1e-18 * (fit.Y**2).sum(axis=0) + 1e-200)
+    return Excitation(name, float(own.std()), float(np.sqrt(max(gain.max(), 0) * fit.freedom)))
 
-    def _residual(self, state: int, errors: Array) -> Residual:
-        target = self.target[self.rows, state]
-        change = target if self.continuous else target - self.y[self.rows, state]
-        rms = float(np.sqrt(errors @ errors / (len(errors) - self.unknowns)))
+
+def _residuals(survey: Survey, fit: Predictor, names: tuple[str, ...]) -> Iterator[Residual]:
+    experiment, floor = survey.excerpt, residual_floor(survey.excerpt)
+    discrete = experiment.rates is None
+    steps = experiment.outcomes(fit.rows) - discrete * experiment.y[fit.rows]
+    for state, (errors, rms) in enumerate(zip(fit.residual.T, fit.rms.tolist(), strict=True)):
         correlation, white = None, True
-        if not self.continuous and rms > _FLOOR * np.abs(target).max() and len(errors) > 2 * WHITENESS_LAGS:
-            correlation, white = _whiteness(errors, self._ages[self.rows] - self.history)
-        share = rms / size if (size := float(np.sqrt(np.mean(change**2)))) else 0.0
-        return Residual(self._names[state], rms, float(np.abs(errors).max()), share, correlation, white)
+        if discrete and rms > floor[state] and len(errors) > 2 * WHITENESS_LAGS:
+            correlation, white = _whiteness(errors, fit.rows)
+        share = rms / size if (size := float(np.sqrt(np.mean(steps[:, state] ** 2)))) else 0.0
+        yield Residual(names[state], rms, float(np.abs(errors).max()), share, correlation, white)
 
-    def _alternatives(self, open_loop: bool) -> Iterator[Alternative]:
-        """The simplest first, all on the same samples."""
-        h = self.history
-        rows = (
-            self.rows
-            if self.continuous
-            else np.flatnonzero((self._ages[:-1] >= h + 3) & (self._ages[1:] > 0))
-        )
-        if len(rows) < 3 * self.unknowns:
-            return
-        present, target = self.regressors(rows, h), self.target[rows]
-        before = _rms(_standardised(present), target)
-        for kind, steps, regressors in self._candidates(rows, present, open_loop):
-            if len(rows) >= 3 * regressors.shape[1]:
-                yield Alternative(
-                    kind, steps, float(np.min(_rms(_standardised(regressors), target) / before))
-                )
 
-    def _candidates(
-        self, rows: Indices, present: Array, open_loop: bool
-    ) -> Iterator[tuple[AlternativeKind, int, Array]]:
-        y, h = _standardised(self.y[rows]), self.history
-        yield "nonlinear", 0, np.hstack([present, y**2, y**3, np.sin(self.y[rows])])
-        if self.continuous:
-            return
-        for steps in (1, 2, 3):
-            yield "delay", steps, self.regressors(rows, h, steps)
-        if open_loop:  # Under feedback the next input gives the next state away.
-            yield "early", 1, self.regressors(rows, h, -1)
-        for steps in (h + 1, h + 2):
-            yield "history", steps, self.regressors(rows, steps)
+def _early(survey: Survey, layout: Layout, fit: Predictor) -> Iterator[Alternative]:
+    experiment = survey.excerpt
+    if experiment.rates is None:
+        shifted = Predictor.of(replace(experiment, u=np.roll(experiment.u, -1, axis=0)), layout)
+        if (ratio := _ratio(survey, shifted, fit)) < _EARLY:
+            yield Alternative("early", 1, ratio)
 
-    def resting_states(self) -> Array:
-        """The states nearest to the logged mean that some constant input holds, by the linear fit."""
-        n, signals = self.y.shape[1], np.hstack([self.y, self.u])
-        mean, spread = signals.mean(axis=0), signals.std(axis=0)
-        rows = self.rows
-        lagged = np.hstack([signals[rows - lag] - mean for lag in range(self.history + 1)])
-        change = self.target[rows] - (0 if self.continuous else self.y[rows])
-        theta = np.linalg.lstsq(np.column_stack([lagged, np.ones(len(rows))]), change)[0]
-        gain = theta[:-1].reshape(-1, len(mean), n).sum(axis=0).T
-        point: Array = mean + spread * np.linalg.lstsq(gain * spread, -theta[-1])[0]
-        return point[:n]
+
+def _omissions(spec: Spec, survey: Survey, fit: Predictor) -> Iterator[Alternative]:
+    """By the tests that a build uses."""
+    richer, best = fit_richer(survey, None, ()), survey.best
+    if richer and richer.curvature:
+        yield Alternative("nonlinear", 0, richer.curvature.left)
+    rows = fit.rows + survey.excerpt.first_row
+    if spec.log.history != "auto" and best.memory and survey.leaves_dynamics(rows, fit.residual):
+        ratio = _ratio(survey, Predictor.of(survey.excerpt, best.layout()), fit)
+        if (dead_time := max(survey.dead_times)) > spec.log.history:
+            yield Alternative("delay", dead_time, ratio)
+        else:
+            yield Alternative("history", max(best.lags), ratio)
+
+
+def _ratio(survey: Survey, other: Predictor, fit: Predictor) -> float:
+    floor = residual_floor(survey.excerpt)
+    return float(((other.rms + floor) / (fit.rms + floor)).min())
+
+
+def resting_states(survey: Survey) -> Array:
+    """The states nearest to the logged mean that some constant input holds, by the best linear fit."""
+    experiment, layout = survey.excerpt, survey.best.layout()
+    signals, p = np.hstack([experiment.y, experiment.u]), layout.measured
+    point, spread = signals.mean(axis=0), signals.std(axis=0)
+    fit = Predictor.of(experiment, layout)
+    if fit.freedom > 0:
+        gain = fit.theta @ np.hstack([layout.steady("state"), layout.steady("input")])
+        gain -= np.eye(*gain.shape) * (experiment.rates is None)
+        point = point + spread * np.linalg.lstsq(gain * spread, -gain @ point - fit.theta[:, -1])[0]
+    return np.asarray(point[:p] + experiment.state_point)
 
 
 def _standardised(values: Array) -> Array:
@@ -199,24 +182,11 @@ def _unexplained(regressors: Array, target: Array) -> Array:
     return errors
 
 
-def _rms(regressors: Array, target: Array) -> Array:
-    """The residual of each column, allowing for the count of unknowns, and never below the floor."""
-    freedom = len(target) - regressors.shape[1] - 1
-    rms = np.sqrt((_unexplained(regressors, target) ** 2).sum(axis=0) / freedom)
-    floored: Array = np.maximum(rms, _FLOOR * np.abs(target).max(axis=0) + 1e-100)
-    return floored
-
-
-def _whiteness(errors: Array, ages: Indices) -> tuple[float, bool]:
-    """The Box-Pierce test at the 0.1 % level, on pairs within a run. A long log fails it over
-    correlations too small to matter, so those below 0.1 pass."""
-    correlations = np.array(
-        [
-            (errors[lag:] * errors[:-lag])[ages[lag:] >= lag].sum() / (errors @ errors)
-            for lag in range(1, WHITENESS_LAGS + 1)
-        ]
-    )
-    half = len(errors) * float(correlations @ correlations) / 2
-    chance = math.exp(-half) * sum(half**k / math.factorial(k) for k in range(WHITENESS_LAGS // 2))
+def _whiteness(errors: Array, rows: Indices) -> tuple[float, bool]:
+    """The Box-Pierce test at the 0.1 % level, on pairs within a run."""
+    lags = range(1, WHITENESS_LAGS + 1)
+    products = [(errors[lag:] * errors[:-lag])[rows[lag:] - rows[:-lag] == lag].sum() for lag in lags]
+    correlations = np.array(products) / (errors @ errors)
+    chance = chdtrc(WHITENESS_LAGS, len(errors) * float(correlations @ correlations))
     largest = float(correlations[np.abs(correlations).argmax()])
-    return largest, chance > 1e-3 or abs(largest) < 0.1
+    return largest, bool(chance > 1e-3) or abs(largest) < _NEARLY_WHITE

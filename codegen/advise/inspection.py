@@ -7,10 +7,19 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..errors import LuregenError, NoCertificateError
+from ..identify.problem import Problem, make_problem
+from ..identify.survey import Survey
+from ..logs.experiment import make_experiment
 from ..logs.source import Progress
+from ..spec.formats import FORMATS
+from ..spec.model import Spec
 from .columns import ColumnSummary, summarise_columns
-from .fit import MAX_SAMPLES, Fit, Regression
+from .fit import Fit, describe_fit, layout_of
 from .next_steps import Advice, advise, describe
+from .starter import starting_point
 from .study import FileSummary, study_log, study_spec
 
 
@@ -28,13 +37,15 @@ class Inspection:
     """Seconds, as a standard deviation."""
     fit: Fit | None
     """None where the log is too short."""
+    structure: str | None
+    """What `history = "auto"` chose, in words."""
     advice: tuple[Advice, ...]
     warnings: tuple[str, ...]
     """The reader's. They are not part of `text`, as they belong on standard error."""
 
     @property
     def good_enough(self) -> bool:
-        """Whether nothing was found that stands in the way of a design. Only a build can tell for sure."""
+        """Whether a design was certified: for the spec, or for the one that `init` writes for a bare log."""
         return not any(item.blocking for item in self.advice)
 
     def as_json(self) -> dict[str, Any]:
@@ -46,6 +57,7 @@ class Inspection:
             self._overview(),
             self._columns(),
             *(_fit_sections(self.fit) if self.fit else ()),
+            *([[f'With history = "auto": {self.structure}.']] if self.structure else ()),
             self._advice(),
         ]
         text = "\n\n".join("\n".join(section) for section in sections)
@@ -74,7 +86,7 @@ class Inspection:
 
     def _advice(self) -> Iterator[str]:
         yield (
-            "The log looks good enough to try a design."
+            "The log is good enough: a design was certified."
             if self.good_enough
             else "The log is not good enough yet."
         )
@@ -86,8 +98,14 @@ class Inspection:
 def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
     """`path` is a log, or a spec if it ends in .toml. Raises InputError if it can't be read."""
     study = study_spec(path, progress) if path.suffix.lower() == ".toml" else study_log(path, progress)
-    columns, regression = summarise_columns(study), Regression(study)
-    fit = regression.fit()
+    columns, survey = summarise_columns(study), Survey(make_experiment(study.spec, study.recording))
+    if study.guessed:
+        spec = starting_point(study, survey)
+        problem, refusal = _try_build(spec, Survey(make_experiment(spec, study.recording)))
+    else:
+        problem, refusal = _try_build(study.spec, survey)
+    layout = problem.layout if problem and not study.guessed else layout_of(study.spec, survey)
+    fit = describe_fit(study.spec, survey, layout)
     return Inspection(
         files=study.files,
         guessed=study.guessed,
@@ -97,18 +115,34 @@ def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
         period=study.period,
         jitter=study.jitter,
         fit=fit,
-        advice=advise(study, columns, fit, regression.unknowns),
+        structure=problem.description if problem and problem.structure else None,
+        advice=advise(study, columns, fit, refusal),
         warnings=study.recording.warnings,
     )
 
 
+def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError | None]:
+    """A build's own steps, as far as the certificate."""
+    problem = None
+    try:
+        problem = make_problem(spec, survey.experiment, survey)
+        # cvxpy is slow to import, and a useless log should be explained at once.
+        from .attempt import Attempt
+        from .refusal import explain
+
+        attempt = Attempt(spec, problem)
+        return problem, None if attempt.run() else explain(attempt, FORMATS)
+    except LuregenError as error:
+        return problem, error
+    except np.linalg.LinAlgError:
+        return problem, NoCertificateError("the log is numerically singular.", "check the units and limits.")
+
+
 def _fit_sections(fit: Fit) -> Iterator[list[str]]:
     condition = "infinite" if fit.condition is None else f"{fit.condition:.3g}"
-    first = "the first " * (fit.samples > 0.99 * MAX_SAMPLES)
     inputs = [[e.input, f"{e.independent:.0%}", f"{e.effect:.3g}"] for e in fit.inputs]
     yield [
-        f"Excitation ({first}{fit.samples} samples, {fit.unknowns} unknowns a state, "
-        f"condition number {condition})",
+        f"Excitation ({fit.samples} samples, {fit.unknowns} unknowns a state, condition number {condition})",
         *_aligned([["input", "independent part", "effect, in standard errors"], *inputs]),
     ]
     rows = [["state", "rms", "largest", "share of a step", "whiteness"]]
@@ -120,8 +154,8 @@ def _fit_sections(fit: Fit) -> Iterator[list[str]]:
         rows.append([r.state, f"{r.rms:.3g}", f"{r.largest:.3g}", f"{r.share:.1%}", whiteness])
     yield ["Residual of a least-squares fit", *_aligned(rows)]
     if fit.alternatives:
-        rows = [[describe(a), f"{a.ratio:.0%}", "better" * (a is fit.better)] for a in fit.alternatives]
-        yield ["Other models (residual against this one's, for the state that gains most)", *_aligned(rows)]
+        rows = [[describe(a), f"{a.ratio:.0%}"] for a in fit.alternatives]
+        yield ["Better models (residual against this one's, for the state that gains most)", *_aligned(rows)]
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,17 +1,22 @@
 """From the figures of an inspection to what stands in the way of a design, and what to do next."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ..errors import LuregenError
 from ..logs.timing import HIGH_JITTER
 from .columns import ColumnSummary
 from .fit import Alternative, Fit
 from .study import Study
 
 SAMPLES_PER_UNKNOWN = 20
+"""The usual rule for a regression whose spread can be trusted."""
 MAX_CONDITION = 1000
+"""Past this, the weakest combination of signals moves by less than a 10-bit sensor's step."""
 MIN_INDEPENDENT = 0.05
+"""An input with less of its own needs 400 times the samples for the same precision."""
 MIN_EFFECT = 5
+"""Standard errors. The confidence set is about this wide, so a smaller effect may have either sign."""
 
 
 @dataclass(frozen=True)
@@ -22,17 +27,21 @@ class Advice:
 
 
 def advise(
-    study: Study, columns: Sequence[ColumnSummary], fit: Fit | None, unknowns: int
+    study: Study, columns: Sequence[ColumnSummary], fit: Fit | None, refusal: LuregenError | None
 ) -> tuple[Advice, ...]:
-    """What blocks a design comes first."""
+    """What blocks a design comes first. `refusal` is the build's, and nothing blocks without one."""
     still = [
         c
         for c in columns
         if c.role in ("state", "input") and c.signal and c.signal.minimum == c.signal.maximum
     ]
-    advice = [*map(_constant, still), *_length(fit, unknowns), *_sampling(study), *_ranges(study, columns)]
+    advice = [*map(_constant, still), *_length(fit), *_sampling(study), *_ranges(study, columns)]
     if fit and not still:
-        advice += [*_excitation(fit), *_model(fit, study.spec.log.history)]
+        advice += [*_excitation(fit), *_model(fit)]
+    if refusal:
+        advice.append(Advice(f"A build is refused: {refusal.cause} Next: {refusal.advice}", blocking=True))
+    else:
+        advice = [replace(item, blocking=False) for item in advice]
     fine = Advice(
         "Nothing needs to change. A longer log that covers the whole working range tightens the bounds."
     )
@@ -47,11 +56,14 @@ def _constant(column: ColumnSummary) -> Advice:
     return Advice(f"The {column.role} {column.name!r} never changes. {step}", blocking=True)
 
 
-def _length(fit: Fit | None, unknowns: int) -> Iterator[Advice]:
-    wanted = SAMPLES_PER_UNKNOWN * unknowns
-    if fit is None or fit.samples < wanted:
-        text = f"The log is short for {unknowns} unknowns a state. Log at least {wanted} samples in a row."
-        yield Advice(text, blocking=fit is None or fit.samples < 2 * unknowns)
+def _length(fit: Fit | None) -> Iterator[Advice]:
+    if fit is None:
+        yield Advice("The log is too short to fit. A few hundred samples in a row are usual.", blocking=True)
+    elif fit.samples < (wanted := SAMPLES_PER_UNKNOWN * fit.unknowns):
+        text = (
+            f"The log is short for {fit.unknowns} unknowns a state. Log at least {wanted} samples in a row."
+        )
+        yield Advice(text, blocking=fit.samples < 2 * fit.unknowns)
 
 
 def _sampling(study: Study) -> Iterator[Advice]:
@@ -108,12 +120,10 @@ def _excitation(fit: Fit) -> Iterator[Advice]:
         )
 
 
-def _model(fit: Fit, history: int) -> Iterator[Advice]:
+def _model(fit: Fit) -> Iterator[Advice]:
     coloured = [item for item in fit.residuals if not item.white]
     if better := fit.better:
-        yield Advice(
-            f"With {describe(better)}, a residual falls to {better.ratio:.0%}. " + _remedy(better, history)
-        )
+        yield Advice(f"With {describe(better)}, a residual falls to {better.ratio:.0%}. " + _remedy(better))
     elif coloured:
         names = ", ".join(repr(item.state) for item in coloured)
         if all((item.correlation or 0) < 0 for item in coloured):
@@ -128,14 +138,14 @@ def describe(alternative: Alternative) -> str:
         "nonlinear": "a smooth nonlinear term",
         "delay": f"the input delayed by {alternative.steps}",
         "early": "the input of the next row",
-        "history": f"history = {alternative.steps}",
+        "history": f"up to {alternative.steps} lag(s) of each signal",
     }[alternative.kind]
 
 
-def _remedy(alternative: Alternative, history: int) -> str:
+def _remedy(alternative: Alternative) -> str:
     return {
         "nonlinear": "Describe it under [nonlinearity], or log over a smaller range.",
-        "delay": f"Remove the delay, or set log.history = {history + alternative.steps}.",
+        "delay": 'Remove the delay, or set log.history = "auto".',
         "early": "Print each state with the input that is applied after it, not the one before.",
-        "history": f"Log the missing state, such as a velocity, or set log.history = {alternative.steps}.",
+        "history": 'Log the missing state, such as a velocity, or set log.history = "auto".',
     }[alternative.kind]

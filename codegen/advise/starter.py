@@ -6,15 +6,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
+from ..identify.survey import Survey
+from ..logs.experiment import make_experiment
 from ..spec.log import Column
+from ..spec.model import OperatingPointSection, Spec
 from ..spec.names import MAX_LENGTH, check_name
-from .fit import Fit, Regression
+from .fit import resting_states
 from .study import Study, study_log
 
 _COMMENT_COLUMN = 40
@@ -23,17 +25,29 @@ _COMMENT_COLUMN = 40
 def starter_spec(log_path: Path, spec_folder: Path) -> str:
     """The text of a spec that is to be saved in `spec_folder`. Raises InputError if the log can't be read."""
     study = study_log(log_path)
-    fit = Regression(study).fit()
-    history = _history(study, fit)
+    spec = starting_point(study, Survey(make_experiment(study.spec, study.recording)))
     sections = (
         _opening(study, log_path),
-        _log(study, _relative(log_path, spec_folder), history),
-        _operating_point(study, history),
+        _log(study, _relative(log_path, spec_folder)),
+        _operating_point(spec),
         _nonlinearity(study),
         _limits(study),
+        _tracking(study),
         _rest(),
     )
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+
+def starting_point(study: Study, survey: Survey) -> Spec:
+    """What the starter's text means, for a bare log."""
+    spec, values = study.spec, study.recording.values
+    p, m = len(spec.log.states), len(spec.log.inputs)
+    point = None
+    if not ((values[:, : p + m].min(axis=0) < 0) & (values[:, : p + m].max(axis=0) > 0)).all():
+        pairs = zip(resting_states(survey), np.ptp(values[:, :p], axis=0), strict=True)
+        point = OperatingPointSection(states=[float(_number(value, spread, 4)) for value, spread in pairs])
+    log = spec.log if spec.continuous else spec.log.model_copy(update={"history": "auto"})
+    return spec.model_copy(update={"log": log, "operating_point": point})
 
 
 def _toml(value: Column | Iterable[Column]) -> str:
@@ -63,15 +77,6 @@ def _c_name(stem: str) -> str:
         return f"{name}_ctrl"
 
 
-def _history(study: Study, fit: Fit | None) -> int:
-    """With several states logged, a gain from history is more often an unmodelled nonlinearity."""
-    better = fit.better if fit else None
-    if better is None or len(study.spec.log.states) + len(study.spec.log.inputs) > 12:
-        return 0
-    wanted = better.kind == "delay" or (better.kind == "history" and len(study.spec.log.states) == 1)
-    return better.steps if wanted else 0
-
-
 def _opening(study: Study, log_path: Path) -> Iterator[str]:
     yield "# A starting spec from `luregen init`. The roles of the columns are a guess: check them."
     yield "# Then run `luregen inspect` on this file, and `luregen build` with -o and a folder."
@@ -81,7 +86,7 @@ def _opening(study: Study, log_path: Path) -> Iterator[str]:
     yield _line(f"name = {_toml(_c_name(log_path.stem))}", "prefix of every file, symbol and macro")
 
 
-def _log(study: Study, file: str, history: int) -> Iterator[str]:
+def _log(study: Study, file: str) -> Iterator[str]:
     log, heading = study.spec.log, study.heading
     yield "[log]"
     yield _line(f"files = {_toml([file])}", "relative to this file; several runs are pooled")
@@ -95,10 +100,8 @@ def _log(study: Study, file: str, history: int) -> Iterator[str]:
     yield _line(f"inputs = {_toml(log.inputs)}", "what the controller sets")
     if log.derivatives:
         yield _line(f"derivatives = {_toml(log.derivatives)}", "makes it a continuous-time design")
-    elif history:
-        yield _line(f"history = {history}", "past samples explain this log much better")
     else:
-        yield _line("# history = 1", "also use past samples, where a state is not logged")
+        yield _line('history = "auto"', "finds delays, and states that aren't logged")
     yield _line(f"# scale = {{ {_toml(str(log.states[0]))} = 0.001 }}", "for raw counts; see also offset")
     used = {log.time, *study.spec.columns}
     if unused := [
@@ -112,20 +115,15 @@ def _number(value: float, spread: float, digits: int) -> str:
     return repr(round(float(value), digits - 1 - math.floor(math.log10(spread or 1))) + 0.0)
 
 
-def _operating_point(study: Study, history: int) -> Iterator[str]:
-    spec = study.spec
-    states = study.recording.values[:, : len(spec.log.states)]
-    signals = study.recording.values[:, : len(spec.log.states) + len(spec.log.inputs)]
-    if ((signals.min(axis=0) < 0) & (signals.max(axis=0) > 0)).all():
+def _operating_point(spec: Spec) -> Iterator[str]:
+    if spec.operating_point is None:
         yield _line("# [operating_point]", "where to hold the plant; default: the origin")
-        yield f"# states = {[0] * states.shape[1]}"
+        yield f"# states = {[0] * len(spec.log.states)}"
         return
-    log = spec.log.model_copy(update={"history": history})
-    regression = Regression(replace(study, spec=spec.model_copy(update={"log": log})))
-    point = regression.resting_states() if len(regression.rows) > regression.unknowns else states.mean(axis=0)
-    numbers = [_number(value, spread, 4) for value, spread in zip(point, np.ptp(states, axis=0), strict=True)]
     yield _line("[operating_point]", "the log doesn't surround the origin")
-    yield _line(f"states = [{', '.join(numbers)}]", "a resting point near the logged mean: set your own")
+    yield _line(
+        f"states = {spec.operating_point.states}", "a resting point near the logged mean: set your own"
+    )
     yield _line(f"# inputs = {[0] * len(spec.log.inputs)}", "left out: found from the data")
 
 
@@ -146,6 +144,17 @@ def _limits(study: Study) -> Iterator[str]:
     yield _line("# [limits]", "[min, max]; default: the logged range, shown here")
     yield f"# states = {_ranges(values[:, :n])}"
     yield _line(f"# inputs = {_ranges(values[:, n : n + m])}", "set these to what the actuators can do")
+
+
+def _tracking(study: Study) -> Iterator[str]:
+    yield _line("# [tracking]", "follow a set-point, with no offset under a load")
+    yield _line(
+        f"# outputs = {_toml(study.spec.log.states[:1])}", "among the states; at most one for each input"
+    )
+    yield _line(
+        f"# range = {_ranges(study.recording.values[:, :1])}", "the set-points to certify: set your own"
+    )
+    yield _line("# rate = [1.0]", "the set-point's fastest move, a second; default: derived")
 
 
 def _rest() -> Iterator[str]:

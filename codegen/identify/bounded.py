@@ -12,7 +12,11 @@ from ..arrays import Array, Indices
 from .regression import Fit, Regression
 
 _CANDIDATES = 400
+"""Samples kept by each rule. Only the few dozen nearest their bound shape the set."""
 _ROUNDS = 150
+"""Each round gives a valid set, and later ones hardly shrink it."""
+MOST_MASKED = 0.9
+"""The bounds grow as 1 / (1 - the errors' share of the excitation), so past this they are useless."""
 _OUTWARD = 1 + 1e-6
 """Covers the float64 error of this computation."""
 
@@ -40,9 +44,9 @@ def bounded_fit(data: Regression) -> Fit:
     theta = np.linalg.lstsq(basis, data.Y, rcond=None)[0].T
     residual = data.Y - basis @ theta.T
 
-    # |theta_ij - fit_ij| <= b_i * reach_j, and b_i = a_i + |theta_i| . errors: solve for b_i.
+    # |theta_ij - fit_ij| <= b_i * spread_j, and b_i = a_i + |theta_i| . errors: solve for b_i.
     shares = np.linalg.norm(to_basis, axis=1) * data.errors
-    if shares.sum() >= 0.9:
+    if shares.sum() >= MOST_MASKED:
         raise ErrorsExceedExcitationError(int(shares.argmax()), float(shares.sum()))
     bounds = _OUTWARD * (data.target_errors + np.abs(theta @ to_basis.T) @ data.errors) / (1 - shares.sum())
 
@@ -55,7 +59,7 @@ def bounded_fit(data: Regression) -> Fit:
     plain = (np.zeros_like(theta), np.eye(p), 1 - np.einsum("ti,ti->i", residual, residual) / count)
     weighted = _cover([_ellipsoid(basis[at], residual[at, row]) for row, at in enumerate(samples)])
     shift, shape, sizes = min(
-        plain, weighted, key=lambda found: np.linalg.slogdet(found[1])[1] / p + np.log(found[2]).mean()
+        plain, weighted, key=lambda cover: np.linalg.slogdet(cover[1])[1] / p + np.log(cover[2]).mean()
     )
     # Rows that each lie in a unit ball make a matrix whose norm is at most sqrt(rows).
     E = np.diag(_OUTWARD * bounds * np.sqrt(len(bounds) * sizes))
@@ -98,7 +102,7 @@ def _ellipsoid(basis: Array, residual: Array) -> tuple[Array, Array]:
     """
     count, p = basis.shape
     weights = np.full(count, 1 / count)
-    found = np.zeros(p), 1e12 * np.eye(p)
+    ellipsoid = np.zeros(p), 1e12 * np.eye(p)
     for _ in range(_ROUNDS):
         gram = (basis * weights[:, None]).T @ basis
         if np.linalg.cond(gram) > 1e7:
@@ -109,10 +113,10 @@ def _ellipsoid(basis: Array, residual: Array) -> tuple[Array, Array]:
         room = 1 - weights @ squares
         if room < 1e-6:
             break
-        found = centre, room * spread
+        ellipsoid = centre, room * spread
         weights = weights * (room * np.einsum("tj,tj->t", basis @ spread, basis) / p + squares)
         weights /= weights.sum()
-    return found
+    return ellipsoid
 
 
 def _cover(ellipsoids: list[tuple[Array, Array]]) -> tuple[Array, Array, Array]:

@@ -5,6 +5,7 @@ sums of consecutive scores scatter more than white noise of constant size would 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import chdtri, fdtri, gammaincinv
@@ -17,35 +18,48 @@ from .regression import Fit, Regression, unexplained
 SPARE_SAMPLES = 3
 """Samples needed beyond one for each unknown of a row and one for each row."""
 _REFITS = 4
+"""The number of lags settles in two or three."""
 _MAX_LAGS = 24
+"""Enough for a disturbance with a lag-1 correlation of 0.9 to fade to a tenth."""
+_SPARE_RADIUS = 0.15
+"""The set's shape is an outer bound, so a bias within this share of its radius costs no coverage."""
 _MAX_WORK = 4e7
 """Samples times lags times columns, which bounds the time on a long log."""
 
 
-def estimated_fit(data: Regression, confidence: float) -> Fit:
+def estimated_fit(
+    data: Regression, confidence: float, *, whitened: bool, blur: Callable[[Array], Array] | None
+) -> Fit:
+    """`whitened` says that the lags were chosen to leave white residuals, so least squares has no bias.
+
+    `blur` takes Theta to an error in each sample that depends on the state, which no instrument removes.
+    """
     basis, to_basis = data.orthonormal()
     theta = data.Y.T @ basis / len(basis)
     residual = unexplained(data.Y, basis, theta)
     # Least squares absorbs some of the noise's colour, so each corrected fit can show a longer memory.
     instruments, corrected = make_instruments(data, basis, residual, 0), theta
-    for _ in range(_REFITS):
+    for _ in range(0 if whitened else _REFITS):
         if (lags := _lags(data, unexplained(data.Y, basis, corrected))) <= instruments.lags:
             break
         instruments = make_instruments(data, basis, residual, lags)
         corrected = theta + _correction(instruments, residual)
     # With dynamics left out there is no true Theta to find, and the correction only moves the fit
     # away from the best predictor.
-    incomplete = not data.continuous and follows_past_input(
+    predictive = not (data.continuous or whitened) and follows_past_input(
         data, basis, unexplained(data.Y, basis, corrected)
     )
-    if incomplete:
+    if predictive:
         instruments, corrected = make_instruments(data, basis, residual, 0), theta
     residual = unexplained(data.Y, basis, corrected)[instruments.rows]
     del basis
-    E, root = _spread(data, instruments, residual, confidence, cautious=not incomplete)
+    E, root = _spread(data, instruments, residual, confidence, cautious=not (predictive or whitened))
     correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
-    E = E * (1 + correction * _share_left(instruments, residual))
-    return Fit(corrected @ to_basis.T, E, root @ np.linalg.inv(to_basis), incomplete)
+    widening = 1 + correction * _share_left(instruments, residual)
+    if blur is not None:
+        bias = _correction(instruments, blur(corrected @ to_basis.T))
+        widening += max(float(np.linalg.norm(np.linalg.solve(E, bias) @ root.T, 2)) - _SPARE_RADIUS, 0.0)
+    return Fit(corrected @ to_basis.T, E * widening, root @ np.linalg.inv(to_basis))
 
 
 def _correction(instruments: Instruments, residual: Array) -> Array:
@@ -56,7 +70,7 @@ def _correction(instruments: Instruments, residual: Array) -> Array:
 def _share_left(instruments: Instruments, residual: Array) -> float:
     """The bias that may remain, as a share of the correction.
 
-    News older than the lags stays in the instruments, and so does some that was fitted by chance.
+    Innovations older than the lags stay in the instruments, and so do some that were fitted by chance.
     That matters as far as the instruments are weak, as they are when disturbances outweigh the test signal.
     """
     count, p = instruments.values.shape
@@ -70,7 +84,7 @@ def _spread(
     """`cautious` makes up for what a short log hides of coloured noise, which covering a true Theta needs."""
     Z = instruments.values
     (count, p), n = Z.shape, residual.shape[1]
-    freedom = count - p - instruments.lags
+    freedom = count - p - instruments.lags - data.lost * count // len(data.Y)
     floor = data.target_errors**2 / 3 + 1e-12 * residual.var(axis=0)
     E = np.linalg.cholesky(residual.T @ residual / freedom + np.diag(floor))
     root = np.linalg.cholesky(Z.T @ Z)

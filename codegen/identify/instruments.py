@@ -1,8 +1,8 @@
 """Instruments for a regression whose residual is correlated with its regressors.
 
 Sensor noise and coloured disturbances bias least squares, above all in closed loop. Both reach a
-regressor through recent innovations about the state: the part of y(t - j) that nothing before it predicts.
-What is left of the regressors without that innovations comes from the older past and from the input's own
+regressor through the state's recent innovations: the part of y(t - j) that nothing before it predicts.
+What is left of the regressors without those innovations comes from the older past and from the input's own
 test signal, and the residual is free of both.
 """
 

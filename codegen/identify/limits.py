@@ -9,7 +9,8 @@ from ..errors import InputError
 from ..model.nonlinearity import Nonlinearity
 from ..model.signals import Signal
 from ..nonlinearity.classes import class_on_states, factor
-from ..rational import approximate
+from ..rational import approximate, float_above
+from ..spec.intervals import enclose
 
 
 def make_signals(
@@ -33,9 +34,9 @@ def _logged_range(values: Array, centre: float) -> tuple[float, float]:
     low, high = float(values.min()), float(values.max())
     if low < centre < high:
         return low, high
-    reach = max(abs(low - centre), abs(high - centre))
-    reach = reach if reach > 1e-12 * abs(centre) else 1.0
-    return centre - reach, centre + reach
+    extent = max(abs(low - centre), abs(high - centre))
+    extent = extent if extent > 1e-12 * abs(centre) else 1.0
+    return centre - extent, centre + extent
 
 
 def measured_limits(
@@ -43,10 +44,17 @@ def measured_limits(
 ) -> list[list[float]]:
     """A range for each measured term that holds all that its class allows within the state limits."""
     q = nonlinearity.declared.channels
-    reach = np.array([float(state.deviations.magnitude) for state in states])
+    extent = np.array([float(state.deviations.magnitude) for state in states])
     shape = class_on_states(nonlinearity)
-    sizes = np.abs(approximate(shape.C)) @ reach
+    sizes = np.abs(approximate(shape.C)) @ extent
     for constraint in shape.constraints:
-        bound = sum(float(np.linalg.norm(np.abs(factor(Q)) @ reach)) for Q in constraint.terms)
+        bound = sum(float(np.linalg.norm(np.abs(factor(Q)) @ extent)) for Q in constraint.terms)
         sizes[list(constraint.channels)] += bound * np.sqrt(np.diag(np.linalg.inv(approximate(constraint.R))))
     return [[-size, size] for size in (1.05 * np.where(sizes[:q] > 0, sizes[:q], 1.0) + errors).tolist()]
+
+
+def computed_signals(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> tuple[Signal, ...]:
+    """The terms of f's formula, each with an even range that holds it within the state limits."""
+    box, section = nonlinearity.z_box(states), nonlinearity.declared
+    sizes = [float_above(enclose(expression, box).magnitude) or 1.0 for expression in section.expressions]
+    return tuple(Signal(name, 0.0, -size, size) for name, size in zip(section.f or (), sizes, strict=True))

@@ -1,23 +1,34 @@
-"""Spec + Experiment -> Problem: all that the search for gains needs, with no samples left in it."""
+"""Spec + Experiment -> Problem: all that the search for gains needs, and the means to check its result."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import NoCertificateError
+from ..arrays import Array, Indices
 from ..logs.experiment import Columns, Experiment, finds_input
 from ..model.layout import Layout
 from ..model.nonlinearity import Nonlinearity
 from ..model.plants import Noise, PlantSet, Uncertainty
-from ..model.signals import Signals
-from ..nonlinearity.classes import FunctionClass, function_class
+from ..model.signals import Signal, Signals
+from ..nonlinearity.classes import FunctionClass, class_on_states, function_class
 from ..nonlinearity.membership import make_nonlinearity
+from ..rational import approximate
 from ..spec.model import Spec
-from .identifier import Identified, Identifier, distance, too_short
-from .limits import make_signals, measured_limits
-from .samples import column_errors, make_layout, regressor_names
+from .automatic import choose_structure
+from .holding import holding_shift
+from .identifier import Identified, Identifier
+from .limits import computed_signals, make_signals, measured_limits
+from .riccati import is_ruled_out
+from .richer import RicherFit, fit_richer, slopes_to_try
+from .samples import column_errors
+from .structure import Structure, describe
+from .survey import Survey
+
+_SLOW = 0.9995
+"""The slowest default decay. A set that no controller holds at this one is of little use."""
+_FAR_OUTSIDE = 0.5
+"""Of a state's logged range. An operating point that much beyond it rests on extrapolation."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,20 @@ class Problem:
     variation: Array
     """How much each element of psi moved on its own in the log."""
     warnings: tuple[str, ...]
+    rows: Indices
+    """The recording's row for each residual."""
+    survey: Survey
+    structure: Structure | None
+    """What `history = "auto"` chose. None where the spec gives the history."""
+    richer: RicherFit | None
+    """None where the log allows no richer fit."""
+    slopes: tuple[Array, ...]
+    """Of f, as (channels, logged states): at the operating point, then over the log if that differs."""
+
+    @property
+    def description(self) -> str:
+        """What x remembers, in words."""
+        return describe(self.signals, self.structure.dead_times if self.structure else ())
 
     @property
     def layout(self) -> Layout:
@@ -50,152 +75,169 @@ class Problem:
         return self.nonlinearity is not None and self.nonlinearity.passive_gain is not None
 
 
-def make_problem(spec: Spec, experiment: Experiment) -> Problem:
-    recording, columns, layout = experiment.recording, Columns.of(spec), make_layout(spec, experiment)
-    if len(experiment.X0) <= layout.n:
-        raise too_short(experiment, layout.one + layout.measured + 3)
-    warnings: list[str] = []
-    names, values = recording.names, recording.values
+def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = None) -> Problem:
+    """`survey` spares the search where an earlier Problem had the same log, columns and f."""
+    recording, columns = experiment.recording, Columns.of(spec)
+    survey = survey or Survey(experiment)
     states = make_signals(
-        "states", names[columns.states], experiment.state_point, values[:, columns.states], spec.limits.states
+        "states",
+        recording.names[columns.states],
+        experiment.state_point,
+        recording.values[:, columns.states],
+        spec.limits.states,
     )
+    warnings: list[str] = []
     errors = column_errors(spec, experiment, sensors=True)
-    nonlinearity = make_nonlinearity(
-        spec, experiment, states, np.concatenate([errors[columns.states], errors[columns.measured]]), warnings
-    )
+    errors = np.concatenate([errors[columns.states], errors[columns.measured]])
+    nonlinearity = make_nonlinearity(spec, experiment, states, errors, warnings)
+    span = np.array([state.high - state.low for state in states])
+    vanishing = _vanishing(experiment, nonlinearity, states, errors) if nonlinearity else []
 
-    input_span = np.ptp(
-        np.array(spec.limits.inputs).T if spec.limits.inputs else values[:, columns.inputs], axis=0
+    def identify(layout: Layout) -> tuple[Identifier, Identified]:
+        identifier = Identifier(spec, experiment, layout, span, vanishing)
+        return identifier, identifier.run()
+
+    def holds(fitted: tuple[Identifier, Identified]) -> bool:
+        layout, decay = fitted[0].layout, spec.design.decay
+        plants, slope = (
+            _plant_set(*fitted, np.zeros(layout.m)),
+            approximate(function_class(nonlinearity, layout).C),
+        )
+        asked = decay if isinstance(decay, float) else _SLOW
+        return spec.continuous or not is_ruled_out(plants, layout, slope, asked)
+
+    if spec.log.history == "auto":
+        structure, (identifier, fit) = choose_structure(spec, survey, identify, holds)
+    else:
+        structure, (identifier, fit) = None, identify(given_layout(spec, spec.log.history))
+    shift = holding_shift(identifier, fit) if finds_input(spec) else np.zeros(len(spec.log.inputs))
+    slopes = slopes_to_try(experiment, nonlinearity, states)
+    richer = fit_richer(survey, identifier.layout.depth if structure is None else None, slopes)
+    incomplete = spec.noise.model == "estimated" and (
+        survey.leaves_dynamics(fit.rows, fit.residual) or bool(richer and richer.curvature)
     )
-    free = function_class(nonlinearity, layout).free
-    identifier = Identifier(
-        spec,
-        experiment,
-        layout,
-        regressor_names(spec, experiment, layout),
-        state_span=np.array([state.high - state.low for state in states]),
-        input_span=np.where(input_span > 0, input_span, 2.0),
-        vanishing=[column for channel, column in enumerate(layout.v) if channel not in free],
-        warnings=warnings,
-    )
-    found = identifier.run()
-    shift = _holding_shift(identifier, found) if finds_input(spec) else np.zeros(layout.m)
-    inputs = make_signals(
-        "inputs",
-        names[columns.inputs],
-        experiment.input_point + shift,
-        values[:, columns.inputs],
-        spec.limits.inputs,
-    )
-    measured = make_signals(
-        "measured",
-        names[columns.measured],
-        np.zeros(len(spec.measured)),
-        values[:, columns.measured],
-        measured_limits(nonlinearity, states, errors[columns.measured])
-        if nonlinearity and spec.measured and not spec.limits.measured
-        else spec.limits.measured,
-    )
-    warnings += _remarks(identifier, found)
     return Problem(
         continuous=spec.continuous,
         period=recording.period,
         feeds_back_v=spec.design.feedback == "nonlinear",
         names=identifier.names,
-        signals=Signals(states, inputs, measured, layout),
+        signals=_signals(identifier, states, nonlinearity, shift),
         nonlinearity=nonlinearity,
-        plants=_plant_set(identifier, found, shift),
-        noise=Noise(
-            spec.noise.model,
-            process=np.zeros(layout.measured) + (spec.noise.process or 0.0),
-            measurement=np.zeros(layout.measured) + (spec.noise.measurement or 0.0),
-            measured=np.zeros(len(measured)) + (spec.noise.measured or 0.0),
-            confidence=spec.noise.confidence if spec.noise.model == "estimated" else None,
-            incomplete=found.incomplete,
-        ),
-        residual=found.residual,
-        variation=found.variation,
-        warnings=tuple(warnings),
+        plants=_plant_set(identifier, fit, shift),
+        noise=_noise(spec, experiment, incomplete),
+        residual=fit.residual,
+        variation=fit.variation,
+        warnings=(*warnings, *identifier.warnings, *_remarks(identifier, fit)),
+        rows=fit.rows,
+        survey=survey,
+        structure=structure,
+        richer=richer,
+        slopes=slopes,
     )
 
 
-def _holding_shift(identifier: Identifier, found: Identified) -> Array:
-    """From the experiment's reference input to the one that holds the operating point."""
-    spec, layout, experiment = identifier.spec, identifier.layout, identifier.experiment
-    held, reach = layout.steady("input"), identifier.input_span
-    # Where several inputs would do, take the one nearest the middle of the limits.
-    start = (
-        np.mean(spec.limits.inputs, axis=1) - experiment.input_point
-        if spec.limits.inputs
-        else np.zeros(layout.m)
+def given_layout(spec: Spec, history: int) -> Layout:
+    """With an unknown L, the plant feels f of each remembered state too."""
+    section = spec.nonlinearity
+    term_lags = history if section and section.L is None else 0
+    channels = section.channels if section else 0
+    return Layout.with_history(len(spec.log.states), len(spec.log.inputs), channels, history, term_lags)
+
+
+def _vanishing(
+    experiment: Experiment, nonlinearity: Nonlinearity, states: tuple[Signal, ...], errors: Array
+) -> list[int]:
+    """The channels that the class makes linear in y, unless the log went past the limits to where one isn't.
+
+    `errors` are those of the logged states, then of the measured terms.
+    """
+    shape, rows = class_on_states(nonlinearity), experiment.rows()
+    y, v = experiment.y[rows], experiment.v[rows]
+    linear = [channel for channel in range(len(shape.C)) if channel not in shape.free]
+    if not linear:
+        return []
+    low, high = np.array([[state.low - state.point, state.high - state.point] for state in states]).T
+    beyond, C = ((y < low) | (y > high)).any(axis=1), approximate(shape.C)
+    allowed = np.abs(C) @ errors[: len(states)] + (errors[len(states) :] if len(errors) > len(states) else 0)
+    departs = (np.abs(v[beyond] - y[beyond] @ C.T) > allowed).any(axis=0)
+    return [channel for channel in linear if not departs[channel]]
+
+
+def _signals(
+    identifier: Identifier, states: tuple[Signal, ...], nonlinearity: Nonlinearity | None, shift: Array
+) -> Signals:
+    spec, experiment, layout = identifier.spec, identifier.experiment, identifier.layout
+    columns, names, values = Columns.of(spec), experiment.recording.names, experiment.recording.values
+    point = experiment.input_point + shift
+    inputs = make_signals(
+        "inputs", names[columns.inputs], point, values[:, columns.inputs], spec.limits.inputs
     )
-    moves = np.diag(reach)
-    if found.collinearities:
-        collinearities = np.array([collinearity.row for collinearity in found.collinearities])
-        start, moves = (
-            np.linalg.lstsq(collinearities @ held, -collinearities[:, -1], rcond=None)[0],
-            moves @ np.linalg.svd(collinearities @ held @ moves)[2][len(collinearities) :].T,
-        )
-    drift = np.linalg.solve(found.E, found.centre)
-    shift = (
-        start
-        + moves @ np.linalg.lstsq(drift @ held @ moves, -drift @ held @ start - drift[:, -1], rcond=1e-9)[0]
+    limits = spec.limits.measured
+    if nonlinearity and spec.measured and not limits:
+        errors = column_errors(spec, experiment, sensors=True)[columns.measured]
+        limits = measured_limits(nonlinearity, states, errors)
+    at_rest = np.zeros(len(spec.measured))
+    measured = make_signals("measured", names[columns.measured], at_rest, values[:, columns.measured], limits)
+    computed = computed_signals(nonlinearity, states) if nonlinearity and layout.memory_of("term") else ()
+    return Signals(states, inputs, measured, layout, computed)
+
+
+def _noise(spec: Spec, experiment: Experiment, incomplete: bool) -> Noise:
+    """A log's resolution may be its sensors', so worst-case claims allow for it in operation too."""
+    noise, columns, estimated = spec.noise, Columns.of(spec), spec.noise.model == "estimated"
+    resolution = experiment.recording.rounding * (not estimated)
+    return Noise(
+        noise.model,
+        process=np.zeros(len(spec.log.states)) + (noise.process or 0.0),
+        measurement=resolution[columns.states] + (noise.measurement or 0.0),
+        measured=resolution[columns.measured] + (noise.measured or 0.0),
+        confidence=noise.confidence if estimated else None,
+        incomplete=incomplete,
     )
 
-    psi = (held @ shift + np.eye(layout.one + 1)[-1])[:, None]
-    left = np.abs(found.centre @ psi)[:, 0]
-    if distance(found, psi, np.zeros((layout.measured, 1))) > 1 and (left > found.residual.std(axis=0)).any():
-        worst = int((left / identifier.state_span).argmax())
-        raise NoCertificateError(
-            f"operating_point.states: no input can hold this point. At best, '{identifier.names[worst]}' "
-            f"drifts by {left[worst]:.3g} each {'second' if spec.continuous else 'period'}.",
-            "choose a point where the plant can rest: velocities, for one, must be zero.",
-        )
-    for index, value in enumerate(experiment.input_point + shift):
-        if spec.limits.inputs and not spec.limits.inputs[index][0] < value < spec.limits.inputs[index][1]:
-            raise NoCertificateError(
-                f"operating_point.states: no input within limits.inputs can hold this point. It takes "
-                f"'{identifier.names[layout.u[index]]}' = {value:.5g}, and the limits are "
-                f"{spec.limits.inputs[index]}.",
-                "move the operating point, or widen the limits.",
-            )
-    return np.asarray(shift)
 
-
-def _plant_set(identifier: Identifier, found: Identified, shift: Array) -> PlantSet:
-    """Adds the known rows of the history, and moves the origin of u by `shift`."""
+def _plant_set(identifier: Identifier, fit: Identified, shift: Array) -> PlantSet:
+    """Adds the known rows of the memory, and moves the origin of u by `shift`."""
     layout = identifier.layout
     rebase = np.eye(layout.one + 1)
     rebase[:, -1] += layout.steady("input") @ shift
     logged = np.eye(layout.n, layout.measured)
-    uncertainties = [Uncertainty(logged @ found.E, found.F @ rebase)]
-    if found.collinearities:
+    uncertainties = [Uncertainty(logged @ fit.E, fit.F @ rebase)]
+    if fit.collinearities:
         rows = np.array(
             [
                 collinearity.row / identifier.input_span[layout.u.index(collinearity.column)]
-                for collinearity in found.collinearities
+                for collinearity in fit.collinearities
             ]
         )
         effect = np.sqrt(layout.measured * len(rows)) * identifier.unexplored_effect()
         uncertainties.append(Uncertainty(logged * effect, rows @ rebase))
-    return PlantSet(logged @ found.centre @ rebase + layout.known_rows(), tuple(uncertainties))
+    return PlantSet(logged @ fit.centre @ rebase + layout.known_rows(), tuple(uncertainties))
 
 
-def _remarks(identifier: Identifier, found: Identified) -> list[str]:
+def _remarks(identifier: Identifier, fit: Identified) -> list[str]:
     spec = identifier.spec
     remarks = [
         f"the input '{identifier.names[collinearity.column]}' never moved on its own in the log, so the "
         "gains keep it where the log had it."
-        for collinearity in found.collinearities
+        for collinearity in fit.collinearities
     ]
-    if found.incomplete:
-        remarks.append(
-            "the residuals follow past inputs, so the plant has a delay, a state or a nonlinearity that the "
-            "spec leaves out. The certificate is for the best one-step model without it; `luregen inspect` "
-            "on the spec shows what would fit better."
-        )
-    if found.has_offset and not finds_input(spec):
-        drift = ", ".join(f"{value:.3g}" for value in found.centre[:, -1])
+    remarks += [
+        f"'{identifier.names[each.column]}' {identifier.dependence(each)} in the log, so the fit "
+        "leaves it out."
+        for each in fit.redundant
+        if each.column < identifier.layout.measured
+    ]
+    y, point = identifier.experiment.y, identifier.experiment.state_point
+    for state, (low, high) in enumerate(zip(y.min(axis=0), y.max(axis=0), strict=True)):
+        if spec.nonlinearity is None and 0 < _FAR_OUTSIDE * (high - low) < max(low, -high):
+            remarks.append(
+                f"'{identifier.names[state]}' stays between {low + point[state]:.4g} and "
+                f"{high + point[state]:.4g} in the log, far from its operating point {point[state]:.4g}. "
+                "Nothing tests that the plant is the same there: log around that point."
+            )
+    if fit.has_offset and not finds_input(spec):
+        drift = ", ".join(f"{value:.3g}" for value in fit.centre[:, -1])
         remarks.append(
             f"the plant is not at rest at the operating point: it drifts by [{drift}] each "
             f"{'second' if spec.continuous else 'period'}, which adds to the slack. Give [operating_point] "

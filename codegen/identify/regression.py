@@ -21,7 +21,12 @@ class Regression:
     """The columns of Psi, besides the logged states, that are not copies from an earlier sample."""
     inputs: Indices
     """The columns of u(t)."""
+    rows: Indices
+    """Each sample's row in the recording."""
     ages: Indices
+    """How many samples of the same run come directly before each one."""
+    lost: int
+    """The degrees of freedom that went into the start-up of filters."""
     history: int
     continuous: bool
 
@@ -50,8 +55,6 @@ class Fit:
     theta: Array
     E: Array
     root: Array
-    incomplete: bool = False
-    """The log shows dynamics that the regressors leave out."""
 
     @property
     def F(self) -> Array:

@@ -1,27 +1,48 @@
 """Experiment -> Regression: the columns of psi = [x; v; u; 1], and how wrong each can be."""
 
+from collections import Counter
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..logs.experiment import Columns, Experiment, output_map
-from ..model.layout import Layout
+from ..model.layout import Layout, Source
 from ..model.signals import lag_name
 from ..nonlinearity.slopes import lipschitz_of
 from ..spec.intervals import Interval
 from ..spec.model import Spec
+from .chains import StartUp, next_stage
 from .regression import Regression
 
 _FLOAT_ERROR = 2.0**-45
 """Of a column's largest value: float64 rounding, here and in whatever wrote the log."""
 
 
-def make_layout(spec: Spec, experiment: Experiment) -> Layout:
-    channels = spec.nonlinearity.channels if spec.nonlinearity else 0
-    term_lags = experiment.F0.shape[1] // channels - 1 if channels else 0
-    return Layout.with_history(
-        len(spec.log.states), len(spec.log.inputs), channels, spec.log.history, term_lags
-    )
+def regressors(experiment: Experiment, layout: Layout, rows: Indices) -> Array:
+    """psi at these rows. The chains run on from one run into the next."""
+    signals: dict[Source, Array] = {"state": experiment.y, "input": experiment.u, "term": experiment.v}
+    Psi = np.ones((len(rows), layout.one + 1))
+    chains: dict[tuple[Source, int], Array] = {}
+    for source, values in signals.items():
+        for index in range(values.shape[1]):
+            chains[source, index] = values[:, index]
+            Psi[:, layout.column(source, index)] = values[rows, index]
+    for lag, column in zip(layout.remembered, layout.memory, strict=True):
+        chains[lag.source, lag.index] = next_stage(chains[lag.source, lag.index], lag.pole)
+        Psi[:, column] = chains[lag.source, lag.index][rows]
+    for age, columns in enumerate(np.reshape(layout.v, (layout.term_lags + 1, -1))[1:], start=1):
+        Psi[:, columns] = experiment.v[rows - age]
+    return Psi
+
+
+def start_up(experiment: Experiment, layout: Layout) -> StartUp:
+    """Of a layout whose filtered stages share one pole, and come last in their chains."""
+    delays = max((lag.stage for lag in layout.remembered if not lag.pole), default=0)
+    filtered = Counter((lag.source, lag.index) for lag in layout.remembered if lag.pole)
+    pole = max((lag.pole for lag in layout.remembered), default=0.0)
+    return StartUp(experiment, delays, pole, max(filtered.values(), default=0))
 
 
 def regressor_names(spec: Spec, experiment: Experiment, layout: Layout) -> tuple[str, ...]:
@@ -68,7 +89,7 @@ def regressor_errors(spec: Spec, experiment: Experiment, layout: Layout, errors:
                 "nonlinearity.f: a divisor may be zero within the range of the log.",
                 "check the formula, or leave that part of the log out.",
             ) from None
-        on_v = on_v + _FLOAT_ERROR * np.abs(experiment.F0[:, : layout.channels]).max(axis=0)
+        on_v = on_v + _FLOAT_ERROR * np.abs(experiment.v).max(axis=0)
     return np.asarray(
         layout.steady("state") @ on_y + layout.steady("input") @ on_u + layout.steady("term") @ on_v
     )
@@ -77,15 +98,46 @@ def regressor_errors(spec: Spec, experiment: Experiment, layout: Layout, errors:
 def make_regression(spec: Spec, experiment: Experiment, layout: Layout) -> Regression:
     """On every column of psi."""
     errors, columns = column_errors(spec, experiment, sensors=True), Columns.of(spec)
+    start = start_up(experiment, layout)
     return Regression(
-        Psi=experiment.Psi,
-        Y=experiment.X1,
+        Psi=start.removed(regressors(experiment, layout, start.rows)),
+        Y=start.removed(experiment.outcomes(start.rows)),
         errors=regressor_errors(spec, experiment, layout, errors),
         target_errors=errors[columns.derivatives if spec.continuous else columns.states]
         + (spec.noise.process or 0.0),
         fresh=np.array(layout.v[: layout.channels] + layout.u),
         inputs=np.array(layout.u),
-        ages=experiment.ages,
+        rows=start.rows,
+        ages=start.ages,
+        lost=start.lost,
         history=layout.depth,
         continuous=spec.continuous,
     )
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Plain least squares on all of psi. It asks nothing of the log, so it can describe a useless one."""
+
+    rows: Indices
+    Psi: Array
+    Y: Array
+    theta: Array
+    freedom: int
+    """The samples, less the unknowns and the start-up of filters."""
+
+    @staticmethod
+    def of(experiment: Experiment, layout: Layout) -> "Predictor":
+        start = start_up(experiment, layout)
+        Psi = start.removed(regressors(experiment, layout, start.rows))
+        Y, size = start.removed(experiment.outcomes(start.rows)), np.linalg.norm(Psi, axis=0) + 1e-300
+        theta = np.linalg.lstsq(Psi / size, Y)[0].T / size
+        return Predictor(start.rows, Psi, Y, theta, start.freedom - Psi.shape[1])
+
+    @property
+    def residual(self) -> Array:
+        return np.asarray(self.Y - self.Psi @ self.theta.T)
+
+    @property
+    def rms(self) -> Array:
+        return np.asarray(np.sqrt((self.residual**2).sum(axis=0) / self.freedom))

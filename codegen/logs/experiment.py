@@ -1,6 +1,6 @@
-"""Recording -> Experiment: the paper's data matrices, as deviations from the operating point."""
+"""Recording -> Experiment: each signal as a deviation from the operating point, in runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,28 +13,55 @@ from .recording import Recording
 
 @dataclass(frozen=True)
 class Experiment:
-    """T samples of `next = A x + L v + B u`, one a row (the transpose of the paper's matrices).
+    """One row for each row of the recording."""
 
-    With `history = h`, x is `[y(t), ..., y(t-h), u(t-1), ..., u(t-h)]`, where y holds the
-    logged states. `X1` holds only y(t+1), as the other rows of the next x are known shifts.
-    """
-
-    Psi: Array
-    """[X0, F0, U0, 1]. Those three are views of it."""
-    X0: Array
-    F0: Array
-    """v(t), then v(t-1), ..., v(t-h) where L is unknown."""
-    U0: Array
-    X1: Array
-    """y(t+1), or dy/dt in continuous time."""
-    rows: Indices
-    """(T,): each sample's row in the recording."""
+    y: Array
+    """The logged states."""
+    u: Array
+    v: Array
+    """The terms of f, measured or computed."""
+    rates: Array | None
+    """dy/dt, in continuous time."""
     ages: Indices
-    """(T,): how many samples of the same run come directly before it."""
+    """How many rows of the same run come directly before each row."""
     state_point: Array
     input_point: Array
     """The given operating input, or else the logged mean, which is only a reference for the fit."""
     recording: Recording
+    first_row: int = 0
+    """The recording's row at which an excerpt begins."""
+
+    @property
+    def source(self) -> str:
+        """The files, for messages."""
+        return ", ".join(self.recording.files) or "the data"
+
+    def rows(self, past: int = 0) -> Indices:
+        """The rows whose outcome is logged, and that have `past` rows of their run before them."""
+        has_outcome = np.append(self.ages[1:] > 0, False) | (self.rates is not None)
+        return np.flatnonzero(has_outcome & (self.ages >= past))
+
+    def outcomes(self, rows: Indices) -> Array:
+        """y(t+1), or dy/dt in continuous time: the transpose of the paper's X1."""
+        return self.y[rows + 1] if self.rates is None else self.rates[rows]
+
+    def excerpt(self, count: int) -> "Experiment":
+        """The `count` consecutive rows over which the inputs move most. `recording` stays whole."""
+        if len(self.y) <= count:
+            return self
+        moves = np.abs(np.diff(self.u, axis=0)) @ (1 / np.maximum(np.ptp(self.u, axis=0), 1e-300))
+        travel = np.append(0.0, np.cumsum(moves))
+        start = int(np.argmax(travel[count - 1 :] - travel[: len(travel) - count + 1]))
+        part = slice(start, start + count)
+        return replace(
+            self,
+            y=self.y[part],
+            u=self.u[part],
+            v=self.v[part],
+            rates=None if self.rates is None else self.rates[part],
+            ages=np.minimum(self.ages[part], np.arange(count)),
+            first_row=self.first_row + start,
+        )
 
 
 @dataclass(frozen=True)
@@ -66,33 +93,19 @@ def finds_input(spec: Spec) -> bool:
 
 
 def make_experiment(spec: Spec, recording: Recording) -> Experiment:
-    columns, history, point = Columns.of(spec), spec.log.history, spec.operating_point
+    columns, point = Columns.of(spec), spec.operating_point
     states, inputs = recording.values[:, columns.states], recording.values[:, columns.inputs]
     state_point = np.array(point.states, dtype=float) if point and point.states else np.zeros(states.shape[1])
     input_point = np.array(point.inputs, dtype=float) if point and point.inputs else np.zeros(inputs.shape[1])
     if finds_input(spec):
         input_point = inputs.mean(axis=0)
-    y, u = states - state_point, inputs - input_point
-    v = _terms(spec, recording, y)
-
-    lengths = np.diff(recording.starts, append=len(y))
-    position = np.arange(len(y)) - np.repeat(recording.starts, lengths)
-    has_next = spec.continuous | (position + 1 < np.repeat(lengths, lengths))
-    rows = np.flatnonzero((position >= history) & has_next)
-    lags = range(history + 1)
-    known_L = spec.nonlinearity is not None and spec.nonlinearity.L is not None
-    past = [y[rows - lag] for lag in lags] + [u[rows - lag] for lag in lags[1:]]
-    terms = [v[rows - lag] for lag in (lags[:1] if known_L else lags)]
-    Psi = np.hstack([*past, *terms, u[rows], np.ones((len(rows), 1))])
-    n, last_term = sum(part.shape[1] for part in past), -1 - u.shape[1]
+    y = states - state_point
     return Experiment(
-        Psi=Psi,
-        X0=Psi[:, :n],
-        F0=Psi[:, n:last_term],
-        U0=Psi[:, last_term:-1],
-        X1=recording.values[rows, columns.derivatives] if spec.continuous else y[rows + 1],
-        rows=rows,
-        ages=position[rows] - history,
+        y=y,
+        u=inputs - input_point,
+        v=_terms(spec, recording, y),
+        rates=recording.values[:, columns.derivatives] if spec.continuous else None,
+        ages=np.arange(len(y)) - np.repeat(recording.starts, np.diff(recording.starts, append=len(y))),
         state_point=state_point,
         input_point=input_point,
         recording=recording,

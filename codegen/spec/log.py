@@ -20,7 +20,7 @@ class LogSection(LogFormat):
     states: Annotated[list[Column], Field(min_length=1)]
     inputs: Annotated[list[Column], Field(min_length=1)]
     derivatives: list[Column] | None = None
-    history: Annotated[int, Field(ge=0, le=16)] = 0
+    history: Annotated[int, Field(ge=0, le=16)] | Literal["auto"] = 0
     time_unit: TimeUnit | None = None
     time_wrap: Positive | None = None
     scale: dict[str, float] = Field(default_factory=dict)

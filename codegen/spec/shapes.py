@@ -35,12 +35,13 @@ def check_shapes(spec: Spec) -> None:
 
 
 def _check_log(spec: Spec, n: int, m: int) -> None:
-    total = n + spec.log.history * (n + m)
+    history = 0 if spec.log.history == "auto" else spec.log.history
+    total = n + history * (n + m)
     if total > MAX_STATES:
         raise ValueError(f"log.states: with history there are {total} states, and the limit is {MAX_STATES}")
     if m > MAX_INPUTS:
         raise ValueError(f"log.inputs: there are {m}, and the limit is {MAX_INPUTS}")
-    if spec.continuous and spec.log.history:
+    if spec.continuous and history:
         raise ValueError("log.history: it is for discrete time, so it can't go with log.derivatives")
     signals = [*spec.log.states, *spec.log.inputs, *spec.measured]
     for column in signals:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..identify.problem import Problem
+from ..identify.riccati import is_ruled_out
 from ..model.controller import Multipliers
 from ..nonlinearity.classes import factor
 from ..rational import approximate
@@ -15,10 +16,19 @@ from .lmi import Attempt, Lmi
 from .scaling import Design, ScaledProblem
 
 THIN_MARGIN = 0.004
+"""The least share of the contraction to hold back, so that the solver's own error doesn't fail the check."""
 SLOWEST = 0.99999
+"""Slower than this, V's decrease is lost in the solver's tolerance."""
+_SCREENED = 6
+"""From this many states on, a solve takes longer than the Riccati recursion that may spare it."""
 _RESCALINGS = 3
+"""Each gains up to two digits of the region's shape, and float64 holds about six."""
+_WELL_SCALED = 30
+"""A region whose axes are within this factor of 1 is solved accurately."""
 _FLATTEST = 1e-13
+"""The least eigenvalue of a unit-diagonal P that float64 still gives to three digits."""
 _STRIDE = math.log(3)
+"""The region's size is flat in log(alpha), so long strides lose nothing."""
 
 
 class Search:
@@ -30,6 +40,8 @@ class Search:
         self.box = np.diag([float(signal.room) for signal in problem.signals.x])
         self.T = self.box
         self.solves = self.troubles = 0
+        self.floor = max((lag.pole for lag in problem.layout.remembered), default=0.0) ** 2
+        """No true loop is faster than its filter forgets, though the fitted plant's may seem to be."""
 
     def start_over(self) -> None:
         self.T = self.box
@@ -39,8 +51,17 @@ class Search:
         self.troubles += attempt.troubled
         return Attempt(None, None) if attempt.design and _is_too_flat(attempt.design.P) else attempt
 
+    def _is_hopeless(self, decay: float) -> bool:
+        problem, (first, *others) = self.problem, self.problem.plants.uncertainties
+        if problem.continuous or problem.layout.n < _SCREENED:
+            return False
+        plants = replace(problem.plants, uncertainties=(replace(first, E=self.noise * first.E), *others))
+        return is_ruled_out(plants, problem.layout, approximate(problem.shape.C), decay)
+
     def feasible(self, decay: float, margin: float = THIN_MARGIN) -> Design | None:
         """Some design with this decay, scaled to fit the limits."""
+        if self._is_hopeless(decay):
+            return None
         T = self.T
         for _ in range(_RESCALINGS):
             attempt = self._count(
@@ -60,27 +81,33 @@ class Search:
 
     def fastest(self) -> float | None:
         """The smallest decay that has a design, to within 0.002 and 2 % of its distance from 1."""
-        fast, slow = 0.0, 0.9
+        fast = self.floor
+        slow = max(0.9, fast)
         while not self.feasible(slow):
             if slow >= SLOWEST:
                 return None
             fast, slow = slow, round(1 - (1 - slow) / 10, 9)
-        while slow - fast > min(0.002, 0.02 * (1 - slow)):
-            middle = (fast + slow) / 2
-            fast, slow = (fast, middle) if self.feasible(middle) else (middle, slow)
+        if self.problem.structure and self.problem.layout.n >= _SCREENED:
+            # The recursion's limit is nearly the LMI's, so a look just above it spares most solves.
+            fast = _bisect(fast, slow, lambda decay: not self._is_hopeless(decay))[0]
+            near = min(fast + 0.01 * (1 - fast), slow)
+            fast, slow = (fast, near) if self.feasible(near) else (near, slow)
+        slow = _bisect(fast, slow, lambda decay: self.feasible(decay) is not None)[1]
         digits = 3 - math.floor(math.log10(1 - slow))
         return float(math.ceil(slow * 10**digits) / 10**digits)
 
     def largest(self, decay: float, margin: float) -> Design | None:
         """The design with the largest region, or a feasible one where the solver can't improve on it."""
+        if self._is_hopeless(decay):
+            return None
         best, alpha = self._region(self.T, decay, margin)(1.0), 1.0
-        if best is None or _fit_of(self.T, best) > 30:
+        if best is None or _fit_of(self.T, best) > _WELL_SCALED:
             best = _larger(best, self.feasible(decay, margin)) if best is None else best
             for _ in range(_RESCALINGS):
                 if best is None:
                     return None
                 T, best = _axes(best), _larger(best, self._region(_axes(best), decay, margin)(alpha))
-                if best and _fit_of(T, best) <= 30:
+                if best and _fit_of(T, best) <= _WELL_SCALED:
                     break
         if best and self.problem.feeds_back_v and self.problem.layout.q:
             best = _climb(self._region(_axes(best), decay, margin), best)
@@ -122,6 +149,13 @@ class Search:
         return replace(design, P=design.P * square, multipliers=multipliers)
 
 
+def _bisect(fast: float, slow: float, passes: Callable[[float], bool]) -> tuple[float, float]:
+    while slow - fast > min(0.002, 0.02 * (1 - slow)):
+        middle = (fast + slow) / 2
+        fast, slow = (fast, middle) if passes(middle) else (middle, slow)
+    return fast, slow
+
+
 def _is_too_flat(P: Array) -> bool:
     """Whether float64 has lost the region's longest axis, whatever the units of the states."""
     if not (np.isfinite(P).all() and (np.diag(P) > 0).all()):
@@ -152,16 +186,16 @@ def _larger(first: Design | None, second: Design | None) -> Design | None:
 
 def _climb(solve: Callable[[float], Design | None], start: Design) -> Design | None:
     """A line search over log(alpha): strides while the region grows, then the top of a parabola."""
-    found = {k: solve(math.exp(k * _STRIDE)) for k in (0, 1)}
-    step = 1 if _size(found[1]) > _size(found[0]) else -1
+    designs = {k: solve(math.exp(k * _STRIDE)) for k in (0, 1)}
+    step = 1 if _size(designs[1]) > _size(designs[0]) else -1
     top = max(step, 0)
     for _ in range(8):
-        found[top + step] = solve(math.exp((top + step) * _STRIDE))
-        if _size(found[top + step]) < _size(found[top]) + 2e-3 and found[top]:
+        designs[top + step] = solve(math.exp((top + step) * _STRIDE))
+        if _size(designs[top + step]) < _size(designs[top]) + 2e-3 and designs[top]:
             break
         top += step
-    best = max(start, *found.values(), key=_size)
-    below, middle, above = (_size(found.get(top + k)) for k in (-1, 0, 1))
+    best = max(start, *designs.values(), key=_size)
+    below, middle, above = (_size(designs.get(top + k)) for k in (-1, 0, 1))
     bend = below - 2 * middle + above
     if -math.inf < bend < -1e-2 and middle >= max(below, above):
         return _larger(best, solve(math.exp((top + (below - above) / (2 * bend)) * _STRIDE)))

@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 
+from luregen.advise.columns import summarise_columns
 from luregen.advise.inspection import inspect_log
+from luregen.advise.study import study_log
 from tests.logs.samples import FORMS, REAL, needs_real_logs
 
 A, B = np.array([[0.9, 0.3], [-0.3, 0.8]]), np.array([0.0, 0.5])
@@ -56,7 +58,7 @@ def test_the_input_is_found_without_names(tmp_path):
 def test_a_missing_velocity_asks_for_history(tmp_path):
     inspection = inspect(tmp_path, simulate()[:, [0, 2]], "pos,u")
     assert not inspection.fit.residuals[0].white
-    assert "set log.history = 1" in advice(inspection)
+    assert 'set log.history = "auto"' in advice(inspection)
 
 
 def test_a_delayed_input(tmp_path):
@@ -71,8 +73,8 @@ def test_an_input_printed_one_row_late(tmp_path):
 
 def test_feedback_without_dither(tmp_path):
     inspection = inspect(tmp_path, simulate(law=lambda x, _: -0.2 * x[1]))
-    assert not inspection.good_enough
-    assert "dither" in inspection.advice[0].text
+    assert inspection.fit.inputs[0].independent < 1e-3
+    assert "dither" in advice(inspection)
 
 
 def test_a_clipped_sensor(tmp_path):
@@ -115,10 +117,10 @@ def test_damage_is_counted():
     ],
 )
 def test_the_roles_in_real_logs(file, roles):
-    assert [column.role for column in inspect_log(REAL / file).columns] == roles.split()
+    assert [column.role for column in summarise_columns(study_log(REAL / file))] == roles.split()
 
 
-def test_no_solver_is_imported():
+def test_no_solver_is_imported_before_a_design_is_tried():
     code = "import sys, luregen.advise.inspection, luregen.advise.starter; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"cvxpy", "scipy"} & set(modules.split())
+    assert "cvxpy" not in modules.split()

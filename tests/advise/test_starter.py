@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -25,13 +26,18 @@ def test_it_finds_the_log_from_another_folder(file, tmp_path):
     spec = start(FORMS / file, tmp_path / "specs")
     log = spec.log
     assert (log.time, log.period, log.states, log.inputs) == ("ms", 0.02, ["angle", "rate"], ["drive"])
-    assert (spec.operating_point, log.history) == (None, 0)
+    assert (spec.operating_point, log.history) == (None, "auto")
     assert len(read_recording(log, tmp_path / "specs", spec.columns).values) >= 279
 
 
 def test_it_still_loads_with_every_example_switched_on(tmp_path):
-    spec = start(FORMS / "clean.csv", tmp_path, lambda text: re.sub(r"(?m)^# (?=\[|\w+ = )", "", text))
-    assert (spec.log.history, spec.design.decay, spec.nonlinearity.f) == (1, 0.95, ["sin(z1)"])
+    def switched_on(text):
+        text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
+        assert tomllib.loads(text)["tracking"].keys() == {"outputs", "range", "rate"}
+        return re.sub(r"(?s)\[tracking\].*?\n\n", "", text)
+
+    spec = start(FORMS / "clean.csv", tmp_path, switched_on)
+    assert (spec.log.history, spec.design.decay, spec.nonlinearity.f) == ("auto", 0.95, ["sin(z1)"])
     assert spec.limits.inputs == [[-3, 3]]
 
 
@@ -64,7 +70,7 @@ def test_far_from_the_origin_it_gives_a_point_that_an_input_holds(tmp_path):
 def test_one_output_gets_history_and_the_period_is_never_made_up(tmp_path):
     np.savetxt(tmp_path / "run.csv", simulate()[:, [0, 2]], header="pos u")
     spec = start(tmp_path / "run.csv", tmp_path)
-    assert spec.log.history == 1
+    assert spec.log.history == "auto"
     with pytest.raises(InputError, match=r"set log\.period"):
         read_recording(spec.log, tmp_path, spec.columns)
 

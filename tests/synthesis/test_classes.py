@@ -6,8 +6,8 @@ from scipy.linalg import expm
 
 import luregen
 from benchmarks.plants import random_plant, simulate_log
-from tests.design import known_model
 from tests.designs import EXACT
+from tests.synthesis import known_model
 
 I2 = np.eye(2)
 GAMMA = np.array([[2.0, -0.5], [-0.5, 1.0]])

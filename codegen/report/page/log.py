@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
+from ...identify.samples import regressors
 from ...model.signals import Signal
 from ..results import Built
 from .figure import BAND, STRIP, Chart, Mark, chart
@@ -14,7 +15,7 @@ _FEW = 40
 
 def log_section(built: Built) -> Section:
     controller, recording = built.record.controller, built.experiment.recording
-    signals, rows = controller.signals, built.experiment.rows
+    signals, rows = controller.signals, built.problem.rows
     logged = signals.states + signals.inputs
     width = len(recording.names)
     columns = [*range(len(logged)), *range(width - len(signals.measured), width)]
@@ -91,5 +92,8 @@ def samples_in_region(built: Built) -> int:
     signals = controller.signals
     # The log's inputs were measured from a reference that need not be the operating point.
     shift = experiment.input_point - [signal.point for signal in signals.inputs]
-    x = experiment.X0 + controller.layout.steady("input")[: controller.layout.n] @ shift
-    return int(np.count_nonzero(np.einsum("ti,ti->t", x @ controller.P, x) <= built.record.certificate.level))
+    layout = built.problem.layout
+    psi = regressors(experiment, layout, built.problem.rows) + layout.steady("input") @ shift
+    x = psi[:, : layout.n]
+    P = controller.P[: layout.n, : layout.n]  # Any integrators are taken at rest.
+    return int(np.count_nonzero(np.einsum("ti,ti->t", x @ P, x) <= built.record.certificate.level))

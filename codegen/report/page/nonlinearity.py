@@ -73,28 +73,28 @@ class _View:
         states, H = controller.signals.states, nonlinearity.H
         self.shape = class_on_z(nonlinearity)
         self.centre = approximate(self.shape.C)
-        self.expressions, self.reach = controller.expressions, nonlinearity.valid_within
+        self.expressions, self.valid_within = controller.expressions, nonlinearity.valid_within
         self.names = nonlinearity.declared.f or [
             f"the column '{s.name}'" for s in controller.signals.measured
         ]
         low, high = np.array([[state.low - state.point, state.high - state.point] for state in states]).T
-        y = experiment.X0[:, : len(states)]
+        y, v = experiment.y[experiment.rows()], experiment.v[experiment.rows()]
         inside = ((y >= low) & (y <= high)).all(axis=1)
-        self.z, self.v = y[inside] @ H.T, experiment.F0[inside, : len(self.names)]
+        self.z, self.v = y[inside] @ H.T, v[inside]
         self.box = [(float(side.low), float(side.high)) for side in nonlinearity.z_box(states)]
         W = np.linalg.inv(controller.P)[: len(states), : len(states)]
         self.extents = np.sqrt(built.record.certificate.level * np.diag(H @ W @ H.T))
         random = np.random.default_rng(0)
         self.probes = random.uniform(low, high, (2000, len(states))) * random.random((2000, 1)) @ H.T
 
-    def _cone_of(self, channel: int) -> QuadraticConstraint | None:
+    def _constraint_of(self, channel: int) -> QuadraticConstraint | None:
         return next(
             (constraint for constraint in self.shape.constraints if channel in constraint.channels), None
         )
 
     def variable(self, channel: int) -> int | None:
         """The one element of z that bounds this channel, where the class is a plain sector."""
-        constraint = self._cone_of(channel)
+        constraint = self._constraint_of(channel)
         used = set(np.flatnonzero(self.centre[channel]).tolist())
         for Q in constraint.terms if constraint else ():
             used |= set(np.flatnonzero(np.diag(approximate(Q))).tolist())
@@ -103,7 +103,7 @@ class _View:
         )
 
     def sector(self, channel: int, j: int) -> Chart:
-        constraint, (low, high) = self._cone_of(channel), self.box[j]
+        constraint, (low, high) = self._constraint_of(channel), self.box[j]
         width = (
             sum(float(Q[j, j] / constraint.R[0, 0]) ** 0.5 for Q in constraint.terms) if constraint else 0.0
         )
@@ -116,8 +116,8 @@ class _View:
             ),
             Mark("dots", "samples", self.z[:, j], self.v[:, channel], _SAMPLES),
         ]
-        if self.reach is not None:
-            ends = [-self.reach[j], self.reach[j]]
+        if self.valid_within is not None:
+            ends = [-self.valid_within[j], self.valid_within[j]]
             marks.append(Mark("posts", "threshold", ends, label="f leaves its class beyond", fit=False))
         if self.expressions and set(variables(self.expressions[channel])) <= {j}:
             z = np.outer(np.linspace(low, high, 300), np.eye(len(self.box))[j])

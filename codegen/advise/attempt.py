@@ -1,0 +1,115 @@
+"""Take the first design that holds the richer fit, and that is still certified once it is rounded."""
+
+from dataclasses import replace
+
+from ..certificate.certify import Certificate, certify
+from ..errors import NoCertificateError
+from ..identify.problem import Problem
+from ..identify.validation import Pace, time_constant, validate
+from ..model.controller import Controller
+from ..program.lower import lower
+from ..program.monitor import Monitor
+from ..program.program import Program
+from ..spec.formats import FORMATS
+from ..spec.model import Spec
+from ..synthesis.designer import candidates
+from ..synthesis.search import Search
+from .missing import whats_missing
+
+Certified = tuple[Controller, Program, Certificate, Monitor]
+
+_NOTABLE_RETREAT = 0.01
+"""From the fastest decay. Rounding alone takes less."""
+
+
+class Attempt:
+    """One spec's way from a Problem to a certificate. It keeps what failed, for the refusal to explain."""
+
+    def __init__(self, spec: Spec, problem: Problem, simulated: bool = False) -> None:
+        self.spec, self.problem, self.simulated = spec, problem, simulated
+        self.search = Search(problem)
+        self.unstable: list[Controller] = []
+        """The designs that failed on the richer fit."""
+        self.uncertified: list[tuple[Controller, NoCertificateError]] = []
+
+    @property
+    def vouched(self) -> bool:
+        """Whether the spec answers for its own model, so that the richer fit can only warn."""
+        return self.spec.design.trust_model or self.spec.noise.model != "estimated"
+
+    def run(self) -> Certified | None:
+        for design in candidates(self.search, self.spec.design.decay):
+            validation = validate(self.problem, design.layout, design.K, design.M)
+            controller = replace(design, validation=validation)
+            if validation and not (validation.passed or self.vouched):
+                self.unstable.append(controller)
+                continue
+            try:
+                return self.certified(controller, self.spec.code.format)
+            except NoCertificateError as error:
+                self.uncertified.append((controller, error))
+        return None
+
+    def certified(self, controller: Controller, format_name: str) -> Certified:
+        rounded, program = lower(controller, FORMATS[format_name])
+        rounded, certificate, monitor = certify(rounded, program, self.spec.monitor, simulated=self.simulated)
+        return rounded, program, certificate, monitor
+
+    def warnings(self, controller: Controller) -> list[str]:
+        """Only what is worth acting on."""
+        pace = Pace.of(self.problem, controller.layout, controller.K, controller.M)
+        warnings = [self._retreat(controller), self._doubt(controller, pace), self._slowing(pace)]
+        if not (controller.K.any() or controller.M.any()):
+            step = 'Try log.history = "auto", or log' if self.problem.structure is None else "Log"
+            warnings.append(
+                "the gains are zero: the plant is stable, and each design that this fit allows would slow it "
+                f"down. {step} again with more and larger steps of the input."
+            )
+        return [warning for warning in warnings if warning]
+
+    def _retreat(self, controller: Controller) -> str | None:
+        failed = [*self.unstable, *(design for design, _ in self.uncertified)]
+        fastest = min((design.decay for design in failed), default=1.0)
+        if self.spec.design.decay != "fastest" or controller.decay <= fastest + _NOTABLE_RETREAT:
+            return None
+        test = (
+            "is stable on a richer fit of the log"
+            if self.unstable
+            else f"could be certified in {self.spec.code.format}, within the limits"
+        )
+        return f"the LMI allows a decay of {fastest:g}, but {controller.decay:g} is the fastest that {test}."
+
+    def _doubt(self, controller: Controller, pace: Pace) -> str | None:
+        validation, problem = controller.validation, self.problem
+        if validation and not validation.passed:
+            reason = "design.trust_model" if self.spec.design.trust_model else "the noise model"
+            return (
+                f"the loop is unstable on {validation.unstable} of {validation.draws} plants drawn from a "
+                f"richer fit of the log: {whats_missing(problem)}. It was built only because {reason} "
+                "vouches for the spec's model. Try it with care."
+            )
+        promised = time_constant(controller.decay**0.5)
+        if problem.noise.incomplete and (
+            self.unstable or time_constant(pace.closed_loop) > 1.1 * promised + 1
+        ):
+            return (
+                f"{whats_missing(problem)}. The loop is stable on a richer fit of the log, but slower than "
+                "it could be, or than its decay says. `luregen inspect` on the spec shows what fits better."
+            )
+        return None
+
+    def _slowing(self, pace: Pace) -> str | None:
+        if not (pace.is_slower and pace.closed_loop < 1):
+            return None
+        closed, alone = (
+            self.problem.period * time_constant(each) for each in (pace.closed_loop, pace.open_loop)
+        )
+        step = (
+            f"Ask for a design.decay below {pace.open_loop**2:.4g}."
+            if isinstance(self.spec.design.decay, float)
+            else "This log allows no faster design."
+        )
+        return (
+            f"the plant is stable, and this controller makes it slower: its time constant goes from "
+            f"{alone:.3g} s to {closed:.3g} s. {step}"
+        )

@@ -1,0 +1,70 @@
+"""A test for a smooth nonlinearity, in one logged state, that the spec leaves out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..arrays import Array
+from ..logs.experiment import Experiment
+from ..model.layout import Lag, Layout
+from .chains import StartUp
+from .samples import regressors
+from .selection import residual_floor
+
+_SHARE = 0.2
+"""Of some state's residual variance. Cubes give a few wild samples the leverage to explain less."""
+_FALSE_ALARMS = 1e-6
+"""Every state is tried in every row, on residuals with heavier tails than the F test assumes."""
+_ANGLE_SPAN = (1.0, 100.0)
+"""A state whose logged values reach this far from the operating point may be an angle, in radians."""
+
+
+@dataclass(frozen=True)
+class Curvature:
+    state: int
+    formulas: tuple[str, str]
+    """Two terms of z1, the state's deviation, that explain it."""
+    left: float
+    """The residual with them over the residual without, for the state that gains most."""
+
+
+def find_curvature(
+    experiment: Experiment, poles: list[float], start: StartUp, basis: Array
+) -> tuple[Curvature, Array] | None:
+    """With the columns that it adds to `basis`, the orthonormal regressors. They have no slope at rest.
+
+    `poles` are those of the chain that each new term passes through.
+    """
+    rows, floor = start.rows, residual_floor(experiment)
+    lags = tuple(Lag("state", k, stage, pole) for k in (0, 1) for stage, pole in enumerate(poles, start=1))
+    layout, none = Layout(2, 0, 0, lags), experiment.y[:, :0]
+    freedom = start.freedom - basis.shape[1] - layout.n
+    if freedom < basis.shape[1] + layout.n:
+        return None
+    residual = start.removed(experiment.outcomes(rows))
+    residual -= basis @ (basis.T @ residual)
+    before = (residual**2).sum(axis=0) + freedom * floor**2
+    best: tuple[Curvature, Array] | None = None
+    for state, z in enumerate(experiment.y.T):
+        for formulas, terms in _shapes(z).items():
+            curved = replace(experiment, y=terms, u=none, v=none)
+            columns = start.removed(regressors(curved, layout, rows)[:, :-1])
+            new = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+            new -= basis @ (basis.T @ new)
+            values, vectors = np.linalg.eigh(new.T @ new)
+            keep = values > 1e-12
+            explained = ((vectors[:, keep].T @ (new.T @ residual)) ** 2 / values[keep, None]).sum(axis=0)
+            ratio = max(float((1 - explained / before).min()), 1e-12)
+            chance = fdtrc(layout.n, freedom, (1 / ratio - 1) * freedom / layout.n)
+            left = float(np.sqrt(ratio * (1 + layout.n / freedom)))
+            if left**2 < 1 - _SHARE and chance < _FALSE_ALARMS and (best is None or left < best[0].left):
+                best = Curvature(state, formulas, left), columns
+    return best
+
+
+def _shapes(z: Array) -> dict[tuple[str, str], Array]:
+    shapes = {("z1**3", "z1**2"): np.column_stack([z * z * z, z * z])}
+    if _ANGLE_SPAN[0] < np.abs(z).max() < _ANGLE_SPAN[1]:
+        shapes["sin(z1)", "cos(z1)"] = np.column_stack([np.sin(z) - z, np.cos(z) - 1])
+    return shapes

@@ -1,0 +1,50 @@
+"""The input that holds the operating point, where the spec leaves it to the log."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import NoCertificateError
+from .identifier import Identified, Identifier, distance
+
+
+def holding_shift(identifier: Identifier, fit: Identified) -> Array:
+    """From the experiment's reference input to the one that holds the operating point."""
+    spec, layout, experiment = identifier.spec, identifier.layout, identifier.experiment
+    held, spans = layout.steady("input"), identifier.input_span
+    # Where several inputs would do, take the one nearest the middle of the limits.
+    start = (
+        np.mean(spec.limits.inputs, axis=1) - experiment.input_point
+        if spec.limits.inputs
+        else np.zeros(layout.m)
+    )
+    moves = np.diag(spans)
+    if fit.collinearities:
+        collinearities = np.array([collinearity.row for collinearity in fit.collinearities])
+        start, moves = (
+            np.linalg.lstsq(collinearities @ held, -collinearities[:, -1], rcond=None)[0],
+            moves @ np.linalg.svd(collinearities @ held @ moves)[2][len(collinearities) :].T,
+        )
+    drift = np.linalg.solve(fit.E, fit.centre)
+    shift = (
+        start
+        + moves @ np.linalg.lstsq(drift @ held @ moves, -drift @ held @ start - drift[:, -1], rcond=1e-9)[0]
+    )
+
+    psi = (held @ shift + np.eye(layout.one + 1)[-1])[:, None]
+    left = np.abs(fit.centre @ psi)[:, 0]
+    if distance(fit, psi, np.zeros((layout.measured, 1))) > 1 and (left > fit.residual.std(axis=0)).any():
+        worst = int((left / identifier.state_span).argmax())
+        raise NoCertificateError(
+            f"operating_point.states: no input can hold this point. At best, '{identifier.names[worst]}' "
+            f"drifts by {left[worst]:.3g} each {'second' if spec.continuous else 'period'}.",
+            "choose a point where the plant can rest: velocities, for one, must be zero.",
+        )
+    for index, value in enumerate(experiment.input_point + shift):
+        if spec.limits.inputs and not spec.limits.inputs[index][0] < value < spec.limits.inputs[index][1]:
+            raise NoCertificateError(
+                f"operating_point.states: no input within limits.inputs can hold this point. It takes "
+                f"'{identifier.names[layout.u[index]]}' = {value:.5g}, and the limits are "
+                f"{spec.limits.inputs[index]}.",
+                "move the operating point, or widen the limits.",
+            )
+    return np.asarray(shift)

@@ -1,0 +1,241 @@
+"""A fit with more lags than the log seems to need, and plants drawn from its uncertainty.
+
+A small model's confidence set says nothing of what that model leaves out. This fit is there to show it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..arrays import Array
+from ..logs.experiment import Experiment
+from ..model.layout import Layout
+from ..model.linear import LinearPlant
+from ..model.nonlinearity import Nonlinearity
+from ..model.signals import Signal
+from ..spec.expression import evaluate_all
+from .curvature import Curvature, find_curvature
+from .excitation import find_collinearities
+from .samples import regressors, start_up
+from .structure import Structure
+from .survey import Survey
+
+DRAWS = 200
+"""Enough to tell a share of 2 % from one of 10 %."""
+_MORE_LAGS = 2
+"""One more lag can't hold a resonance."""
+_ADEQUATE = 1.25
+"""Lags that cut no residual variance by this factor are not trusted to be dynamics. It was chosen with the
+hardware pendulum's log in view."""
+_SAMPLES_PER_UNKNOWN = 4
+"""With fewer, the extra lags fit noise, and most draws are unstable whatever the controller."""
+_MAX_COLUMNS = 200
+"""The eigenvalues of the draws then take a few seconds."""
+_INPUT_PRIOR = 3.0
+"""A smooth test signal says nothing of an input's fastest effects. Each is taken to be within about
+this many times all the effect that the log does show."""
+_COPY = 1e-7
+"""Of a column's size. One that others explain this well is a copy, as lags are in exact data."""
+
+
+@dataclass(frozen=True)
+class RicherFit:
+    """Linear at the operating point, on deviations, in discrete time. No constant term is kept."""
+
+    layout: Layout
+    theta: Array
+    """(logged states, size of psi): the fitted rows of Theta."""
+    spread: Array
+    """(any, size of psi): with W white and `E E' = innovations`, Theta's error is `E W spread`."""
+    innovations: Array
+    """The covariance of what the fit leaves unexplained, one period ahead."""
+    slopes: tuple[Array, ...]
+    """Of f, as (channels, logged states). The first is the one at the operating point."""
+    curvature: Curvature | None
+    """A nonlinearity that the spec leaves out. The fit allows for it."""
+    held_for: float | None = None
+    """In continuous time theta gives dy/dt, and the plants hold their input for this period."""
+
+    @cached_property
+    def centres(self) -> tuple[LinearPlant, ...]:
+        """One for each of `slopes`."""
+        return tuple(self.centre_at(slope) for slope in self.slopes)
+
+    @cached_property
+    def draws(self) -> tuple[LinearPlant, ...]:
+        """For each of `slopes`, a stack of the same DRAWS fits."""
+        return tuple(self.draws_at(slope) for slope in self.slopes)
+
+    def centre_at(self, slope: Array) -> LinearPlant:
+        return self._plant(self.theta, slope)
+
+    def draws_at(self, slope: Array) -> LinearPlant:
+        white = np.random.default_rng(0).standard_normal((DRAWS, len(self.theta), len(self.spread)))
+        errors = _root(self.innovations) / (self.held_for or 1.0) @ white @ self.spread
+        return self._plant(self.theta + errors, slope)
+
+    def _plant(self, theta: Array, slope: Array) -> LinearPlant:
+        plant = LinearPlant.of(self.layout, theta, slope)
+        return plant if self.held_for is None else discretised(plant, self.held_for)
+
+
+def discretised(plant: LinearPlant, period: float) -> LinearPlant:
+    """From `ds/dt = A s + B u`, with u held for the period."""
+    n, m = plant.B.shape[-2:]
+    generator = np.zeros((*plant.A.shape[:-2], n + m, n + m))
+    generator[..., :n, :] = np.concatenate([plant.A, plant.B], axis=-1)
+    step = expm(generator * period)
+    return LinearPlant(step[..., :n, :n], step[..., :n, n:], plant.slope)
+
+
+def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -> RicherFit | None:
+    """Richer than a given `history`, or than the survey's best structure. None where the log is too short.
+
+    Samples with derivatives need not be a trajectory, so in continuous time only curvature can enrich a fit.
+    """
+    experiment, best = survey.excerpt, survey.best
+    if experiment.rates is not None:
+        fit = _fit(experiment, best, 0, slopes)
+        if fit is None or fit.curvature is None:
+            return None
+        period = experiment.recording.period
+        return replace(fit, innovations=fit.innovations * period**2, held_for=period)
+    depth, wanted = max(best.lags), (history or 0) + _MORE_LAGS
+    most = max(wanted - depth, _MORE_LAGS)
+    options = dict.fromkeys([(_even(best, depth), most), (best, most), (best, most - 1)])
+    richest = next(filter(None, (_fit(experiment, *option, slopes) for option in options)), None)
+    if history is None or richest is None:
+        return richest
+    # On hardware, ever more lags go on gaining a little, by imitating friction or an input that isn't held.
+    artefact = _alternates(richest)
+    for lags in (wanted, wanted - 1) if artefact else (wanted,) if depth + most > wanted else ():
+        modest = _fit(experiment, _even(best, min(depth, lags)), max(lags - depth, 0), slopes)
+        if modest and artefact and not _alternates(modest):
+            return modest
+        if (
+            modest
+            and not artefact
+            and (np.diag(modest.innovations) <= _ADEQUATE * np.diag(richest.innovations)).all()
+        ):
+            return modest
+    return richest
+
+
+def _even(structure: Structure, lags: int) -> Structure:
+    p, m, q = (len(counts) for counts in (structure.states, structure.inputs, structure.terms))
+    return replace(structure, states=(lags,) * p, inputs=(lags,) * m, terms=(lags,) * q)
+
+
+def _alternates(fit: RicherFit) -> bool:
+    """Whether it has an unstable mode that swings within four periods, which a real plant hardly has.
+
+    Fits get one from a log whose input moved between the samples.
+    """
+    modes = np.linalg.eigvals(fit.centres[0].A)
+    return bool(((np.abs(modes) > 1) & (modes.real < 0)).any())
+
+
+def _fit(
+    experiment: Experiment, structure: Structure, more: int, slopes: tuple[Array, ...]
+) -> RicherFit | None:
+    """The extra lags are pure delays. More stages of a slow filter would add modes that no log pins down."""
+    layout = structure.layout(more)
+    start = start_up(experiment, layout)
+    if layout.one > _MAX_COLUMNS or start.freedom < _SAMPLES_PER_UNKNOWN * (layout.one + 1):
+        return None
+    Psi = start.removed(regressors(experiment, layout, start.rows))
+    Y = start.removed(experiment.outcomes(start.rows))
+    columns = _independent_columns(layout, Psi)
+    own = [column for column in columns if column not in layout.u]
+    Psi, inputs = Psi[:, own + layout.u], layout.steady("input")[own + layout.u]
+
+    poles = [0.0] * more + [structure.pole] * max(structure.lags)
+    curvature, extra = find_curvature(experiment, poles, start, np.linalg.qr(Psi)[0]) or (None, Psi[:, :0])
+    if curvature:
+        Psi = np.hstack([Psi, extra])
+        copies = find_collinearities(Psi, _COPY * Psi.std(axis=0), list(range(Psi.shape[1])))
+        Psi = np.delete(Psi, [each.column for each in copies if each.column >= len(inputs)], axis=1)
+        inputs = np.pad(inputs, ((0, Psi.shape[1] - len(inputs)), (0, 0)))
+
+    theta, spread, innovations = _posterior(Psi, Y, inputs, start.freedom)
+    to_psi = np.eye(Psi.shape[1], len(columns)) @ np.eye(layout.one + 1)[own + layout.u]
+    to_psi[:, -1] = 0
+    return RicherFit(layout, theta @ to_psi, spread @ to_psi, innovations, slopes, curvature)
+
+
+def _independent_columns(layout: Layout, Psi: Array) -> list[int]:
+    """Of two that are copies, the older lag of a state goes, which leaves the plant's smallest form.
+
+    u(t) always stays: if the past explains it, the log can't tell its effect, and the draws must show that.
+    """
+    by_age = sorted(zip(layout.remembered, layout.memory, strict=True), key=lambda pair: pair[0].stage)
+    memory = {
+        source: [k for lag, k in by_age if lag.source == source] for source in ("input", "term", "state")
+    }
+    order = [
+        layout.one,
+        *range(layout.measured),
+        *memory["input"],
+        *layout.v,
+        *memory["term"],
+        *memory["state"],
+    ]
+    copies = {each.column for each in find_collinearities(Psi, _COPY * Psi.std(axis=0), order)}
+    return [column for column in order if column not in copies] + layout.u
+
+
+def _posterior(Psi: Array, Y: Array, inputs: Array, freedom: int) -> tuple[Array, Array, Array]:
+    """(theta, spread, innovations). `inputs` marks each input's columns, which get a weak prior."""
+    count, size = Psi.shape[1], np.maximum(np.linalg.norm(Psi, axis=0), 1e-300)
+    triangle = np.asarray(np.linalg.qr(np.hstack([Psi / size, Y]), mode="r"))
+    R, projected, rest = triangle[:count, :count], triangle[:count, count:], triangle[count:, count:]
+    floor = np.diag((1e-13 * np.abs(Y).max(axis=0)) ** 2 + 1e-200)
+    innovations = rest.T @ rest / (freedom - count) + floor
+
+    # The effect that the log shows: from a fit that is damped wherever the inputs hardly moved on their own.
+    damping = np.diag(np.where(inputs.any(axis=1), 1e-3, 0.0))
+    damped = np.linalg.lstsq(np.vstack([R, damping]), np.vstack([projected, 0 * projected]), rcond=1e-14)[0]
+    effects = np.linalg.norm(damped / np.sqrt(np.diag(innovations)), axis=1) / size
+    prior = _INPUT_PRIOR * (inputs @ (effects @ inputs)) * size
+    weights = np.where(inputs.any(axis=1), 1 / np.maximum(prior, 1e-6), 0.0)
+
+    triangle = np.asarray(
+        np.linalg.qr(np.block([[R, projected], [np.diag(weights), 0 * projected]]), mode="r")
+    )
+    inverse = np.linalg.inv(triangle[:count, :count])
+    return (inverse @ triangle[:count, count:]).T / size, inverse.T / size, innovations
+
+
+def _root(covariance: Array) -> Array:
+    """A square root, which exists even where one state copies another."""
+    scale = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return np.asarray(scale[:, None] * vectors * np.sqrt(np.maximum(values, 0)))
+
+
+def slopes_to_try(
+    experiment: Experiment, nonlinearity: Nonlinearity | None, states: tuple[Signal, ...]
+) -> tuple[Array, ...]:
+    """Slopes that f really has. The edges of a declared class may be far from any of them."""
+    if nonlinearity is None:
+        return (np.zeros((0, len(states))),)
+    H, rooms = nonlinearity.H, np.array([float(state.room) for state in states])
+    y, v = experiment.y[experiment.rows()], experiment.v[experiment.rows()]
+    distances = np.abs(y / rooms).max(axis=1)
+
+    def fitted(within: float) -> Array:
+        nearest = np.argsort(distances)[: max(np.count_nonzero(distances <= within), 10 * len(H))]
+        return np.asarray(np.linalg.lstsq(y[nearest] @ H.T, v[nearest])[0].T @ H)
+
+    if expressions := nonlinearity.declared.expressions:
+        steps = 1e-5 * rooms
+        rise = evaluate_all(expressions, (H * steps).T) - evaluate_all(expressions, -(H * steps).T)
+        at_rest = rise.T / (2 * steps)
+        if not (distances <= 1).any():
+            return (at_rest,)
+    else:
+        at_rest = fitted(float(np.quantile(distances, 0.25)))
+    overall = fitted(1.0)
+    return (at_rest,) if np.allclose(at_rest, overall, rtol=0.05, atol=0) else (at_rest, overall)

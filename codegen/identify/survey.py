@@ -1,0 +1,76 @@
+"""What a log says of its plant's structure, whatever history the spec gives. Each part is worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..logs.experiment import Experiment
+from .omitted import InputInnovations
+from .samples import Predictor
+from .selection import Candidate, rank_structures, residual_floor
+from .structure import Structure
+
+_MAX_VALUES = 1_000_000
+"""Rows times signals. A longer log is judged on its liveliest part, which bounds time and memory."""
+_NO_EFFECT = 0.05
+"""Of an input's largest effect in one period. Anything less is no more than a fit's error."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    experiment: Experiment
+
+    @cached_property
+    def excerpt(self) -> Experiment:
+        experiment = self.experiment
+        signals = sum(values.shape[1] for values in (experiment.y, experiment.u, experiment.v))
+        return experiment.excerpt(min(_MAX_VALUES // signals, _MAX_VALUES // 10))
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        """Best first."""
+        return rank_structures(self.excerpt)
+
+    @property
+    def best(self) -> Structure:
+        return self.candidates[0].structure
+
+    @cached_property
+    def dead_times(self) -> tuple[int, ...]:
+        """For each input. Lags can stand in for a short delay, so the best fit's first effects decide."""
+        best, layout = self.best, self.best.layout()
+        fit = Predictor.of(self.excerpt, layout)
+        if fit.freedom <= 0 or not layout.has_state:
+            return best.dead_times
+        effects = fit.theta / (fit.rms + residual_floor(self.excerpt))[:, None]
+        own = layout.known_rows()
+        dead_times = []
+        for index, delay in enumerate(best.dead_times):
+            psi, sizes = np.eye(layout.one + 1)[layout.u[index]], []
+            for _ in range(delay + best.inputs[index] + 1):
+                sizes.append(np.linalg.norm(effects @ psi))
+                psi = np.pad(own @ psi, (0, len(psi) - layout.n))
+            dead_times.append(delay + int(np.argmax(np.array(sizes[delay:]) >= _NO_EFFECT * max(sizes))))
+        return tuple(dead_times)
+
+    @cached_property
+    def innovations(self) -> InputInnovations:
+        return InputInnovations(self.excerpt, max(self.best.dead_times))
+
+    def leaves_dynamics(self, rows: Indices, residual: Array) -> bool:
+        """Whether a fit's residuals, at these rows of the recording, still respond to the inputs."""
+        return self.innovations.moves(*self._within_excerpt(rows, residual))
+
+    def chance_of_response(self, rows: Indices, residual: Array) -> float:
+        """That noise alone would seem to respond as much, in some state."""
+        chances = self.innovations.response(*self._within_excerpt(rows, residual))[1]
+        return float(chances.min() * len(chances))
+
+    def _within_excerpt(self, rows: Indices, residual: Array) -> tuple[Indices, Array]:
+        rows = rows - self.excerpt.first_row
+        inside = (rows >= 0) & (rows < len(self.excerpt.y))
+        # What is left of an exact fit is arithmetic and printing, which may well follow the inputs.
+        floor = residual_floor(self.excerpt) + 0.1 * self.experiment.recording.rounding[: residual.shape[1]]
+        return rows[inside], np.asarray(residual[inside] * (residual.std(axis=0) > floor))

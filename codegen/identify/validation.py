@@ -1,0 +1,88 @@
+"""Close a law's loop on the richer fit. The result is evidence, never a proof."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..model.controller import Validation
+from ..model.layout import Layout
+from ..model.linear import LinearPlant, open_loop, spectral_radius
+from .problem import Problem
+from .richer import DRAWS, discretised
+
+_ALLOWED_IF_INCOMPLETE = 0.05
+_ALLOWED = 0.25
+"""Shares of the draws that may be unstable. Where the log gives no sign that the model lacks anything,
+unstable draws mostly show how little it says about lags that the plant doesn't have."""
+_DRIFT = 20
+"""Over the log's length: how far from 1 a fit can put a mode that really is at 1."""
+
+
+def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation | None:
+    """For `u = K x + M v` on any layout of the problem's signals. None where the log allows no richer fit."""
+    if problem.richer is None:
+        return None
+    horizon = len(problem.survey.excerpt.y)
+    failures = [
+        _diverges(plants, open_loop(plants, layout, K, M).closed, horizon) for plants in problem.richer.draws
+    ]
+    unstable = int(np.count_nonzero(np.any(failures, axis=0)))
+    centre = max(float(loop_radius(plant, layout, K, M)) for plant in problem.richer.centres)
+    allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
+    return Validation(DRAWS, unstable, passed=centre < 1 and unstable <= allowed * DRAWS)
+
+
+def _diverges(plants: LinearPlant, closed: Array, horizon: int) -> NDArray[np.bool_]:
+    """For each plant of a stack. A drifting disturbance doesn't count.
+
+    It shows in a fit as a mode next to 1 that the input doesn't reach, and the draws put it on either side.
+    """
+    modes = np.linalg.eigvals(closed)
+    growing = np.abs(modes) >= 1
+    slow = growing & (np.abs(modes - 1) < _DRIFT / horizon)
+    for draw, mode in np.argwhere(slow):
+        value = modes[draw, mode]
+        moved = np.abs(np.linalg.eigvals(plants.A[draw]) - value).min()
+        growing[draw, mode] = moved > (abs(value - 1) + 1 / horizon) / 2
+    return np.asarray(growing.any(axis=-1))
+
+
+def loop_radius(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> Array:
+    """The closed loop's spectral radius, for each plant of a stack."""
+    return spectral_radius(open_loop(plant, layout, K, M).closed)
+
+
+def best_estimate(problem: Problem) -> LinearPlant:
+    """The plant at the operating point, in discrete time, by the richest fit that there is."""
+    if problem.richer:
+        return problem.richer.centres[0]
+    plant = LinearPlant.of(
+        problem.layout, problem.plants.centre[: problem.layout.measured], problem.slopes[0]
+    )
+    return discretised(plant, problem.period) if problem.continuous else plant
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Spectral radii on the best estimate of the plant."""
+
+    open_loop: float
+    closed_loop: float
+
+    @staticmethod
+    def of(problem: Problem, layout: Layout, K: Array, M: Array) -> "Pace":
+        plant = best_estimate(problem)
+        return Pace(float(spectral_radius(plant.A)), float(loop_radius(plant, layout, K, M)))
+
+    @property
+    def is_slower(self) -> bool:
+        """Than no controller, by more than the fit can err: a tenth of the time constant, and one period."""
+        return time_constant(self.closed_loop) > 1.1 * time_constant(self.open_loop) + 1
+
+
+def time_constant(radius: float) -> float:
+    """In periods."""
+    return -1 / math.log(max(radius, 1e-300)) if radius < 1 else math.inf
