@@ -1,0 +1,161 @@
+"""Plants that break the spec's assumptions: how many build, and how many builds are unstable.
+
+It also counts the sound specs that the check on a richer fit refuses.
+"""
+
+import argparse
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+from unittest import mock
+
+import numpy as np
+
+import luregen
+from luregen.arrays import Array
+from luregen.model.layout import Layout
+from luregen.model.linear import LinearPlant, open_loop, spectral_radius
+
+from .faulty import FAULTS, Rig, faulty_rig, log_of
+from .plants import random_plant, simulate_log
+
+DECAYS = (None, 0.7, "fastest")
+SOUND_LOGS: dict[str, dict[str, Any]] = {
+    "process noise": {"process": 0.01},
+    "sensor noise": {"sensor": 0.01},
+    "heavy sensor noise": {"sensor": 0.1, "samples": 1000},
+    "coloured noise": {"process": 0.05, "colour": 0.9},
+    "drift": {"process": 0.5, "colour": 0.995, "samples": 1000},
+    "60 samples": {"process": 0.01, "sensor": 0.003, "samples": 60},
+    "no noise": {},
+}
+_STEPS = 600
+
+Outcome = Literal["refused", "stable", "unstable"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    rig: Rig
+    fault: str
+    states: Array
+    inputs: Array
+    history: Any
+    decay: float | str | None
+
+    @staticmethod
+    def of(seed: int) -> "Trial":
+        """Any 288 seeds in a row give every combination once."""
+        fault, history, closed, decay, outputs = np.unravel_index(seed % 288, (6, 2, 2, 3, 4), order="F")
+        rig = faulty_rig(seed, FAULTS[fault], int(outputs) + 1, stable=not closed)
+        samples = int(np.random.default_rng([seed, 4]).choice([500, 1000, 2000]))
+        log = log_of(rig, seed, samples, closed=bool(closed))
+        return Trial(rig, FAULTS[fault], *log, ("auto", 0)[history], DECAYS[decay])
+
+    @property
+    def tables(self) -> dict[str, Any]:
+        """The limits are twice as wide as the log."""
+        limits = {"states": self.states, "inputs": self.inputs}
+        return {
+            "limits": {
+                key: np.outer(np.abs(log).max(axis=0), [-2, 2]).tolist() for key, log in limits.items()
+            },
+            "design": {"decay": self.decay},
+        }
+
+
+class RefusedError(Exception):
+    """Stands in for a refusal, whose explanation takes several more builds."""
+
+    def __init__(self, attempt: Any, *_: Any) -> None:
+        super().__init__()
+        self.by_richer_fit = bool(attempt.unstable)
+
+
+def _build(states: Array, inputs: Array, **keys: Any) -> luregen.CompiledController:
+    with mock.patch("luregen.advise.refusal.explain", RefusedError):
+        return luregen.from_arrays(states, inputs, 0.01, verify=False, **keys)
+
+
+def true_radius(rig: Rig, layout: Layout, K: Array) -> float:
+    """Of the true loop, without friction or quantisation."""
+    plant = LinearPlant(rig.A, rig.B, np.zeros((0, layout.measured)))
+    return float(spectral_radius(open_loop(plant, layout, K, np.zeros((layout.m, 0))).closed))
+
+
+def runs_away(trial: Trial, controller: luregen.CompiledController) -> bool:
+    """Whether the compiled C, started at rest with the rig's own noise, lets a state pass its limits."""
+    rig, random, state = trial.rig, np.random.default_rng(0), np.zeros(len(trial.rig.A))
+    limits = np.array(trial.tables["limits"]["states"])[:, 1]
+    for k in range(_STEPS):
+        u = np.array(controller.step(rig.sense(state, random))[0])
+        kick = 0.3 * (k == 20 and rig.friction > 0)  # Friction would hold any loop that starts at rest.
+        state = rig.advance(state, u + kick, random)
+        if (np.abs(state[: len(limits)]) > limits).any():
+            return True
+    return False
+
+
+def judge(trial: Trial) -> Outcome:
+    """A run can miss a slow divergence, so the eigenvalues count too, except where friction adds damping."""
+    try:
+        controller = _build(trial.states, trial.inputs, history=trial.history, **trial.tables)
+    except (RefusedError, luregen.LuregenError):
+        return "refused"
+    radius = true_radius(trial.rig, controller._record.controller.layout, controller.K)
+    return (
+        "unstable" if (radius >= 1 and not trial.rig.friction) or runs_away(trial, controller) else "stable"
+    )
+
+
+def wrongly_refused(seed: int) -> bool | None:
+    """For a Lur'e plant with every state logged. None where the spec is refused for another reason."""
+    log_kind, decay, n, q = np.unravel_index(seed % 168, (len(SOUND_LOGS), 3, 4, 2), order="F")
+    plant = random_plant(seed, int(n) + 1, 1, int(q))
+    log = simulate_log(plant, seed, **list(SOUND_LOGS.values())[log_kind])
+    try:
+        _build(log.states, log.inputs, design={"decay": DECAYS[decay]}, **plant.tables())
+    except RefusedError as refusal:
+        return True if refusal.by_richer_fit else None
+    except luregen.LuregenError:
+        return None
+    return False
+
+
+def _table(counts: Counter[tuple[str, Any, Outcome]]) -> None:
+    print('| plants | `"auto"`: tried / built / unstable | no history: tried / built / unstable |')
+    print("| --- | --- | --- |")
+    for group in (*FAULTS, *(f"decay: {decay or 'default'}" for decay in DECAYS), "all"):
+        cells = []
+        for history in ("auto", 0):
+            refused, stable, unstable = (
+                counts[group, history, each] for each in ("refused", "stable", "unstable")
+            )
+            cells.append(f"{refused + stable + unstable} / {stable + unstable} / {unstable}")
+        print(f"| {group} | {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", type=int, default=1008)
+    parser.add_argument("--sound", type=int, default=336, help="specs whose model is right")
+    parser.add_argument("--first", type=int, default=100_000, help="seed")
+    parser.add_argument("--verbose", action="store_true", help="print each plant's outcome")
+    given = parser.parse_args()
+    counts: Counter[tuple[str, Any, Outcome]] = Counter()
+    for seed in range(given.first, given.first + given.plants):
+        trial = Trial.of(seed)
+        outcome = judge(trial)
+        for group in (trial.fault, f"decay: {trial.decay or 'default'}", "all"):
+            counts[group, trial.history, outcome] += 1
+        if given.verbose:
+            print(seed, trial.fault, trial.history, trial.decay, outcome, sep=", ", flush=True)
+    _table(counts)
+    sound = Counter(wrongly_refused(seed) for seed in range(given.first, given.first + given.sound))
+    print(
+        f"\nThe richer fit refused {sound[True]} of {sound[True] + sound[False]} sound specs with a design."
+    )
+
+
+if __name__ == "__main__":
+    main()
