@@ -6,7 +6,7 @@ from ..certificate.certify import Certificate, certify
 from ..errors import NoCertificateError
 from ..identify.problem import Problem
 from ..identify.validation import Pace, time_constant, validate
-from ..model.controller import Controller
+from ..model.controller import Controller, Validation
 from ..program.lower import lower
 from ..program.monitor import Monitor
 from ..program.program import Program
@@ -18,6 +18,8 @@ from .missing import whats_missing
 
 Certified = tuple[Controller, Program, Certificate, Monitor]
 
+_ALLOWED_IN_RETREAT = 0.01
+"""Of the draws. A retreat stops at the first design that passes, which lies close to those that didn't."""
 _NOTABLE_RETREAT = 0.01
 """From the fastest decay. Rounding alone takes less."""
 
@@ -41,7 +43,7 @@ class Attempt:
         for design in candidates(self.search, self.spec.design.decay):
             validation = validate(self.problem, design.layout, design.K, design.M)
             controller = replace(design, validation=validation)
-            if validation and not (validation.passed or self.vouched):
+            if validation and not (self.vouched or self._passes(validation)):
                 self.unstable.append(controller)
                 continue
             try:
@@ -49,6 +51,11 @@ class Attempt:
             except NoCertificateError as error:
                 self.uncertified.append((controller, error))
         return None
+
+    def _passes(self, validation: Validation) -> bool:
+        if self.unstable and self.problem.noise.incomplete:
+            return validation.passed and validation.unstable <= _ALLOWED_IN_RETREAT * validation.draws
+        return validation.passed
 
     def certified(self, controller: Controller, format_name: str) -> Certified:
         rounded, program = lower(controller, FORMATS[format_name])
