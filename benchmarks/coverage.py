@@ -1,7 +1,7 @@
 """How often the `estimated` set, at 99 % confidence, holds the true plant."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import chi2
@@ -23,6 +23,8 @@ class Case:
     colour: float = 0.0
     excitation: float = 1.0
     samples: int = 200
+    steepness: float = 1.0
+    """The plant's f is tanh of this times a state."""
 
 
 CASES = {
@@ -37,12 +39,16 @@ CASES = {
         process=1.0, colour=0.9, excitation=0.25, samples=2000
     ),
     "alternating process noise (-0.5) and sensor noise": Case(process=0.1, sensor=0.02, colour=-0.5),
+    "sensor noise (deviation 0.15) through tanh(3z), 8000 samples": Case(
+        sensor=0.26, samples=8000, steepness=3
+    ),
 }
 
 
 def covers(seed: int, case: Case) -> tuple[bool, bool]:
     """(luregen's set, the textbook set of least squares with white residuals)."""
     plant = random_plant(seed)
+    plant = replace(plant, H=case.steepness * plant.H)
     log = simulate_log(
         plant,
         seed,

@@ -14,12 +14,15 @@ from ..spec.formats import FORMATS
 from ..spec.model import Spec
 from ..synthesis.designer import candidates
 from ..synthesis.search import Search
-from .missing import whats_missing
+from .missing import extrapolation, failure, whats_missing
 
 Certified = tuple[Controller, Program, Certificate, Monitor]
 
 _ALLOWED_IN_RETREAT = 0.01
 """Of the draws. A retreat stops at the first design that passes, which lies close to those that didn't."""
+_FAR, _TOO_FAR = 0.5, 2.0
+"""Logged ranges from the log to the operating point. A pendulum that hangs further than the second from
+upright may swing too little to show its sine."""
 _NOTABLE_RETREAT = 0.01
 """From the fastest decay. Rounding alone takes less."""
 
@@ -33,6 +36,8 @@ class Attempt:
         self.unstable: list[Controller] = []
         """The designs that failed on the richer fit."""
         self.uncertified: list[tuple[Controller, NoCertificateError]] = []
+        self.untested = None if self.vouched else extrapolation(problem, _TOO_FAR)
+        """Why no design can be checked on this log."""
 
     @property
     def vouched(self) -> bool:
@@ -40,6 +45,8 @@ class Attempt:
         return self.spec.design.trust_model or self.spec.noise.model != "estimated"
 
     def run(self) -> Certified | None:
+        if self.untested:
+            return None
         for design in candidates(self.search, self.spec.design.decay):
             validation = validate(self.problem, design.layout, design.K, design.M)
             controller = replace(design, validation=validation)
@@ -66,6 +73,8 @@ class Attempt:
         """Only what is worth acting on."""
         pace = Pace.of(self.problem, controller.layout, controller.K, controller.M)
         warnings = [self._retreat(controller), self._doubt(controller, pace), self._slowing(pace)]
+        if far := extrapolation(self.problem, _FAR):
+            warnings.append(f"{far} Log around that point.")
         if not (controller.K.any() or controller.M.any()):
             step = 'Try log.history = "auto", or log' if self.problem.structure is None else "Log"
             warnings.append(
@@ -91,9 +100,8 @@ class Attempt:
         if validation and not validation.passed:
             reason = "design.trust_model" if self.spec.design.trust_model else "the noise model"
             return (
-                f"the loop is unstable on {validation.unstable} of {validation.draws} plants drawn from a "
-                f"richer fit of the log: {whats_missing(problem)}. It was built only because {reason} "
-                "vouches for the spec's model. Try it with care."
+                f"{whats_missing(problem)}, and the loop {failure(problem, controller)}. It was built only "
+                f"because {reason} vouches for the spec's model. Try it with care."
             )
         promised = time_constant(controller.decay**0.5)
         if problem.noise.incomplete and (
@@ -112,7 +120,7 @@ class Attempt:
             self.problem.period * time_constant(each) for each in (pace.closed_loop, pace.open_loop)
         )
         step = (
-            f"Ask for a design.decay below {pace.open_loop**2:.4g}."
+            "Leave design.decay out: the default avoids that wherever the log allows."
             if isinstance(self.spec.design.decay, float)
             else "This log allows no faster design."
         )

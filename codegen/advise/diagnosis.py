@@ -11,6 +11,11 @@ from ..identify.problem import Problem
 from ..model.plants import Uncertainty
 from ..synthesis.search import SLOWEST, Search
 
+_LONGER = 2
+"""The next log's centre will differ, and a set that only just passes gives a useless region."""
+_EVIDENT = 0.7
+"""Of the set's radius: about three standard errors. A smaller effect may be none, which no length mends."""
+
 
 def diagnose(problem: Problem, decay: float | None, failed: Search) -> NoCertificateError:
     """`decay` is the one that the spec asked for, if any."""
@@ -48,7 +53,7 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
     share = _largest_share(lambda noise: Search(problem, noise=noise).feasible(decay) is not None)
     if share is None:
         return None
-    layout, noise = problem.layout, problem.noise
+    noise = problem.noise
     level = problem.residual.std(axis=0)
     what = "the residuals' standard deviation"
     if noise.model == "bounded":
@@ -59,22 +64,36 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         f"controller holds at decay {decay:g}. About {share:.2g} times the noise would pass ({what}: "
         f"[{passing}])."
     )
-    weak = _weakest(problem, decay)
-    if weak is None:
-        advice = f"excite the plant {1 / share:.2g} times harder, or reduce the noise."
-    else:
+    spans = np.array([signal.high - signal.low for signal in problem.signals.inputs])
+    logged = np.ptp(problem.survey.experiment.u, axis=0)
+    if (weak := _weakest(problem, decay)) is not None:
         cause += (
             f" There is too little excitation in '{problem.names[weak]}', which moves by only "
             f"{problem.variation[weak]:.2g} (rms) on its own."
         )
         advice = (
-            f"log again, with '{problem.names[weak]}' moving more, and independently of the other signals."
+            f"log again, with '{problem.names[weak]}' moving more often, and independently of the others."
         )
-    if layout.has_state and problem.structure is None:
-        advice += " More log.history than the plant needs has the same effect: try less."
-    if noise.model == "estimated":
-        return NoCertificateError(cause, f"{advice} A log {1 / share**2:.2g} times as long would also do.")
-    return NoCertificateError(cause, f"{advice} Or use [noise] model = 'estimated', for a statistical claim.")
+    elif (logged <= share * spans).all():
+        advice = f"excite the plant {1 / share:.2g} times harder, or reduce the noise."
+    else:
+        advice = "reduce the noise, or swing the inputs over their whole range, and more often."
+    if noise.model != "estimated":
+        return NoCertificateError(
+            cause, f"{advice} Or use [noise] model = 'estimated', for a statistical claim."
+        )
+    if _lacks_only_data(problem):
+        advice += f" A log {_LONGER / share**2:.2g} times as long would also do."
+    return NoCertificateError(cause, advice)
+
+
+def _lacks_only_data(problem: Problem) -> bool:
+    """A longer log shrinks the set only if the model is right, and helps only if the inputs do act."""
+    layout, uncertainty = problem.layout, problem.plants.uncertainties[0]
+    logged, columns = layout.measured, [*layout.u, *layout.memory_of("input")]
+    effects = np.linalg.solve(uncertainty.E[:logged], problem.plants.centre[:logged, columns])
+    evident = np.linalg.norm(effects @ np.linalg.pinv(uncertainty.F[:, columns]), 2) > _EVIDENT
+    return bool(evident) and problem.survey.is_noise(problem.rows, problem.residual)
 
 
 def _weakest(problem: Problem, decay: float) -> int | None:

@@ -4,7 +4,7 @@ The figures describe the fits that a build makes. No certificate rests on them.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -18,14 +18,13 @@ from ..identify.selection import residual_floor
 from ..identify.survey import Survey
 from ..model.layout import Layout
 from ..spec.model import Spec
+from .mislogged import CLEARLY_BETTER, next_rows_gain, residual_ratio
 
 AlternativeKind = Literal["nonlinear", "delay", "early", "history"]
 
 WHITENESS_LAGS = 10
 _NEARLY_WHITE = 0.1
 """A long log fails any test of whiteness, over correlations that are too small to matter."""
-_EARLY = 0.6
-"""The next row's input must cut a residual to this. It always tells a little, through any feedback."""
 _OPEN_LOOP = 0.5
 """An input that is less independent may be under feedback, and then gives the next state away."""
 
@@ -130,11 +129,8 @@ def _residuals(survey: Survey, fit: Predictor, names: tuple[str, ...]) -> Iterat
 
 
 def _early(survey: Survey, layout: Layout, fit: Predictor) -> Iterator[Alternative]:
-    experiment = survey.excerpt
-    if experiment.rates is None:
-        shifted = Predictor.of(replace(experiment, u=np.roll(experiment.u, -1, axis=0)), layout)
-        if (ratio := _ratio(survey, shifted, fit)) < _EARLY:
-            yield Alternative("early", 1, ratio)
+    if survey.excerpt.rates is None and (ratio := next_rows_gain(survey, layout, fit)) < CLEARLY_BETTER:
+        yield Alternative("early", 1, ratio)
 
 
 def _omissions(spec: Spec, survey: Survey, fit: Predictor) -> Iterator[Alternative]:
@@ -144,16 +140,11 @@ def _omissions(spec: Spec, survey: Survey, fit: Predictor) -> Iterator[Alternati
         yield Alternative("nonlinear", 0, richer.curvature.left)
     rows = fit.rows + survey.excerpt.first_row
     if spec.log.history != "auto" and best.memory and survey.leaves_dynamics(rows, fit.residual):
-        ratio = _ratio(survey, Predictor.of(survey.excerpt, best.layout()), fit)
+        ratio = residual_ratio(survey.excerpt, Predictor.of(survey.excerpt, best.layout()), fit)
         if (dead_time := max(survey.dead_times)) > spec.log.history:
             yield Alternative("delay", dead_time, ratio)
         else:
             yield Alternative("history", max(best.lags), ratio)
-
-
-def _ratio(survey: Survey, other: Predictor, fit: Predictor) -> float:
-    floor = residual_floor(survey.excerpt)
-    return float(((other.rms + floor) / (fit.rms + floor)).min())
 
 
 def resting_states(survey: Survey) -> Array:

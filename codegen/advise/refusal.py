@@ -7,22 +7,34 @@ from ..identify.automatic import long_dead_time
 from ..program.numbers import TooCoarseError
 from .attempt import Attempt
 from .diagnosis import diagnose
-from .missing import whats_missing
+from .mislogged import lost_sign
+from .missing import failure, whats_missing
 from .remedies import find_remedy
+
+_NO_REMEDY = "No change to the spec that was tried builds."
+_LOG_AGAIN = (
+    "log again near the operating point, with a random test signal on each input that changes "
+    "every few periods."
+)
 
 
 def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     """`formats` are those that the target supports."""
     spec, problem = attempt.spec, attempt.problem
-    if error := long_dead_time(problem.survey):
+    if error := long_dead_time(problem.survey) or lost_sign(problem):
         return error
+    if far := attempt.untested:
+        return _untested(attempt, far)
     coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
     if coarse and (error := _finer_format(attempt, formats)):
         return error
     if attempt.unstable:
         return _unstable(attempt)
-    if problem.noise.incomplete and (remedy := find_remedy(spec, problem, slower=True)):
-        return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
+    if problem.noise.incomplete:
+        if remedy := find_remedy(spec, problem, slower=True):
+            return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
+        if not attempt.uncertified:  # What is left out would pass for noise, and more of the same won't help.
+            return NoCertificateError(f"no certificate: {whats_missing(problem)}. {_NO_REMEDY}", _LOG_AGAIN)
     error = _plain_cause(attempt)
     if not (attempt.vouched or problem.noise.incomplete) and (
         remedy := find_remedy(spec, problem, slower=False)
@@ -31,20 +43,29 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     return error
 
 
+def _untested(attempt: Attempt, far: str) -> NoCertificateError:
+    if attempt.problem.noise.incomplete and (
+        remedy := find_remedy(attempt.spec, attempt.problem, slower=False)
+    ):
+        return NoCertificateError(f"no certificate: {whats_missing(attempt.problem)}.", str(remedy))
+    return NoCertificateError(
+        f"no certificate: {far}",
+        "log around the operating point, move [operating_point] to where the log is, or describe the plant's "
+        "curve under [nonlinearity]. If you know it to be linear, design.trust_model = true overrides this.",
+    )
+
+
 def _unstable(attempt: Attempt) -> NoCertificateError:
     problem = attempt.problem
-    failures = [design.validation for design in attempt.unstable if design.validation]
-    least = min(failures, key=lambda validation: validation.unstable)
+    best = min(attempt.unstable, key=lambda design: design.validation.unstable if design.validation else 0)
     cause = (
-        f"no certificate: {whats_missing(problem)}. The best design for that model is unstable on "
-        f"{least.unstable} of {least.draws} plants drawn from a richer fit of the log."
+        f"no certificate: {whats_missing(problem)}. The best design for that model {failure(problem, best)}."
     )
     if remedy := find_remedy(attempt.spec, problem, slower=True):
         return NoCertificateError(cause, str(remedy))
     return NoCertificateError(
-        f"{cause} No change to the spec that was tried builds.",
-        "log again near the operating point, with a random test signal on each input that changes every few "
-        "periods. If you know the model to be right, design.trust_model = true overrides this check.",
+        f"{cause} {_NO_REMEDY}",
+        f"{_LOG_AGAIN} If you know the model to be right, design.trust_model = true overrides this check.",
     )
 
 

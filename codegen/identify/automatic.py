@@ -23,8 +23,6 @@ _USEFUL_DEAD_TIME = 4
 """Periods. A loop can't be faster than its dead time, so sampling it more finely than this gains little."""
 _QUIET = 0.1
 """Sensor noise below this share of a state's step needs no filter."""
-_PLAUSIBLE = 0.01
-"""The chance, under noise alone, above which a residual is taken to hold no dynamics."""
 _NOISE_GAIN = 1.5
 """For each state. Lags can shrink the log-variance of white sensor noise by 0.7, and more if A is unstable.
 A larger gain is taken for dynamics, even where the log has no test signal to show them."""
@@ -97,7 +95,7 @@ def _is_enough(survey: Survey, fit: Identified) -> bool:
     experiment = survey.experiment
     steps = experiment.outcomes(fit.rows) - experiment.y[fit.rows]
     quiet = (fit.residual.std(axis=0) <= _QUIET * steps.std(axis=0)).all()
-    return bool(quiet) and survey.chance_of_response(fit.rows, fit.residual) > _PLAUSIBLE
+    return bool(quiet) and survey.is_noise(fit.rows, fit.residual)
 
 
 def _smallest_unrefuted(

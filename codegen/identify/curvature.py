@@ -16,6 +16,8 @@ _SHARE = 0.2
 """Of some state's residual variance. Cubes give a few wild samples the leverage to explain less."""
 _FALSE_ALARMS = 1e-6
 """Every state is tried in every row, on residuals with heavier tails than the F test assumes."""
+_SWEEPS = 2
+"""In a single sweep, a function of the state is a function of time, and can imitate any slow response."""
 _ANGLE_SPAN = (1.0, 100.0)
 """A state whose logged values reach this far from the operating point may be an angle, in radians."""
 
@@ -47,7 +49,7 @@ def find_curvature(
     before = (residual**2).sum(axis=0) + freedom * floor**2
     best: tuple[Curvature, Array] | None = None
     for state, z in enumerate(experiment.y.T):
-        for formulas, terms in _shapes(z).items():
+        for formulas, terms in _shapes(z).items() if _sweeps(z) >= _SWEEPS else ():
             curved = replace(experiment, y=terms, u=none, v=none)
             columns = start.removed(regressors(curved, layout, rows)[:, :-1])
             new = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
@@ -61,6 +63,13 @@ def find_curvature(
             if left**2 < 1 - _SHARE and chance < _FALSE_ALARMS and (best is None or left < best[0].left):
                 best = Curvature(state, formulas, left), columns
     return best
+
+
+def _sweeps(z: Array) -> int:
+    """How often z crosses the middle fifth of its range."""
+    middle, half = (z.min() + z.max()) / 2, np.ptp(z) / 10
+    sides = (z > middle)[np.abs(z - middle) > half]
+    return int(np.count_nonzero(sides[1:] != sides[:-1]))
 
 
 def _shapes(z: Array) -> dict[tuple[str, str], Array]:

@@ -90,9 +90,7 @@ class Identifier:
         return [column for column in self.layout.v + self.layout.memory_of("term") if not linear[column]]
 
     def run(self) -> Identified:
-        layout, section = self.layout, self.spec.nonlinearity
-        if len(self.experiment.rows(layout.depth)) <= layout.n:
-            raise self._too_short(layout.one + layout.measured + SPARE_SAMPLES)
+        section = self.spec.nonlinearity
         L = np.array(section.L, dtype=float) if section and section.L else None
         offset = finds_input(self.spec)
         if L is not None and self.spec.noise.model == "estimated" and not self._keeps_L(L, offset):
@@ -182,15 +180,7 @@ class Identifier:
             self.layout.measured + SPARE_SAMPLES if self.spec.noise.model == "estimated" else 0
         )
         if count < needed:
-            raise self._too_short(needed)
-
-    def _too_short(self, needed: int) -> InputError:
-        count = len(self.experiment.rows(self.layout.depth))
-        return InputError(
-            f"{self.experiment.source}: the log is too short: it has {count} usable samples, and this "
-            f"design needs at least {needed}.",
-            "log a longer run. A few hundred samples are usual.",
-        )
+            raise _too_short(self.experiment, count, needed)
 
     def _collinearities(self, order: list[int]) -> list[Collinearity]:
         layout, automatic = self.layout, self.spec.log.history == "auto"
@@ -203,20 +193,20 @@ class Identifier:
                 or column not in [collinearity.column for collinearity in collinearities]
                 or layout.has_state
             ):
-                raise NoCertificateError(
-                    f"no certificate: too little excitation: the input '{self.names[column]}' is "
-                    f"constant in {self.experiment.source}, so the log says nothing about its effect.",
-                    _MORE_EXCITATION,
-                )
+                raise self._constant_input(column)
         for collinearity in collinearities:
             column = collinearity.column
-            # A term of f that showed no curve may show one elsewhere within the limits.
-            if column in layout.u or (automatic and column not in layout.v):
+            # A proof can't take it that signals which moved together always will. Nor may a term of f go,
+            # since it may show its curve elsewhere within the limits.
+            spare = column in layout.memory or (automatic and column < layout.measured)
+            if column in layout.u or (spare and self.spec.noise.model == "estimated"):
                 continue
             advice = _MORE_EXCITATION
             if column in layout.v:
-                advice = "swing the plant further, so that f shows its curve, or give nonlinearity.L."
-            elif layout.has_state:
+                advice = "swing the plant to where f shows its curve, or give nonlinearity.L."
+            elif column < layout.measured:
+                advice = f"take it out of log.states if it is computed from the others, or {advice}"
+            elif not automatic:
                 advice = f"lower log.history, or {advice}"
             raise NoCertificateError(
                 f"no certificate: too little excitation in '{self.names[column]}', which "
@@ -224,6 +214,22 @@ class Identifier:
                 advice,
             )
         return collinearities
+
+    def _constant_input(self, column: int) -> NoCertificateError:
+        experiment, name = self.experiment, self.names[column]
+        values = experiment.u[:, self.layout.u.index(column)]
+        if (others := np.flatnonzero(values != values[self._data.rows[0]])).size:
+            return NoCertificateError(
+                f"no certificate: too little excitation: the input '{name}' has another value only in rows "
+                f"that can't be used, such as {experiment.recording.place(int(others[0]))}. They stand at "
+                "the very start or end of a run, or a gap or a repeated time stamp cuts them off.",
+                "log at least 20 samples at rest before the step, each with its own time stamp.",
+            )
+        return NoCertificateError(
+            f"no certificate: too little excitation: the input '{name}' is constant in {experiment.source}, "
+            "so the log says nothing about its effect.",
+            _MORE_EXCITATION,
+        )
 
     def dependence(self, collinearity: Collinearity) -> str:
         columns = set(np.flatnonzero(collinearity.row).tolist()) - {collinearity.column, self.layout.one}
@@ -297,6 +303,20 @@ def distance(fit: Identified, directions: Array, values: Array) -> float:
     spread = np.linalg.qr(fit.F @ directions, mode="r")
     miss = np.linalg.solve(fit.E, values - fit.centre @ directions)
     return float(np.linalg.norm(miss @ np.linalg.inv(spread), 2))
+
+
+def require_rows(experiment: Experiment, layout: Layout) -> None:
+    """Refuses a log that is too short for any fit to start."""
+    if (count := len(experiment.rows(layout.depth))) <= layout.n:
+        raise _too_short(experiment, count, layout.one + layout.measured + SPARE_SAMPLES)
+
+
+def _too_short(experiment: Experiment, count: int, needed: int) -> InputError:
+    return InputError(
+        f"{experiment.source}: the log is too short: it has {count} usable samples, and this design needs at "
+        f"least {needed}.",
+        "log a longer run. A few hundred samples are usual.",
+    )
 
 
 def _rounded(matrix: Array) -> list[list[float]]:

@@ -17,7 +17,7 @@ from ..rational import approximate
 from ..spec.model import Spec
 from .automatic import choose_structure
 from .holding import holding_shift
-from .identifier import Identified, Identifier
+from .identifier import Identified, Identifier, distance, require_rows
 from .limits import computed_signals, make_signals, measured_limits
 from .riccati import is_ruled_out
 from .richer import RicherFit, fit_richer, slopes_to_try
@@ -27,8 +27,6 @@ from .survey import Survey
 
 _SLOW = 0.9995
 """The slowest default decay. A set that no controller holds at this one is of little use."""
-_FAR_OUTSIDE = 0.5
-"""Of a state's logged range. An operating point that much beyond it rests on extrapolation."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +76,7 @@ class Problem:
 def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = None) -> Problem:
     """`survey` spares the search where an earlier Problem had the same log, columns and f."""
     recording, columns = experiment.recording, Columns.of(spec)
+    require_rows(experiment, given_layout(spec, 0 if spec.log.history == "auto" else spec.log.history))
     survey = survey or Survey(experiment)
     states = make_signals(
         "states",
@@ -103,6 +102,8 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
             _plant_set(*fitted, np.zeros(layout.m)),
             approximate(function_class(nonlinearity, layout).C),
         )
+        if spec.noise.model == "estimated" and not _inputs_act(*fitted):
+            return False
         asked = decay if isinstance(decay, float) else _SLOW
         return spec.continuous or not is_ruled_out(plants, layout, slope, asked)
 
@@ -142,6 +143,18 @@ def given_layout(spec: Spec, history: int) -> Layout:
     term_lags = history if section and section.L is None else 0
     channels = section.channels if section else 0
     return Layout.with_history(len(spec.log.states), len(spec.log.inputs), channels, history, term_lags)
+
+
+def _inputs_act(identifier: Identifier, fit: Identified) -> bool:
+    """Whether the set leaves out the plants on which the inputs have no effect.
+
+    After a single step, enough lags of the states can explain the whole response by themselves.
+    """
+    held = identifier.layout.steady("input")
+    if fit.collinearities or identifier.spec.continuous:
+        return True
+    columns = np.eye(len(held))[:, held.any(axis=1) & fit.F.any(axis=0)]
+    return distance(fit, columns, np.zeros((len(fit.E), columns.shape[1]))) > 1
 
 
 def _vanishing(
@@ -228,14 +241,6 @@ def _remarks(identifier: Identifier, fit: Identified) -> list[str]:
         for each in fit.redundant
         if each.column < identifier.layout.measured
     ]
-    y, point = identifier.experiment.y, identifier.experiment.state_point
-    for state, (low, high) in enumerate(zip(y.min(axis=0), y.max(axis=0), strict=True)):
-        if spec.nonlinearity is None and 0 < _FAR_OUTSIDE * (high - low) < max(low, -high):
-            remarks.append(
-                f"'{identifier.names[state]}' stays between {low + point[state]:.4g} and "
-                f"{high + point[state]:.4g} in the log, far from its operating point {point[state]:.4g}. "
-                "Nothing tests that the plant is the same there: log around that point."
-            )
     if fit.has_offset and not finds_input(spec):
         drift = ", ".join(f"{value:.3g}" for value in fit.centre[:, -1])
         remarks.append(

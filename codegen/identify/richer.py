@@ -42,7 +42,7 @@ _COPY = 1e-7
 
 @dataclass(frozen=True)
 class RicherFit:
-    """Linear at the operating point, on deviations, in discrete time. No constant term is kept."""
+    """Linear at the operating point, on deviations, in discrete time."""
 
     layout: Layout
     theta: Array
@@ -75,6 +75,11 @@ class RicherFit:
         white = np.random.default_rng(0).standard_normal((DRAWS, len(self.theta), len(self.spread)))
         errors = _root(self.innovations) / (self.held_for or 1.0) @ white @ self.spread
         return self._plant(self.theta + errors, slope)
+
+    def drift(self, inputs: Array) -> Array:
+        """What a period adds to each logged state at the operating point, with these inputs held."""
+        psi = self.layout.steady("input") @ inputs + np.eye(self.layout.one + 1)[-1]
+        return np.asarray(self.theta @ psi * (self.held_for or 1.0))
 
     def _plant(self, theta: Array, slope: Array) -> LinearPlant:
         plant = LinearPlant.of(self.layout, theta, slope)
@@ -161,7 +166,6 @@ def _fit(
 
     theta, spread, innovations = _posterior(Psi, Y, inputs, start.freedom)
     to_psi = np.eye(Psi.shape[1], len(columns)) @ np.eye(layout.one + 1)[own + layout.u]
-    to_psi[:, -1] = 0
     return RicherFit(layout, theta @ to_psi, spread @ to_psi, innovations, slopes, curvature)
 
 

@@ -14,6 +14,8 @@ from .structure import Structure
 
 _MAX_VALUES = 1_000_000
 """Rows times signals. A longer log is judged on its liveliest part, which bounds time and memory."""
+_PLAUSIBLE = 0.01
+"""The chance, under noise alone, above which a residual is taken to hold no dynamics."""
 _NO_EFFECT = 0.05
 """Of an input's largest effect in one period. Anything less is no more than a fit's error."""
 
@@ -63,10 +65,10 @@ class Survey:
         """Whether a fit's residuals, at these rows of the recording, still respond to the inputs."""
         return self.innovations.moves(*self._within_excerpt(rows, residual))
 
-    def chance_of_response(self, rows: Indices, residual: Array) -> float:
-        """That noise alone would seem to respond as much, in some state."""
+    def is_noise(self, rows: Indices, residual: Array) -> bool:
+        """Whether they show no response at all. Between this and `leaves_dynamics`, the log is unclear."""
         chances = self.innovations.response(*self._within_excerpt(rows, residual))[1]
-        return float(chances.min() * len(chances))
+        return bool(chances.min() * len(chances) > _PLAUSIBLE)
 
     def _within_excerpt(self, rows: Indices, residual: Array) -> tuple[Indices, Array]:
         rows = rows - self.excerpt.first_row

@@ -17,6 +17,8 @@ _ALLOWED_IF_INCOMPLETE = 0.05
 _ALLOWED = 0.25
 """Shares of the draws that may be unstable. Where the log gives no sign that the model lacks anything,
 unstable draws mostly show how little it says about lags that the plant doesn't have."""
+_ASTRAY = 0.5
+"""Of the way to a limit. A smaller offset is a regulator's usual fault, which integral action removes."""
 _DRIFT = 20
 """Over the log's length: how far from 1 a fit can put a mode that really is at 1."""
 
@@ -32,7 +34,19 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
     unstable = int(np.count_nonzero(np.any(failures, axis=0)))
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in problem.richer.centres)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
-    return Validation(DRAWS, unstable, passed=centre < 1 and unstable <= allowed * DRAWS)
+    passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)
+    return Validation(DRAWS, unstable, passed)
+
+
+def rests_elsewhere(problem: Problem, layout: Layout, K: Array, M: Array) -> bool:
+    """Whether a nonlinearity that was left out makes the loop settle far from the operating point."""
+    richer, signals = problem.richer, problem.signals
+    if richer is None or richer.curvature is None:
+        return False
+    closed = open_loop(richer.centres[0], layout, K, M).closed
+    drift = richer.drift([signal.point for signal in signals.inputs] - problem.survey.experiment.input_point)
+    rest = np.linalg.lstsq(np.eye(len(closed)) - closed, np.pad(drift, (0, len(closed) - len(drift))))[0]
+    return any(abs(value) > _ASTRAY * state.room for value, state in zip(rest, signals.states, strict=False))
 
 
 def _diverges(plants: LinearPlant, closed: Array, horizon: int) -> NDArray[np.bool_]:
