@@ -38,7 +38,8 @@ def test_the_summary_gives_gains_region_evidence_checks_and_files(built):
     reach = np.sqrt(record["level"] * np.linalg.inv(record["P"])[0, 0])
     for phrase in (
         f"torque = {record['K'][0][0]:.5g} angle",
-        f"angle 3.1416 +- {reach:.3g}",
+        "angle 3.1416 +-",
+        f"+-{reach:.3g} at the most",
         "decay 0.95",
         "statistical, not a proof",
         "bit for bit",
@@ -160,7 +161,8 @@ def test_a_full_temporary_folder_is_named(built, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(tempfile, "mkdtemp", full)
-    assert f"temporary folder {tempfile.gettempdir()} is full" in luregen("verify", built[0], status=2).stderr
+    error = luregen("verify", built[0], status=2).stderr
+    assert f"no temporary folder can be made: {os.strerror(errno.ENOSPC)}" in error and "TMPDIR" in error
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
