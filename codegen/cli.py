@@ -22,6 +22,18 @@ _PATH = click.Path(path_type=Path, readable=False)
 _LARGE_LOG = 4 << 20
 
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_folder_option = click.option(
+    "-o", "--out", "folder", type=_PATH, required=True, metavar="DIR", help="The output folder."
+)
+_format_option = click.option(
+    "--format", "format_name", metavar="F", help="f32, f64, q15 or q31, in place of code.format."
+)
+_target_option = click.option(
+    "--target", metavar="T", help="A processor's name or TOML file, in place of code.target."
+)
+_arduino_option = click.option(
+    "--arduino", is_flag=True, help="Lay DIR out as an Arduino and PlatformIO library too."
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -103,11 +115,11 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
 @main.command()
 @click.argument("spec", type=_PATH)
-@click.option("-o", "--out", "folder", type=_PATH, required=True, metavar="DIR", help="The output folder.")
-@click.option("--format", "format_name", metavar="F", help="f32, f64, q15 or q31, in place of code.format.")
-@click.option("--target", metavar="T", help="A processor's name or TOML file, in place of code.target.")
+@_folder_option
+@_format_option
+@_target_option
 @click.option("--self-test", is_flag=True, help="Add NAME_self_test, for firmware to call at boot.")
-@click.option("--arduino", is_flag=True, help="Lay DIR out as an Arduino and PlatformIO library too.")
+@_arduino_option
 @click.option(
     "--no-verify", is_flag=True, help="Don't compile or run the C. The certificate is still checked."
 )
@@ -161,6 +173,35 @@ def build(
             warn=_warn,
         )
         _print(as_json, build_json(built), build_text(built))
+
+
+@main.command()
+@click.argument("spec", type=_PATH)
+@_folder_option
+@_format_option
+@_target_option
+@_arduino_option
+@click.option("--no-verify", is_flag=True, help="Don't compile or run the C.")
+@_json_option
+def experiment(
+    spec: Path,
+    folder: Path,
+    format_name: str | None,
+    target: str | None,
+    arduino: bool,
+    no_verify: bool,
+    as_json: bool,
+) -> None:
+    """Write C that excites a plant and prints its log."""
+    with _reported(as_json), _progress() as progress:
+        from .experiment.command import open_plan, write_experiment
+        from .experiment.summary import experiment_json, experiment_text
+
+        plan = open_plan(spec, format=format_name, target=target, arduino=arduino, progress=progress)
+        for warning in plan.warnings:
+            _warn(warning)
+        written = write_experiment(plan, folder, verify=not no_verify, warn=_warn)
+        _print(as_json, experiment_json(plan, written), experiment_text(plan, written))
 
 
 @main.command()

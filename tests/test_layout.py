@@ -13,7 +13,7 @@ ORDER = [
     *({stage} for stage in ("certificate", "emit", "verify", "advise", "report")),
     {"job", "choice", "output"},
     {"pipeline"},
-    {"builds"},
+    {"builds", "experiment"},
     {"api", "cli", "__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}

@@ -6,21 +6,44 @@ import tomllib
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import InputError
 from .base import suggestion
+from .experiment import ExperimentSection
+from .log import LogSection
 from .model import Spec
 from .shapes import check_shapes
 
 MAX_BYTES = 1 << 20
 _ADVICE = "correct the spec; docs/spec.md lists every key."
 
+_AnySpec = TypeVar("_AnySpec", bound=Spec)
+
+
+class _PlannedLog(LogSection):
+    files: list[str] = Field(default_factory=list)
+
+
+class ExperimentSpec(Spec):
+    """A spec whose log may be yet to come."""
+
+    log: _PlannedLog
+    experiment: ExperimentSection = Field(default_factory=ExperimentSection)
+
 
 def load_spec(path: Path) -> Spec:
+    return validate_spec(_read_table(path), str(path))
+
+
+def load_experiment_spec(path: Path) -> ExperimentSpec:
+    return _validate(ExperimentSpec, _read_table(path), str(path))
+
+
+def _read_table(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -34,19 +57,22 @@ def load_spec(path: Path) -> Spec:
         )
     text = _decode(raw, path)
     try:
-        table = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}.{_look_alike(text, str(error))}",
             "correct that line (write paths with /, and decimals with a point), or run `luregen init LOG`.",
         ) from None
-    return validate_spec(table, str(path))
 
 
 def validate_spec(table: Mapping[str, Any], source: str) -> Spec:
     """`source` names the spec in messages."""
+    return _validate(Spec, table, source)
+
+
+def _validate(kind: type[_AnySpec], table: Mapping[str, Any], source: str) -> _AnySpec:
     try:
-        spec = Spec.model_validate(table)
+        spec = kind.model_validate(table)
         check_shapes(spec)
     except ValidationError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in _explain(error)), _ADVICE) from None
@@ -91,7 +117,7 @@ def _fields(table: type[BaseModel]) -> dict[str, Any]:
 
 def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
     """The dotted key, and the table that holds its last part."""
-    table: type[BaseModel] = Spec
+    table: type[BaseModel] = ExperimentSpec
     keys: list[str] = []
     for part in location:
         keys.append(str(part))
@@ -128,7 +154,7 @@ def _home(key: str) -> str:
     """Points to the table of a key that is spelt right but stands in the wrong place."""
     homes = [
         f"[{name}]"
-        for name, annotation in _fields(Spec).items()
+        for name, annotation in _fields(ExperimentSpec).items()
         for table in (annotation, *get_args(annotation))
         if isinstance(table, type) and issubclass(table, BaseModel) and key in _fields(table)
     ]

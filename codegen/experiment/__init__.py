@@ -1,0 +1,1 @@
+"""Spec -> the C that excites a plant and prints its log."""

@@ -1,0 +1,161 @@
+"""Plan -> the text of NAME_experiment.h, NAME_experiment.c and their glue."""
+
+from fractions import Fraction
+from typing import Any
+
+from ..emit.glue import Package, package_glue
+from ..emit.record import GENERATOR
+from ..emit.render import render
+from ..emit.stamps import sealed
+from ..emit.syntax import literal, macro_names, real_literal, wide_type
+from ..model.signals import Signal
+from ..program.numbers import nearest
+from ..program.ports import conversion_type, to_element
+from ..program.program import Port
+from ..spec.formats import Format
+from ..version import VERSION
+from . import wording
+from .excitation import FULL_SUM, LEAST_LEVEL
+from .lines import Column
+from .plan import Drive, Plan
+
+_BAUD = 115_200
+_SKETCH_BYTES = 1024
+"""For the buffer: half of an Uno's memory."""
+_STREAMING_ROWS = 16
+"""They take up the delay that a header causes."""
+
+
+def experiment_files(plan: Plan) -> dict[str, bytes]:
+    """By path within the output folder."""
+    context = _context(plan)
+    code = {f"{plan.name}.{kind}": sealed(render(f"experiment/NAME.{kind}.j2", **context)) for kind in "hc"}
+    sketch = (
+        render("experiment/NAME_loop.ino.j2", **context, **_sketch(plan)) if plan.spec.code.arduino else None
+    )
+    sentence = f"Excites a plant and logs it, in {plan.format.name}."
+    glue = package_glue(Package(plan.name, VERSION, context["stamp"], sentence, [f"{plan.name}.h"], sketch))
+    return {path: text.encode() for path, text in (code | glue).items()}
+
+
+def _context(plan: Plan) -> dict[str, Any]:
+    fmt, count = plan.format, len(plan.sensed)
+    real = conversion_type(plan.ports, fmt).c_type
+    notes = [
+        f", at rest {drive.signal.point:.6g}, when stopped {drive.when_stopped:.6g}. "
+        f"Amplitude {drive.amplitude:.6g}"
+        for drive in plan.drives
+    ]
+    return {
+        "plan": plan,
+        "gains": plan.gains,
+        "name": plan.name,
+        "NAME": plan.name.upper(),
+        "stamp": f"{GENERATOR} {VERSION} from inputs {plan.inputs_hash[:16]}. Do not edit.",
+        "build_id": f"0x{plan.inputs_hash[:8].upper()}UL",
+        "description": [
+            f"Each output gets its own test signal: {wording.signal(plan)}. It is added to the output of the "
+            f"caller's controller, or to the value at rest. I{wording.size(plan)[1:]}.",
+            f"It records {wording.length(plan)}. A line holds the number of a sample within its run, "
+            f"{'its time, ' if plan.lines.clock else ''}`in`, and the `out` that was applied next.",
+        ],
+        "fmt": fmt,
+        "wide_type": wide_type(fmt),
+        "number": lambda value: literal(value, fmt),
+        "real": real,
+        "real_zero": real_literal(0, real),
+        "half": real_literal(0.5, real),
+        "word_edge": real_literal((1 << fmt.bits - 1) - 1, real),
+        "no_reading": real_literal(-(1 << fmt.bits - 1), real),
+        "period": real_literal(plan.period, real),
+        "period_us": round(plan.period * 1e6),
+        "least_level": LEAST_LEVEL,
+        "full_sum": FULL_SUM,
+        "per_sum": real_literal(1 / FULL_SUM, real),
+        "header": _string(plan.lines.header),
+        "most_digits": _most_digits(plan),
+        "inputs": _elements(plan, slice(count), [""] * count, real),
+        "outputs": _elements(plan, slice(count, None), notes, real),
+        "drives": [_drive(*pair, fmt) for pair in zip(plan.drives, plan.ports[count:], strict=True)],
+        "columns": [
+            _column(*parts, fmt) for parts in zip(plan.lines.columns, plan.signals, plan.ports, strict=True)
+        ],
+    }
+
+
+def _elements(plan: Plan, part: slice, notes: list[str], real: str) -> list[dict[str, str]]:
+    signals, ports = plan.signals[part], plan.ports[part]
+    macros = macro_names([signal.name for signal in signals])
+    return [
+        {
+            "name": signal.name,
+            "macro": macro,
+            "scale": real_literal(port.scale, real),
+            "zero": real_literal(port.zero, real),
+            "rest": repr(float(signal.point)),
+            "description": f"{signal.name}: from {signal.low:.9g} to {signal.high:.9g}{note}."
+            + (f" Value = {port.zero:.9g} + {port.scale:.9g} * element." if plan.format.fixed else ""),
+        }
+        for signal, port, macro, note in zip(signals, ports, macros, notes, strict=True)
+    ]
+
+
+def _drive(drive: Drive, port: Port, fmt: Format) -> dict[str, str]:
+    return {
+        "name": port.name,
+        "seed": f"0x{drive.seed:08X}",
+        "amplitude": literal(nearest(fmt, Fraction(drive.amplitude) / Fraction(port.scale)), fmt),
+        "real_amplitude": f"{drive.amplitude:.6g}",
+        "at_rest": literal(to_element(port, fmt, drive.signal.point), fmt),
+        "real_at_rest": f"{drive.signal.point:.6g}",
+        "when_stopped": literal(to_element(port, fmt, drive.when_stopped), fmt),
+        "real_when_stopped": f"{drive.when_stopped:.6g}",
+    }
+
+
+def _column(column: Column, signal: Signal, port: Port, fmt: Format) -> dict[str, Any]:
+    gain, bias = column.gain * Fraction(port.scale), column.gain * Fraction(port.zero) + column.bias
+    if fmt.fixed:
+        largest = abs(gain) * max(abs(int(port.low)), abs(int(port.high))) + abs(bias)
+        shift = 61 - int(largest).bit_length()
+        arguments = [*(f"INT64_C({round(term * 2**shift)})" for term in (gain, bias)), f"{shift}U"]
+    else:
+        arguments = [literal(float(term), fmt) for term in (gain, bias)]
+    unit = 10**column.places
+    return {
+        "name": column.name,
+        "low": literal(port.low, fmt),
+        "high": literal(port.high, fmt),
+        "real_low": f"{signal.low:.9g}",
+        "real_high": f"{signal.high:.9g}",
+        "conversion": ", ".join(arguments).replace("INT64_C(-", "-INT64_C("),
+        "formula": f"{float(bias / unit):.9g} + {float(gain / unit):.9g} * element",
+        "places": column.places,
+    }
+
+
+def _most_digits(plan: Plan) -> int:
+    """An int32_t has ten, and a small number has a 0 before its places."""
+    clock = plan.lines.clock
+    return 1 + max(9, clock.places if clock else 0, *(column.places for column in plan.lines.columns))
+
+
+def _string(text: str) -> str:
+    """A C literal of the text's UTF-8. A question mark is escaped too, as it can form a trigraph."""
+    plain = bytes(set(range(32, 127)) - set(b'"\\?'))
+    spelt = [
+        chr(byte) if byte in plain else "\\n" if byte == 10 else f"\\{byte:03o}" for byte in text.encode()
+    ]
+    pieces = ("".join(spelt[start : start + 60]) for start in range(0, len(spelt), 60))
+    return "\n        ".join(f'"{piece}"' for piece in pieces)
+
+
+def _sketch(plan: Plan) -> dict[str, Any]:
+    # With the port half idle, an Uno has the time to spell each line too.
+    streams = wording.baud(plan) <= _BAUD / 2
+    fitting = max(_SKETCH_BYTES // (len(plan.ports) * plan.format.bits // 8), 1)
+    return {
+        "baud": _BAUD,
+        "streams": streams,
+        "sketch_rows": min(fitting, _STREAMING_ROWS if streams else plan.samples),
+    }

@@ -1,0 +1,59 @@
+"""What `luregen experiment` prints."""
+
+from typing import Any
+
+from ..report.summary import _rows
+from . import wording
+from .command import Result
+from .plan import Plan
+
+
+def experiment_text(plan: Plan, result: Result) -> str:
+    drives = [
+        f"{drive.signal.name} {drive.signal.point:g} +- {drive.amplitude:g} at most" for drive in plan.drives
+    ]
+    limits = ", ".join(f"{signal.name} [{signal.low:g}, {signal.high:g}]" for signal in plan.sensed)
+    stopped = ", ".join(f"{drive.signal.name} = {drive.when_stopped:g}" for drive in plan.drives)
+    if any(drive.when_stopped == drive.signal.point != 0 for drive in plan.drives):
+        stopped += ", as at rest. If that is not safe, set experiment.safe_output"
+    checks = "the compiled C's signal, clamps and stops, and that this spec reads its lines"
+    rows = [
+        ("inputs", drives),
+        ("signal", [wording.signal(plan), wording.size(plan)]),
+        ("length", [wording.length(plan)]),
+        ("from log", list(plan.reasons)),
+        ("stops", [f"outside {limits}; it then holds {stopped}"]),
+        (
+            "prints",
+            [
+                plan.lines.header.strip(),
+                f"up to {plan.lines.longest_row} bytes a sample. Below {wording.baud(plan):,.0f} baud, "
+                "record into a buffer and print afterwards",
+            ],
+        ),
+        ("verified", [checks if result.verified else "nothing: the C was not compiled or run"]),
+        ("files", [str(path) for path in result.paths]),
+    ]
+    return f"{plan.name}: {plan.format.name} for {plan.target_name}, period {plan.period:g} s\n{_rows(rows)}"
+
+
+def experiment_json(plan: Plan, result: Result) -> dict[str, Any]:
+    ports = [{"name": port.name, "scale": port.scale, "zero": port.zero} for port in plan.ports]
+    return {
+        "name": plan.name,
+        "format": plan.format.name,
+        "target": plan.target_name,
+        "period": plan.period,
+        "samples": plan.samples,
+        "holds": plan.holds,
+        "amplitude": [drive.amplitude for drive in plan.drives],
+        "safe_output": [drive.when_stopped for drive in plan.drives],
+        "adapts": plan.gains is not None,
+        "from_log": plan.reasons,
+        "header": plan.lines.header.strip(),
+        "in": ports[: len(plan.sensed)],
+        "out": ports[len(plan.sensed) :],
+        "verified": result.verified,
+        "warnings": plan.warnings,
+        "files": [str(path) for path in result.paths],
+    }

@@ -1,0 +1,28 @@
+"""The experiment in words, for its header and for the summary."""
+
+from .durations import duration
+from .plan import Plan
+
+
+def signal(plan: Plan) -> str:
+    fast, middle, slow = plan.holds
+    return f"the sum of three random levels, held for {fast}, {middle} and {slow} samples"
+
+
+def size(plan: Plan) -> str:
+    if plan.gains is None:
+        return "it has its whole amplitude from the first sample"
+    return (
+        f"it starts at 1/{plan.gains.full // plan.gains.first} of the amplitude, and grows until a signal "
+        "goes a third of the way to a limit. It shrinks past half way, and halves after a stop. "
+        "If the plant falls even so, it grows from run to run, to a quarter at most"
+    )
+
+
+def length(plan: Plan) -> str:
+    return f"{plan.samples} samples over all runs, which take {duration(plan.samples * plan.period)}"
+
+
+def baud(plan: Plan) -> float:
+    """The rate at which a serial port keeps up, with 10 bits a byte."""
+    return 10 * plan.lines.longest_row / plan.period
