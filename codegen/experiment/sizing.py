@@ -147,8 +147,8 @@ def _peaks(loop: _Loop, holds: Holds) -> Array:
 
 
 def _peaks_in_a_fall(loop: _Loop, time_constant: float) -> Array:
-    """Under a steady push of the signal's usual size, for the two time constants that a run should last."""
-    push = np.full((math.ceil(2 * time_constant) + _LAGS, loop.B.shape[1]), _RMS)
+    """Under a steady push of the signal's usual size, for a time constant. The fall then takes over."""
+    push = np.full((math.ceil(time_constant) + _LAGS, loop.B.shape[1]), _RMS)
     return np.array(np.abs(loop.response(push)).max(axis=0))
 
 

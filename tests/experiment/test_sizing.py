@@ -98,4 +98,4 @@ def test_a_plant_that_falls_gets_runs_of_a_few_time_constants(tmp_path):
     (tmp_path / "log.csv").write_bytes(Firmware(spec).log(plant))
     second = Firmware(spec)
     assert "falls, with a time constant of about 60 ms" in second.plan.reasons[0]
-    assert 3 * 6 < len(table(second.log(plant))) / second.stops < 10 * 6
+    assert 2 * 6 < len(table(second.log(plant))) / second.stops < 4 * 6
