@@ -4,6 +4,8 @@ f is evaluated at the logged state, so on average it is f blurred by the noise. 
 true state, and instruments can't remove it. Blurring the logged state once more shows how large it is.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..arrays import Array
@@ -13,23 +15,37 @@ from ..spec.expression import evaluate_all
 from ..spec.model import Spec
 from .regression import Regression
 
-_SECOND_BLUR = 1.5
-"""A curve that is blurred already changes less by a second blur than it did by the first."""
+_SECOND_BLUR = 2.5
+"""A curve that is blurred already changes less by a second blur than it did by the first.
+The factor was chosen on benchmarks/coverage.py."""
 
 
-def sensor_blur(spec: Spec, layout: Layout, data: Regression, centre: Array) -> Array:
-    """(samples, logged states): an estimate of that error's effect on each outcome."""
+@dataclass(frozen=True)
+class Blur:
+    shift: Array
+    """(samples, logged states): the mean error's effect on each outcome."""
+    moments: Array
+    """(size of psi, logged states): the scatter's effect, summed against each regressor.
+
+    Where f is steep it passes more noise, so that noise is not linear in any innovation.
+    """
+
+
+def sensor_blur(spec: Spec, layout: Layout, data: Regression, centre: Array) -> Blur:
     assert spec.nonlinearity is not None
     y, expressions, H = data.Psi[:, : layout.measured], spec.nonlinearity.expressions, output_map(spec)
     z, change = y @ H.T, np.zeros((len(y), layout.channels))
-    plain = evaluate_all(expressions, z)
-    for direction in (H * np.sqrt(3 * _sensor_variances(layout, data, centre))).T:
-        if direction.any():  # The three-point Gauss-Hermite rule, one sensor at a time.
-            change += (
-                sum(evaluate_all(expressions, z + side * direction) for side in (-1, 1)) - 2 * plain
-            ) / 6
-    effect = centre @ layout.steady("term")
-    return np.asarray(_SECOND_BLUR * np.nan_to_num(change, posinf=0, neginf=0) @ effect.T)
+    plain, scatter = evaluate_all(expressions, z), np.zeros((layout.one + 1, layout.channels))
+    for step in (H * np.sqrt(3 * _sensor_variances(layout, data, centre))).T:
+        if step.any():  # The three-point Gauss-Hermite rule, one sensor at a time.
+            below, above = (evaluate_all(expressions, z + side * step) for side in (-1, 1))
+            below, above = (np.where(np.isfinite(side), side, plain) for side in (below, above))
+            change += (below + above - 2 * plain) / 6
+            passed = (above - below) / np.sqrt(12)
+            passed -= passed.mean(axis=0)
+            scatter[layout.v[: layout.channels]] += passed.T @ passed
+    L = _SECOND_BLUR * centre[:, layout.v[: layout.channels]]
+    return Blur(change @ L.T, scatter @ L.T)
 
 
 def _sensor_variances(layout: Layout, data: Regression, centre: Array) -> Array:

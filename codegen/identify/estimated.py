@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri, fdtri, gammaincinv
 
 from ..arrays import Array
+from .blur import Blur
 from .instruments import Instruments, make_instruments
 from .omitted import follows_past_input
 from .regression import Fit, Regression, unexplained
@@ -28,11 +29,11 @@ _MAX_WORK = 4e7
 
 
 def estimated_fit(
-    data: Regression, confidence: float, *, whitened: bool, blur: Callable[[Array], Array] | None
+    data: Regression, confidence: float, *, whitened: bool, blur: Callable[[Array], Blur] | None
 ) -> Fit:
     """`whitened` says that the lags were chosen to leave white residuals, so least squares has no bias.
 
-    `blur` takes Theta to an error in each sample that depends on the state, which no instrument removes.
+    `blur` takes Theta to the errors of a computed f, which no instrument removes.
     """
     basis, to_basis = data.orthonormal()
     theta = data.Y.T @ basis / len(basis)
@@ -57,8 +58,14 @@ def estimated_fit(
     correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
     widening = 1 + correction * _share_left(instruments, residual)
     if blur is not None:
-        bias = _correction(instruments, blur(corrected @ to_basis.T))
-        widening += max(float(np.linalg.norm(np.linalg.solve(E, bias) @ root.T, 2)) - _SPARE_RADIUS, 0.0)
+        errors, Z = blur(corrected @ to_basis.T), instruments.values
+        biases = (
+            _correction(instruments, errors.shift),
+            np.linalg.solve(Z.T @ Z, to_basis.T @ errors.moments).T,
+        )
+        # Their signs are less sure than their sizes, so they are not left to cancel.
+        sizes = [float(np.linalg.norm(np.linalg.solve(E, bias) @ root.T, 2)) for bias in biases]
+        widening += max(sum(sizes) - _SPARE_RADIUS, 0.0)
     return Fit(corrected @ to_basis.T, E * widening, root @ np.linalg.inv(to_basis))
 
 

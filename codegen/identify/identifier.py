@@ -10,7 +10,7 @@ from ..errors import InputError, NoCertificateError
 from ..logs.experiment import Experiment, finds_input
 from ..model.layout import Layout
 from ..spec.model import Spec
-from .blur import sensor_blur
+from .blur import Blur, sensor_blur
 from .bounded import MOST_MASKED, ErrorsExceedExcitationError, RefutedError, bounded_fit
 from .estimated import SPARE_SAMPLES, estimated_fit
 from .excitation import Collinearity, find_collinearities, own_variation
@@ -149,10 +149,11 @@ class Identifier:
     def _solve(self, data: Regression, columns: list[int], known: Array) -> Fit:
         """Fits these columns of Theta. `known` holds the others."""
 
-        def blur(theta: Array) -> Array:
+        def blur(theta: Array) -> Blur:
             centre = known.copy()
             centre[:, columns] = theta
-            return sensor_blur(self.spec, self.layout, self._data, centre)
+            whole = sensor_blur(self.spec, self.layout, self._data, centre)
+            return replace(whole, moments=whole.moments[columns])
 
         if self.spec.noise.model == "estimated":
             section = self.spec.nonlinearity

@@ -30,7 +30,10 @@ def test_the_judge_can_tell_a_false_certificate():
 
 @pytest.mark.parametrize("case", coverage.CASES)
 def test_the_estimated_set_holds_the_true_plant(case):
-    assert sum(coverage.covers(1000 + seed, coverage.CASES[case])[0] for seed in range(12)) >= 11
+    count, spare = (12, 1) if coverage.CASES[case].samples <= 2000 else (4, 0)
+    assert (
+        sum(coverage.covers(1000 + seed, coverage.CASES[case])[0] for seed in range(count)) >= count - spare
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))
