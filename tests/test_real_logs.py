@@ -1,5 +1,6 @@
 """From logs that others measured on hardware, and from each form of log, to C."""
 
+import re
 import shutil
 
 import numpy as np
@@ -120,6 +121,17 @@ def test_gains_respect_the_inputs_range_and_the_c_brings_V_down(file, format, tm
     inside = size(found, x) ** 2 <= found.level
     assert inside.sum() > 1000
     assert (size(found, after) <= np.sqrt(found.decay) * size(found, x))[inside].all()
+
+
+@needs_real_logs
+def test_the_pendulums_swings_are_not_taken_for_a_linear_plant(tmp_path):
+    """Without its sine, the fit gives the angle's gain the wrong sign."""
+    text = re.sub(r"(?s)\[nonlinearity\].*(?=\[limits)", "", SPECS["pendulum.csv"])
+    spec = tmp_path / "spec.toml"
+    spec.write_text(f"name = 'rig'\n[log]\nfiles = ['{(REAL / 'pendulum.csv').as_posix()}']\n{text}")
+    with pytest.raises(luregen.NoCertificateError, match="a nonlinearity in 'position'") as refusal:
+        luregen.build(spec, tmp_path / "out")
+    assert 'nonlinearity.f = ["sin(z1)"]' in refusal.value.advice
 
 
 @needs_real_logs

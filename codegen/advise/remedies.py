@@ -29,7 +29,7 @@ class Remedy:
             for table, keys in self.tables.items()
             for key, value in keys.items()
         ]
-        chosen = f" ({self.problem.description})" if "log" in self.tables else ""
+        chosen = f" ({self.problem.description})" if "log" in self.tables and self.problem.structure else ""
         return f"set {' and '.join(settings)}, which builds{chosen}."
 
 
@@ -57,6 +57,8 @@ def _models(spec: Spec, problem: Problem) -> Iterator[Tables]:
     histories: list[Tables] = [{}]
     if spec.log.history != "auto" and not spec.continuous:
         histories.append({"log": {"history": "auto"}})
+    elif problem.layout.has_state:  # On hardware, the lags may only have imitated friction.
+        histories.append({"log": {"history": 0}})
     curvature = problem.richer.curvature if problem.richer else None
     if curvature and spec.nonlinearity is None:
         H = [[int(state == curvature.state) for state in range(len(spec.log.states))]]

@@ -12,8 +12,10 @@ from .chains import StartUp
 from .samples import regressors
 from .selection import residual_floor
 
-_SHARE = 0.2
-"""Of some state's residual variance. Cubes give a few wild samples the leverage to explain less."""
+_POWERS, _WAVES = ("z1**3", "z1**2"), ("sin(z1)", "cos(z1)")
+_SHARES = {_POWERS: 0.2, _WAVES: 0.03}
+"""Of some state's residual variance. Cubes give a few wild samples the leverage to explain less. A sine is
+bounded, and lags can imitate most of it along a smooth swing."""
 _FALSE_ALARMS = 1e-6
 """Every state is tried in every row, on residuals with heavier tails than the F test assumes."""
 _SWEEPS = 2
@@ -60,7 +62,11 @@ def find_curvature(
             ratio = max(float((1 - explained / before).min()), 1e-12)
             chance = fdtrc(layout.n, freedom, (1 / ratio - 1) * freedom / layout.n)
             left = float(np.sqrt(ratio * (1 + layout.n / freedom)))
-            if left**2 < 1 - _SHARE and chance < _FALSE_ALARMS and (best is None or left < best[0].left):
+            if (
+                left**2 < 1 - _SHARES[formulas]
+                and chance < _FALSE_ALARMS
+                and (best is None or left < best[0].left)
+            ):
                 best = Curvature(state, formulas, left), columns
     return best
 
@@ -73,7 +79,7 @@ def _sweeps(z: Array) -> int:
 
 
 def _shapes(z: Array) -> dict[tuple[str, str], Array]:
-    shapes = {("z1**3", "z1**2"): np.column_stack([z * z * z, z * z])}
+    shapes = {_POWERS: np.column_stack([z * z * z, z * z])}
     if _ANGLE_SPAN[0] < np.abs(z).max() < _ANGLE_SPAN[1]:
-        shapes["sin(z1)", "cos(z1)"] = np.column_stack([np.sin(z) - z, np.cos(z) - 1])
+        shapes[_WAVES] = np.column_stack([np.sin(z) - z, np.cos(z) - 1])
     return shapes

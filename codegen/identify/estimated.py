@@ -93,6 +93,7 @@ def _spread(
     (count, p), n = Z.shape, residual.shape[1]
     freedom = count - p - instruments.lags - data.lost * count // len(data.Y)
     floor = data.target_errors**2 / 3 + 1e-12 * residual.var(axis=0)
+    floor[floor == 0] = 1e-60  # A state that never left its operating point.
     E = np.linalg.cholesky(residual.T @ residual / freedom + np.diag(floor))
     root = np.linalg.cholesky(Z.T @ Z)
 

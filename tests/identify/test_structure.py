@@ -147,6 +147,11 @@ def test_a_copied_signal_is_left_out():
     assert np.abs(state[:2]).max() < 0.01
 
 
+def test_a_state_that_never_moves_is_left_out():
+    states, inputs = log_of(late_lag(0.8, 1), 0, 300, closed=False)
+    assert "'x2' never moves" in build(np.hstack([states, 0 * states]), inputs).warnings[0]
+
+
 def test_lags_that_add_nothing_are_left_out():
     plant = random_plant(3, n=2, q=0, radius=1.05)
     log = simulate_log(plant, 3, 100)
