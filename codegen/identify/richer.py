@@ -29,6 +29,8 @@ _MORE_LAGS = 2
 _ADEQUATE = 1.25
 """Lags that cut no residual variance by this factor are not trusted to be dynamics. It was chosen with the
 hardware pendulum's log in view."""
+_SMOOTH = 0.05
+"""Of the power of an input's changes, in the top quarter of the band."""
 _SAMPLES_PER_UNKNOWN = 4
 """With fewer, the extra lags fit noise, and most draws are unstable whatever the controller."""
 _MAX_COLUMNS = 200
@@ -114,7 +116,7 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
     if history is None or richest is None:
         return richest
     # On hardware, ever more lags go on gaining a little, by imitating friction or an input that isn't held.
-    artefact = _alternates(richest)
+    artefact = _alternates(richest) and _is_smooth(experiment.u)
     for lags in (wanted, wanted - 1) if artefact else (wanted,) if depth + most > wanted else ():
         modest = _fit(experiment, _even(best, min(depth, lags)), max(lags - depth, 0), slopes)
         if modest and artefact and not _alternates(modest):
@@ -134,12 +136,18 @@ def _even(structure: Structure, lags: int) -> Structure:
 
 
 def _alternates(fit: RicherFit) -> bool:
-    """Whether it has an unstable mode that swings within four periods, which a real plant hardly has.
+    """Whether it has an unstable mode that swings within four periods.
 
     Fits get one from a log whose input moved between the samples.
     """
     modes = np.linalg.eigvals(fit.centres[0].A)
     return bool(((np.abs(modes) > 1) & (modes.real < 0)).any())
+
+
+def _is_smooth(inputs: Array) -> bool:
+    """Whether some input was band-limited. The steps of a held one put a quarter of their power this high."""
+    power = np.abs(np.fft.rfft(np.diff(inputs, axis=0), axis=0)) ** 2
+    return bool((power[3 * len(power) // 4 :].sum(axis=0) < _SMOOTH * power.sum(axis=0)).any())
 
 
 def _fit(

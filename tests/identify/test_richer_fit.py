@@ -37,6 +37,11 @@ def test_no_build_is_unstable_on_plants_that_break_the_assumptions():
     assert outcomes.count(("auto", "stable")) >= 0.85 * sum(trial.history == "auto" for trial in trials) > 3
 
 
+def test_an_unstable_mode_that_alternates_is_not_taken_for_an_artefact():
+    trial = assumptions.Trial.of(100557)
+    assert trial.rig.A[0, 0] < -1 and assumptions.judge(trial) != "unstable"
+
+
 def test_sound_specs_are_not_refused():
     outcomes = [assumptions.wrongly_refused(seed) for seed in range(5075, 5082)]
     assert True not in outcomes and outcomes.count(False) >= 5
