@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -22,11 +22,14 @@ from .logs.stacking import stack
 from .output import save
 from .pipeline import generate
 from .program.elements import Elements, to_elements, to_levels, to_real
+from .program.program import Port
+from .program.rows import make_rows
 from .report.results import Built
 from .spec.load import validate_spec
 from .verify.disk_space import full_disk_explained
+from .verify.evidence import check_on_host
 from .verify.host import Library
-from .verify.stored import open_one, verify_stored
+from .verify.stored import open_one, trusted_code
 
 StrPath = str | os.PathLike[str]
 
@@ -47,7 +50,7 @@ class Trajectory:
 class CompiledController:
     """One instance of the generated C, compiled on first use. Get one from `build`, `from_arrays` or `load`.
 
-    K, M, P, decay, slack, level, period, claims and output_error are as in NAME.json.
+    K, M, P, decay, slack, level, period, claims, output_error and predicted are as in NAME.json.
     """
 
     def __init__(self, record: Record, files: dict[str, bytes], built: Built | None = None) -> None:
@@ -60,6 +63,7 @@ class CompiledController:
         self.K, self.M, self.P = controller.K.copy(), controller.M.copy(), controller.P.copy()
         self.slack, self.level = certificate.slack, certificate.level
         self.claims, self.output_error = dict(certificate.claims), certificate.output_error
+        self.predicted = controller.predicted and asdict(controller.predicted)
         self.warnings = built.warnings if built else ()
 
     def __repr__(self) -> str:
@@ -88,28 +92,63 @@ class CompiledController:
         return as_vector(argument, values, [] if nameless else [names])
 
     def _elements(self, argument: str, values: ArrayLike) -> Elements:
-        row, ports = self._vector(argument, values), self._program.inputs
+        return self._converted(argument, self._vector(argument, values), self._program.inputs)
+
+    def _converted(self, argument: str, row: Array, ports: tuple[Port, ...]) -> Elements:
         if row.size != len(ports):
             names = ", ".join(port.name for port in ports)
             raise InputError(f"{argument}: got {row.size} values, and need {len(ports)}: {names}.")
         return to_elements(row[None], ports, self._program.format)
 
     def reset(self) -> None:
-        """NAME_init."""
+        """NAME_init. It returns to the first set-point too."""
         self._instance = None
 
     def step(self, values: ArrayLike) -> tuple[Array, int]:
         """NAME_step on the states, then any measured terms. Returns the plant's inputs and the status."""
         elements = self._elements("values", values)
+        steps = self._library.run(elements, self._running())
+        return to_real(steps.outputs, self._program.outputs)[0], int(steps.status[0])
+
+    def set_reference(self, values: ArrayLike) -> None:
+        """NAME_set_reference: one set-point for each of tracking.outputs."""
+        self._library.command(self._running(), self._set_point("values", values))
+
+    def take_over(self, values: ArrayLike, applied: ArrayLike) -> None:
+        """NAME_take_over: a step on the same `values` will then give the inputs `applied`."""
+        self._require_tracking("take_over")
+        held = self._port_elements("applied", applied, self._program.outputs)
+        self._library.command(
+            self._running(), make_rows(self._program, self._elements("values", values), applied=held)
+        )
+
+    def _running(self) -> Elements:
         if self._instance is None:
             self._instance = self._library.instances(1)
-        steps = self._library.run(elements, self._instance)
-        return to_real(steps.outputs, self._program.outputs)[0], int(steps.status[0])
+        return self._instance
+
+    def _require_tracking(self, what: str) -> None:
+        if not self._program.references:
+            raise InputError(
+                f"{self.name} is a regulator, so it has no {what}.", "add a [tracking] table to its spec."
+            )
+
+    def _set_point(self, argument: str, values: ArrayLike) -> Elements:
+        self._require_tracking("set-point")
+        program = self._program
+        names = [program.states[k].name for k in self._record.controller.layout.integral]
+        ports = tuple(replace(port, name=name) for port, name in zip(program.references, names, strict=True))
+        return make_rows(
+            program, np.zeros((1, len(program.inputs))), self._port_elements(argument, values, ports)
+        )
+
+    def _port_elements(self, argument: str, values: ArrayLike, ports: tuple[Port, ...]) -> Elements:
+        return self._converted(argument, as_vector(argument, values, [[port.name for port in ports]]), ports)
 
     def control(self, values: ArrayLike) -> Array:
         """NAME_control: the law alone, with no monitor."""
         if self._record.controller.layout.has_state:
-            raise InputError("a controller with history has no stateless law.", "call step.")
+            raise InputError("a controller with history or integrators has no stateless law.", "call step.")
         outputs = self._library.control(self._elements("values", values))
         return np.asarray(to_real(outputs, self._program.outputs)[0])
 
@@ -120,11 +159,12 @@ class CompiledController:
         steps: int,
         *,
         sense: Callable[[Array], ArrayLike] | None = None,
+        reference: ArrayLike | None = None,
     ) -> Trajectory:
         """Runs a fresh instance against `plant(x, u)`, which returns x one period later.
 
         `sense(x)` returns what the controller is given: the logged states, then any measured terms.
-        Without it, that is x itself.
+        Without it, that is x itself. `reference` is a set-point in place of the first.
         """
         for argument, function in (("plant", plant), ("sense", plant if sense is None else sense)):
             if not callable(function):
@@ -132,6 +172,8 @@ class CompiledController:
         steps = as_count("steps", steps)
         vector = as_vector if sense else self._vector
         instance, states = self._library.instances(1), [vector("start", start)]
+        if reference is not None:
+            self._library.command(instance, self._set_point("reference", reference))
         inputs, status, V = np.empty((steps, len(self.K))), np.empty(steps, np.int64), np.empty(steps)
         for k in range(steps):
             x = states[-1].copy()
@@ -176,10 +218,11 @@ def build(
 
 @full_disk_explained()
 def load(out_dir: StrPath, name: str | None = None) -> CompiledController:
-    """Opens an earlier build, after the checks of `luregen verify`."""
+    """Opens an earlier build, after the checks of `luregen verify`. It runs only C that it emits itself."""
     stored = open_one(as_path("out_dir", out_dir), as_name("name", name))
-    verify_stored(stored, None)
-    return CompiledController(stored.record, stored.files)
+    controller = CompiledController(stored.record, trusted_code(stored))
+    check_on_host(controller._library)
+    return controller
 
 
 @full_disk_explained()

@@ -19,6 +19,7 @@ from .errors import CheckError, InputError, LuregenError
 from .version import VERSION
 
 _PATH = click.Path(path_type=Path, readable=False)
+_GLUE = {"cmake": "luregen.cmake", "make": "luregen.mk", "platformio": "luregen_platformio.py"}
 _LARGE_LOG = 4 << 20
 
 _json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
@@ -213,10 +214,13 @@ def verify(folder: Path, target: str | None, as_json: bool) -> None:
     with _reported(as_json):
         from .report.summary import verify_json, verify_text
         from .spec.target import load_target
-        from .verify.stored import open_stored, record_names, verify_stored
+        from .verify.stored import caveat, open_stored, record_names, verify_stored
 
         chosen = load_target(target, Path()) if target else None
-        results = [verify_stored(open_stored(folder, name), chosen) for name in record_names(folder)]
+        folders = [open_stored(folder, name) for name in record_names(folder)]
+        for text in filter(None, map(caveat, folders)):
+            _warn(text)
+        results = [verify_stored(stored, chosen) for stored in folders]
         for result in results:
             if result.cost is None and (result.record.budget.flash or result.record.budget.instructions):
                 _warn(
@@ -281,18 +285,13 @@ def init(log: Path, path: Path | None, as_json: bool) -> None:
 
 
 @main.command()
-@click.argument("tool", type=click.Choice(["cmake", "make"]))
+@click.argument("tool", type=click.Choice(list(_GLUE)))
 def glue(tool: str) -> None:
-    """Print the path of the file that CMake or Make should include."""
+    """Print the path of the file that CMake, Make or PlatformIO should include."""
     from importlib.resources import files
 
-    file = (
-        files("luregen.templates")
-        .joinpath("glue")
-        .joinpath("luregen.cmake" if tool == "cmake" else "luregen.mk")
-    )
-    path = Path(str(file)).as_posix()
-    path = path if tool == "cmake" else path.replace(" ", r"\ ")
+    path = Path(str(files("luregen.templates").joinpath("glue").joinpath(_GLUE[tool]))).as_posix()
+    path = path.replace(" ", r"\ ") if tool == "make" else path
     # The file system's own bytes, whatever the locale: UTF-8 on Windows, where only Make wants the code page.
     click.echo(path if tool == "make" and os.name == "nt" else os.fsencode(path))
 
@@ -301,15 +300,23 @@ def glue(tool: str) -> None:
 @click.argument("folder", type=_PATH, metavar="DIR")
 @click.argument("log", type=_PATH)
 @click.option("--name", metavar="NAME", help="The controller, where DIR holds several.")
+@click.option(
+    "--reference",
+    multiple=True,
+    metavar="COLUMN",
+    help="The log's set-point, by name or number. Once for each output.",
+)
 @_json_option
-def replay(folder: Path, log: Path, name: str | None, as_json: bool) -> None:
+def replay(folder: Path, log: Path, name: str | None, reference: tuple[str, ...], as_json: bool) -> None:
     """Run the compiled monitor over a log from the field. Exits 1 if it trips."""
     with _reported(as_json), _progress() as progress:
         from .report.summary import replay_json, replay_text
         from .verify.replay import replay as run
         from .verify.stored import open_one
 
-        result = run(open_one(folder, name), log, progress)
+        result = run(
+            open_one(folder, name), log, progress, [int(c) if c.isdecimal() else c for c in reference]
+        )
         for warning in result.warnings:
             _warn(warning)
         _print(as_json, replay_json(result) | {"ok": result.trip is None}, replay_text(result))

@@ -88,7 +88,7 @@ def choose_target(spec: Spec, name: str, folder: Path) -> Target:
 def inputs_hash(spec: Spec, target: Target, logs: Iterable[str]) -> str:
     """Of what the inputs mean: the spec's comments and the names of its files don't count."""
     table = spec.model_dump(
-        mode="json", exclude={"log": {"files"}, "code": {"target"}}, exclude_defaults=True
+        mode="json", exclude={"log": {"files"}, "code": {"target"}, "experiment": True}, exclude_defaults=True
     )
     return hashlib.sha256(
         json.dumps([VERSION, table, target.model_dump(mode="json"), list(logs)], sort_keys=True).encode()

@@ -84,8 +84,11 @@ def _check_safe_output(spec: Spec, problem: Problem) -> None:
 
 
 def trade_off_curve(problem: Problem, decay: float) -> tuple[TradeOff, ...]:
+    """Empty for a tracking controller, which isn't designed for its region."""
     from .synthesis.designer import regions
 
+    if problem.layout.integral:
+        return ()
     rooms = np.array([float(signal.room) for signal in problem.signals.x])
     return tuple(
         TradeOff(

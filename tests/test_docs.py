@@ -55,7 +55,9 @@ def test_the_toml_is_a_spec_or_a_target(page, tmp_path):
 
 
 def test_every_key_of_a_spec_is_documented():
-    text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("spec.md", "logs.md"))
+    text = "".join(
+        PAGES[page].read_text(encoding="utf-8") for page in ("spec.md", "logs.md", "experiment.md")
+    )
     keys = {key for table in Spec.model_json_schema()["$defs"].values() for key in table["properties"]}
     assert "decay" in keys and not [key for key in keys if not re.search(rf"`(\w+\.)?{key}`", text)]
 

@@ -7,12 +7,14 @@ from ..errors import NoCertificateError
 from ..identify.problem import Problem
 from ..identify.validation import Pace, time_constant, validate
 from ..model.controller import Controller, Validation
+from ..model.tracking import Tracking
 from ..program.lower import lower
 from ..program.monitor import Monitor
 from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
 from ..synthesis.designer import candidates
+from ..synthesis.prediction import settling_alone
 from ..synthesis.search import Search
 from .missing import extrapolation, failure, whats_missing
 
@@ -23,6 +25,8 @@ _ALLOWED_IN_RETREAT = 0.01
 _FAR, _TOO_FAR = 0.5, 2.0
 """Logged ranges from the log to the operating point. A pendulum that hangs further than the second from
 upright may swing too little to show its sine."""
+_NOTABLY_SLOWER = 1.25
+"""Than the plant alone. A settling time jumps by about this much when an overshoot just leaves the band."""
 _NOTABLE_RETREAT = 0.01
 """From the fastest decay. Rounding alone takes less."""
 
@@ -47,7 +51,7 @@ class Attempt:
     def run(self) -> Certified | None:
         if self.untested:
             return None
-        for design in candidates(self.search, self.spec.design.decay):
+        for design in candidates(self.spec, self.search):
             validation = validate(self.problem, design.layout, design.K, design.M)
             controller = replace(design, validation=validation)
             if validation and not (self.vouched or self._passes(validation)):
@@ -72,7 +76,11 @@ class Attempt:
     def warnings(self, controller: Controller) -> list[str]:
         """Only what is worth acting on."""
         pace = Pace.of(self.problem, controller.layout, controller.K, controller.M)
-        warnings = [self._retreat(controller), self._doubt(controller, pace), self._slowing(pace)]
+        warnings = [self._retreat(controller), self._doubt(controller, pace)]
+        if controller.tracking:
+            warnings += [self._slow_to_follow(controller), _overshooting_limits(controller.tracking)]
+        else:
+            warnings.append(self._slowing(pace))
         if far := extrapolation(self.problem, _FAR):
             warnings.append(f"{far} Log around that point.")
         if not (controller.K.any() or controller.M.any()):
@@ -113,6 +121,16 @@ class Attempt:
             )
         return None
 
+    def _slow_to_follow(self, controller: Controller) -> str | None:
+        alone, predicted = settling_alone(self.problem), controller.predicted
+        if not (predicted and predicted.settling_time > _NOTABLY_SLOWER * alone + 2 * self.problem.period):
+            return None
+        return (
+            f"the plant is stable, and settles in {alone:.3g} s after a step of its input. This loop removes "
+            f"offsets, but takes {predicted.settling_time:.3g} s. design.settling_time can ask for less, at "
+            "the cost of margin and of noise."
+        )
+
     def _slowing(self, pace: Pace) -> str | None:
         if not (pace.is_slower and pace.closed_loop < 1):
             return None
@@ -122,9 +140,22 @@ class Attempt:
         step = (
             "Leave design.decay out: the default avoids that wherever the log allows."
             if isinstance(self.spec.design.decay, float)
+            else "Shorten design.settling_time."
+            if self.spec.design.settling_time
             else "This log allows no faster design."
         )
         return (
             f"the plant is stable, and this controller makes it slower: its time constant goes from "
             f"{alone:.3g} s to {closed:.3g} s. {step}"
         )
+
+
+def _overshooting_limits(tracking: Tracking) -> str | None:
+    if tracking.peak <= 1:
+        return None
+    return (
+        "on the fitted plant, a large move of the set-point carries a logged state past its "
+        "limits, where the "
+        "step reports a fault. Lower tracking.rate or leave it out, narrow tracking.range, or "
+        "widen the limits."
+    )

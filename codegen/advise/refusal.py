@@ -10,6 +10,7 @@ from .diagnosis import diagnose
 from .mislogged import lost_sign
 from .missing import failure, whats_missing
 from .remedies import find_remedy
+from .tuning import no_margin, too_fast, too_quick, unholdable
 
 _NO_REMEDY = "No change to the spec that was tried builds."
 _LOG_AGAIN = (
@@ -27,6 +28,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         return _untested(attempt, far)
     coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
     if coarse and (error := _finer_format(attempt, formats)):
+        return error
+    if error := too_quick(attempt) or (too_fast(attempt) if spec.tracking else None):
         return error
     if attempt.unstable:
         return _unstable(attempt)
@@ -72,7 +75,12 @@ def _unstable(attempt: Attempt) -> NoCertificateError:
 def _plain_cause(attempt: Attempt) -> NoCertificateError:
     decay = attempt.spec.design.decay
     if not attempt.uncertified:
-        return diagnose(attempt.problem, decay if isinstance(decay, float) else None, attempt.search)
+        problem = attempt.problem
+        if attempt.spec.tracking and (error := unholdable(problem)):
+            return error
+        if (attempt.spec.tracking or attempt.spec.design.settling_time) and (error := no_margin(problem)):
+            return error
+        return diagnose(problem, decay if isinstance(decay, float) else None, attempt.search)
     last = attempt.uncertified[-1][1]
     if not isinstance(last, TooCoarseError):
         return last

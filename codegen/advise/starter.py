@@ -20,6 +20,8 @@ from .fit import resting_states
 from .study import Study, study_log
 
 _COMMENT_COLUMN = 40
+_SET_POINTS = 0.5
+"""Of the way from the operating point to the ends of the log, which leaves room for overshoot and a load."""
 
 
 def starter_spec(log_path: Path, spec_folder: Path) -> str:
@@ -32,8 +34,8 @@ def starter_spec(log_path: Path, spec_folder: Path) -> str:
         _operating_point(spec),
         _nonlinearity(study),
         _limits(study),
-        _tracking(study),
-        _rest(),
+        _tracking(study, spec),
+        _rest(study),
     )
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
 
@@ -146,23 +148,26 @@ def _limits(study: Study) -> Iterator[str]:
     yield _line(f"# inputs = {_ranges(values[:, n : n + m])}", "set these to what the actuators can do")
 
 
-def _tracking(study: Study) -> Iterator[str]:
+def _tracking(study: Study, spec: Spec) -> Iterator[str]:
+    point = ((spec.operating_point and spec.operating_point.states) or [0.0])[0]
+    middle = point + _SET_POINTS * (study.recording.values[:, :1] - point)
     yield _line("# [tracking]", "follow a set-point, with no offset under a load")
     yield _line(
         f"# outputs = {_toml(study.spec.log.states[:1])}", "among the states; at most one for each input"
     )
-    yield _line(
-        f"# range = {_ranges(study.recording.values[:, :1])}", "the set-points to certify: set your own"
-    )
+    yield _line(f"# range = {_ranges(middle)}", "the set-points to certify: set your own")
     yield _line("# rate = [1.0]", "the set-point's fastest move, a second; default: derived")
 
 
-def _rest() -> Iterator[str]:
+def _rest(study: Study) -> Iterator[str]:
     yield "[noise]"
     yield _line('model = "estimated"', 'from the residual; "bounded" takes largest errors that you know')
     yield ""
     yield "[design]"
-    yield _line("# decay = 0.95", 'V shrinks at least so each period; or "fastest"')
+    yield _line(
+        f"# settling_time = {40 * (study.period or 1):.2g}",
+        "seconds; with [tracking], the default is the fastest quiet loop",
+    )
     yield ""
     yield "[code]"
     yield _line('format = "f32"', "f32, f64, q15 or q31")

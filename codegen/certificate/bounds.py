@@ -1,4 +1,4 @@
-"""Everything that rounding and noise add to the ideal loop, bounded exactly.
+"""Everything that rounding and noise add to the ideal loop, bounded exactly: docs/proofs.md, (11) to (15).
 
 The C sees the true state x as x + e, where e is sensor noise and the rounding of its inputs. Its
 output differs from the ideal law at x by K e, by what e does to M f, and by its own arithmetic.
@@ -21,7 +21,7 @@ from ..rational import Exact, exact, power_of_two, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm
-from .registers import carried_errors, psi_forms
+from .registers import carried_errors, integrator_errors, psi_forms
 from .support import support
 
 
@@ -50,9 +50,9 @@ class Slack:
 
 
 class Bounds:
-    def __init__(self, controller: Controller, program: Program) -> None:
+    def __init__(self, controller: Controller, program: Program, analysis: Analysis | None = None) -> None:
         self.controller, self.program = controller, program
-        self.metric, self.analysis = Metric(controller.P), Analysis(controller, program)
+        self.metric, self.analysis = Metric(controller.P), analysis or Analysis(controller, program)
         self.n, self.logged = len(controller.P), len(program.states)
         self.shape = function_class(controller.nonlinearity, controller.layout)
         self.rho = root_below(Fraction(controller.decay))
@@ -101,6 +101,8 @@ class Bounds:
         fmt, facts = self.program.format, [self.analysis.facts[name] for name in self.program.roots]
         if total(fact.range.magnitude**2 for fact in facts) * (1 if fmt.fixed else 2) >= largest_level(fmt):
             raise UnsoundError("V", "can leave the range of its type")
+        if self.controller.tracking:  # Its monitor has another V, on which no claim rests.
+            return Gauge(Fraction(1), Fraction(1), Fraction(0))
         names = [f"x{k + 1}" for k in range(self.n)]
         R = exact([[fact.form.get(name, 0) for name in names] for fact in facts])
         errors = [
@@ -187,6 +189,11 @@ class Bounds:
             self._to_u, self.output_errors
         )
         rounding += self._effect(self._from_v, self._origin_values)
+        if controller.tracking:  # A constant offset is a load, which only moves the state of rest.
+            tracked = list(controller.layout.integral)
+            own = self.input_errors[tracked] + integrator_errors(controller, self.program, self.analysis)
+            noise += self.on_integrators(self.sensor_errors[tracked])
+            return Slack(noise, Fraction(0), rounding + self.on_integrators(own))
         if controller.continuous:
             period = Fraction(controller.period)
             return Slack(period * noise, period * offset, period * rounding)
@@ -197,8 +204,24 @@ class Bounds:
             rounding + twice * self._state_part(self.input_errors),
         )
 
+    def on_integrators(self, sizes: Exact) -> Fraction:
+        own = self.controller.layout.integrators
+        return box_norm(self.metric.P[np.ix_(own, own)], sizes)
+
+    @property
+    def law_errors(self) -> Exact:
+        """For each input: how far the C's law, before its clamp, can be from the exact law at the true
+        state.
+        """
+        return np.asarray(np.abs(self._gains) @ (self.sensor_errors + self.input_errors) + self.output_errors)
+
+    def through_inputs(self, sizes: Exact) -> Fraction:
+        return self._effect(self._to_u, sizes)
+
     def drift(self) -> Fraction:
         """How far the centre of the plant set moves in one period, from the operating point."""
+        if self.controller.tracking:
+            return Fraction(0)
         period = Fraction(self.controller.period) if self.controller.continuous else 1
         return period * self.metric.of_box(self._centre[:, -1:], exact([1]))
 

@@ -1,20 +1,26 @@
 """Issue a certificate, and check one. Issuing ends with the same check that `luregen verify` runs."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ..errors import CheckError, NoCertificateError
+from ..identify.integrators import BOUND_SLOPES
 from ..model.controller import Controller
-from ..nonlinearity.slopes import sector_of
+from ..model.plants import Noise
+from ..nonlinearity.slopes import gradient_of, sector_of
+from ..program.decrease_test import DecreaseTest
 from ..program.monitor import Monitor
 from ..program.numbers import TooCoarseError
 from ..program.program import Program
+from ..program.progress_test import ProgressTest
 from ..rational import float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
 from .claims import Grade, grades
+from .clamped import clamped_bounds, decreases, fitted_to_rounding
 from .decrease import Decrease
-from .monitor import is_well_formed, make_monitor
+from .monitor import is_well_formed, make_monitor, progress_test
 from .thresholds import is_sound, make_test, needs
 
 _REBUILD = "build again from the spec."
@@ -36,6 +42,11 @@ class Certificate:
     ball: tuple[float, ...]
     """The same for V <= (slack / (1 - sqrt(decay)))^2, where the state ends if the region is invariant."""
     limited_by: str
+    clamped_level: float | None = None
+    """`level` and `slack` for a tracking controller's clamped loop, in its own V. No level means
+    everywhere.
+    """
+    clamped_slack: float | None = None
 
 
 def certify(
@@ -49,15 +60,16 @@ def certify(
         decrease = Decrease(controller)
         if not decrease.holds():
             raise TooCoarseError(f"with the gains rounded to {name}, the exact check of V's decrease fails")
+    controller = fitted_to_rounding(controller, name)
     try:
         bounds = Bounds(controller, program)
+        parts = bounds.slack
     except CheckError:
         raise TooCoarseError(f"{name} can't hold V for a region this flat") from None
     radius, limited_by = bounds.radius
     if radius <= 0:
         raise _no_room(bounds, limited_by)
     level = float_below((radius / _HEADROOM) ** 2)
-    parts = bounds.slack
     _require_progress(bounds, radius, parts.rounding)
     slack = float_above(parts.total * _HEADROOM)
     region, ball = _extents(bounds, level, slack)
@@ -75,9 +87,20 @@ def certify(
         ball=tuple(float_above(size * _HEADROOM) for size in ball),
         limited_by=limited_by,
     )
-    monitor = make_monitor(
-        make_test(needs(bounds, level, slack), program), program, controller.layout, section
-    )
+    test: DecreaseTest | ProgressTest
+    if tracking := controller.tracking:
+        test = progress_test(controller, program, slack)
+        if tracking.clamped:
+            edge, added = clamped_bounds(bounds, tracking.clamped)
+            clamped_level = edge and float_below((edge / _HEADROOM) ** 2)
+            certificate = replace(
+                certificate,
+                clamped_level=None if clamped_level is None else float(clamped_level),
+                clamped_slack=float_above(added * _HEADROOM),
+            )
+    else:
+        test = make_test(needs(bounds, level, slack), program)
+    monitor = make_monitor(test, program, controller.layout, section)
     _check(decrease, bounds, certificate, monitor)
     return controller, certificate, monitor
 
@@ -89,7 +112,7 @@ def check(controller: Controller, program: Program, certificate: Certificate, mo
 
 def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor: Monitor) -> None:
     controller, program = bounds.controller, bounds.program
-    level, slack = certificate.level, certificate.slack
+    level, slack, test = certificate.level, certificate.slack, monitor.test
     radius = root_above(Fraction(level))
     if not 0 < root_above(Fraction(controller.decay)) < 1:
         raise CheckError("the certificate is false: `decay` is not between 0 and 1.", _REBUILD)
@@ -97,6 +120,8 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
     region, ball = _extents(bounds, level, slack)
     for holds, fault in (
         (decrease.holds(), "V does not shrink by `decay` for every plant in the set"),
+        (_noise_suits_its_model(controller.noise), "the noise is not of the model that it names"),
+        (_clamped_loop_holds(bounds, certificate), "the clamped loop's V does not shrink as stated"),
         (_class_holds(controller), "f is not within its derived sector"),
         (0 < radius <= bounds.radius[0], "the region `level` passes a limit, or clamps an input"),
         (slack >= bounds.slack.total, "`slack` is smaller than noise and rounding allow"),
@@ -110,7 +135,11 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
             "`region` or `ball` is better than `level` and `slack` allow",
         ),
         (
-            is_sound(monitor.test, needs(bounds, level, slack), program)
+            (
+                isinstance(test, ProgressTest)
+                if controller.tracking
+                else isinstance(test, DecreaseTest) and is_sound(test, needs(bounds, level, slack), program)
+            )
             and is_well_formed(monitor, program, controller.layout),
             "the monitor's thresholds can raise a false alarm",
         ),
@@ -130,12 +159,36 @@ def _extents(bounds: Bounds, level: float, slack: float) -> list[list[Fraction]]
     return [[extent * radius for extent in extents] for radius in (root_below(Fraction(level)), settled)]
 
 
+def _noise_suits_its_model(noise: Noise) -> bool:
+    if noise.model == "estimated":
+        return noise.confidence is not None
+    return (
+        noise.confidence is None
+        and not noise.radius
+        and (noise.model == "bounded" or not noise.process.any())
+    )
+
+
+def _clamped_loop_holds(bounds: Bounds, certificate: Certificate) -> bool:
+    tracking = bounds.controller.tracking
+    if tracking is None or tracking.clamped is None:
+        return True
+    edge, slack = clamped_bounds(bounds, tracking.clamped)
+    level = math.inf if certificate.clamped_level is None else certificate.clamped_level
+    return (
+        decreases(bounds.controller, tracking.clamped)
+        and (edge is None or level <= edge**2)
+        and (certificate.clamped_slack or 0) >= slack
+    )
+
+
 def _class_holds(controller: Controller) -> bool:
     """A derived sector is proved again. A declared class is an assumption."""
     nonlinearity = controller.nonlinearity
     if not (nonlinearity and nonlinearity.slopes and controller.expressions):
-        return True
-    lower, upper = sector_of(controller.expressions, nonlinearity.z_box(controller.signals.states))
+        return not (controller.tracking and nonlinearity) or nonlinearity.declared.kind in BOUND_SLOPES
+    derive = gradient_of if controller.tracking else sector_of
+    lower, upper = derive(controller.expressions, nonlinearity.z_box(controller.signals.states))
     return bool((nonlinearity.slopes.lower <= lower).all() and (upper <= nonlinearity.slopes.upper).all())
 
 

@@ -8,7 +8,15 @@ from ..rational import root_above, root_below
 
 Grade = Literal["proved", "statistical", "simulated", "none"]
 Obstacle = Literal["noise", "incomplete fit", "held output"]
-CLAIMS = ("stable", "invariant", "no_overflow", "no_false_alarm", "sampled_loop")
+CLAIMS = (
+    "stable",
+    "invariant",
+    "no_overflow",
+    "no_false_alarm",
+    "sampled_loop",
+    "zero_offset",
+    "clamped_loop",
+)
 
 
 def invariance_obstacle(controller: Controller, level: float, slack: float) -> Obstacle | None:
@@ -31,10 +39,15 @@ def grades(controller: Controller, level: float, slack: float, *, simulated: boo
     grade: Grade = "statistical" if controller.noise.model == "estimated" else "proved"
     running: Grade = ("simulated" if simulated else "none") if controller.continuous else grade
     blind = controller.continuous and grade == "statistical"  # Nothing then tells how noisy the sensors are.
-    return {
+    claims: dict[str, Grade] = {
         "stable": grade,
         "invariant": "none" if invariance_obstacle(controller, level, slack) else running,
         "no_overflow": "proved",
         "no_false_alarm": "none" if blind else running,
         "sampled_loop": running,
     }
+    if controller.tracking:
+        claims["no_false_alarm"] = "simulated" if simulated else "none"
+        claims["zero_offset"] = grade
+        claims["clamped_loop"] = grade if controller.tracking.clamped else "none"
+    return claims

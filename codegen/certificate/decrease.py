@@ -7,7 +7,8 @@ Write v = C x + w, and each uncertainty's effect as E d with |d| <= |F psi|. On 
     + sum over uncertainties  (|F psi|^2 - |d|^2) / lambda
 
 must be negative definite. The two sums are never negative on the real plant (the first by
-Cauchy-Schwarz), so then the first line is. This is stated in P, apart from the designer's LMI in inv(P).
+Cauchy-Schwarz), so then the first line is. This is docs/proofs.md, (8).
+It is stated in P, apart from the designer's LMI in inv(P).
 """
 
 import math
@@ -17,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..model.controller import Controller, Multipliers
 from ..nonlinearity.classes import function_class
 from ..rational import Exact, approximate, exact, is_positive_definite
@@ -30,7 +32,8 @@ def closed_loop(controller: Controller, q: int) -> Exact:
 
 
 class Decrease:
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, H: Array | None = None) -> None:
+        """With H, the inputs are clamped, and each has one more constraint: docs/proofs.md, (23)."""
         n, self.controller = len(controller.P), controller
         shape = function_class(controller.nonlinearity, controller.layout)
         q = len(shape.C)
@@ -38,10 +41,22 @@ class Decrease:
             [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
         )
         to_psi = closed_loop(controller, q) @ to_xv
+        self.constraints = [(constraint.R, constraint.terms) for constraint in shape.constraints]
+        unwinding = exact(np.zeros((n, to_psi.shape[1])))
+        if H is not None and controller.tracking:
+            m, width = len(H), to_psi.shape[1]
+            half = (to_psi[-m:] - exact(H @ np.eye(n, width))) / 2
+            excess = np.hstack([half, exact(np.eye(m))])
+            to_psi = np.hstack([to_psi, exact(np.zeros((len(to_psi), m)))])
+            to_psi[-m:] -= excess
+            unwinding = (
+                exact(np.eye(n)[:, controller.layout.integrators] @ controller.tracking.anti_windup) @ excess
+            )
+            self.constraints += [(exact([[1]]), (np.outer(row, row),)) for row in half]
         uncertainties = controller.plants.uncertainties
         following = np.hstack(
             [
-                exact(controller.plants.centre[:, :-1]) @ to_psi,
+                exact(controller.plants.centre[:, :-1]) @ to_psi - unwinding,
                 *(exact(uncertainty.E) for uncertainty in uncertainties),
             ]
         )
@@ -54,7 +69,6 @@ class Decrease:
         else:
             self.following_level = following.T @ P @ following
             self.allowed = Fraction(controller.decay) * P
-        self.constraints = [(constraint.R, constraint.terms) for constraint in shape.constraints]
         reached = [exact(uncertainty.F[:, :-1]) @ to_psi for uncertainty in uncertainties]
         self.constraints += [
             (exact(np.eye(uncertainty.E.shape[1])), (F.T @ F,))

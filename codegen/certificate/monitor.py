@@ -1,19 +1,27 @@
 """The parts of a monitor that the spec and the layout decide."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
+from ..model.controller import Controller
 from ..model.layout import Layout
 from ..program.decrease_test import DecreaseTest
 from ..program.monitor import Monitor
+from ..program.numbers import at_least, largest_level, word
 from ..program.ports import to_element
 from ..program.program import Program
+from ..program.progress_test import Answer, ProgressTest
 from ..spec.model import MonitorSection
 
 _FADED = 0.01
 """A filter's first guess counts as forgotten once this share of its error is left."""
 
 
-def make_monitor(test: DecreaseTest, program: Program, layout: Layout, section: MonitorSection) -> Monitor:
+def make_monitor(
+    test: DecreaseTest | ProgressTest, program: Program, layout: Layout, section: MonitorSection
+) -> Monitor:
     safe = zip(program.outputs, section.safe_output or (), strict=False)
     return Monitor(
         test,
@@ -24,6 +32,32 @@ def make_monitor(test: DecreaseTest, program: Program, layout: Layout, section: 
         arms_in_region=section.arm == "in_region",
         knows_no_reading=program.format.fixed,
     )
+
+
+def progress_test(controller: Controller, program: Program, slack: float) -> ProgressTest:
+    """Under worst-case noise models, nothing within the ball that the state ends in can raise a flag."""
+    fmt, tracking, layout = program.format, controller.tracking, controller.layout
+    assert tracking is not None and tracking.patience is not None
+    patience = tracking.patience
+    ball = 0.0 if controller.noise.model == "estimated" else slack / (1 - math.sqrt(controller.decay))
+    extents = np.sqrt(np.diag(np.linalg.inv(controller.P)))
+    # In fixed point, each root of V can be off by about one unit for each of its terms.
+    floor = (
+        max(math.sqrt(patience.floor), 2 * ball) / program.root_scale + len(program.roots) ** 1.5 * fmt.fixed
+    )
+    answers = []
+    for state, error, movement in zip(layout.integral, patience.error, patience.movement, strict=True):
+        sizes = max(error, 2 * ball * extents[state]), movement
+        elements = (
+            min(
+                Fraction(size / program.states[state].scale),
+                2 * word(fmt).high if fmt.fixed else word(fmt).high,
+            )
+            for size in sizes
+        )
+        answers.append(Answer(state, *(at_least(fmt, size) for size in elements)))
+    threshold = at_least(fmt, min(Fraction(floor**2), Fraction(largest_level(fmt)) / 8))
+    return ProgressTest(threshold, patience.window, tuple(answers), patience.dwell)
 
 
 def warm_up(layout: Layout) -> int:

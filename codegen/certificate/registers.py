@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.controller import Controller
 from ..program.analysis import Analysis, Form, UnsoundError, combine
+from ..program.operations import Sum
 from ..program.program import Program
 from ..rational import Exact, exact
 
@@ -16,6 +17,12 @@ def psi_forms(controller: Controller, analysis: Analysis) -> list[Form]:
     terms: list[Form] = [analysis.ideal(expression) for expression in controller.expressions]
     terms += [{f"v{k + 1}": one} for k in range(len(controller.signals.measured))]
     x: list[Form] = [{f"x{k + 1}": one} for k in range(layout.n)]
+    if controller.tracking:
+        for k, (column, row) in enumerate(
+            zip(layout.integrators, exact(controller.tracking.feedforward), strict=True)
+        ):
+            x[column] = {f"sum{k + 1}": one}
+            x[column].update((f"ramp{j + 1}", weight) for j, weight in enumerate(row))
     u: list[Form] = [{f"o{k + 1}": one} for k in range(layout.m)]
     return [*x, *terms, *({} for _ in layout.v[layout.channels :]), *u, {None: one}]
 
@@ -38,3 +45,37 @@ def carried_errors(controller: Controller, program: Program, analysis: Analysis)
             raise UnsoundError(register.name, "is no lag with a gain of 1")
         errors[column] = errors[layout.feeder(lag)] + each_step / weight
     return errors[: layout.n]
+
+
+def integrator_errors(controller: Controller, program: Program, analysis: Analysis) -> Exact:
+    """For each sum: what the C's arithmetic can add to it in one step. docs/proofs.md, (21).
+
+    Raises UnsoundError unless it sums the error with a gain of exactly 1, and forgets nothing.
+    """
+    tracking, registers, one = controller.tracking, {r.name: r for r in program.registers}, Fraction(1)
+    if tracking is None:
+        return exact(np.zeros(0))
+    for i, (name, clamp) in enumerate(zip(program.excesses, program.clamps, strict=True)):
+        excess = program.by_name.get(name)
+        if not (
+            isinstance(excess, Sum)
+            and sorted(excess.terms) == [(-1, clamp.operand), (1, f"o{i + 1}")]
+            and not (excess.constant or excess.shift)
+        ):
+            raise UnsoundError(name, "is not an output less what the law asked for")
+    errors = []
+    for k, (state, row) in enumerate(
+        zip(controller.layout.integral, exact(tracking.anti_windup), strict=True), start=1
+    ):
+        register = registers[f"sum{k}"]
+        scale = Fraction(register.port.scale)
+        summed: Form = {register.name: one, f"ramp{k}": one, f"x{state + 1}": -one}
+        form = analysis.facts[register.following].form
+        if any(scale * form.get(name, 0) != weight for name, weight in summed.items()) or form.get(None):
+            raise UnsoundError(register.name, "does not sum the error")
+        unwinding: Form = {
+            name: weight * Fraction(port.scale)
+            for name, weight, port in zip(program.excesses, row, program.outputs, strict=True)
+        }
+        errors.append(analysis.distance(register.following, scale, summed | unwinding))
+    return exact(errors)

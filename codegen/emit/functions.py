@@ -139,7 +139,7 @@ class Functions:
         tests = test.tests if isinstance(test, AnyOf) else [test]
         lines = []
         for k, part in enumerate(tests):
-            text = self._text(part) if len(tests) == 1 else self._operand(part)
+            text = self._text(part) if len(tests) == 1 else self._operand(part, in_or=True)
             code = f"{'    ' if k else opening}{text}{' ||' if k + 1 < len(tests) else ') {'}"
             lines.append(noted(code, part.note if isinstance(part, Within) else statement.note))
         lines += _indented(self._block(statement.then))
@@ -172,9 +172,9 @@ class Functions:
             case AnyOf() | Level():
                 raise ValueError("this takes several lines of C, so it can't stand within an expression")
 
-    def _operand(self, expression: Expression) -> str:
+    def _operand(self, expression: Expression, *, in_or: bool = False) -> str:
         text = self._text(expression)
-        bare = isinstance(expression, Binary | Within) and not isinstance(expression, Beyond)
+        bare = isinstance(expression, Binary | Within) and not (in_or and isinstance(expression, Beyond))
         return f"({text})" if bare else text
 
     def _constant(self, constant: Constant) -> str:

@@ -102,6 +102,7 @@ def _sketch_context(record: Record) -> dict[str, Any]:
         "NAME": record.name.upper(),
         "inputs": _described(signals.states + signals.measured),
         "outputs": _described(signals.inputs),
+        "references": [_described(signals.states + signals.measured)[k] for k in signals.layout.integral],
     }
 
 

@@ -1,12 +1,12 @@
 """NAME.h: the law, the signals and the guarantees in words, then the API."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..model.signals import Signal
 from ..program.ports import conversion_type
 from ..program.program import Port
-from ..program.routines import Routines
+from ..program.routines import make_routines
 from . import wording
 from .functions import member_line, signature
 from .record import GENERATOR, Record
@@ -47,10 +47,15 @@ def header(record: Record) -> str:
         record.certificate,
         record.program.format,
     )
-    signals, routines = controller.signals, Routines(program, record.monitor)
+    signals, routines = controller.signals, make_routines(program, record.monitor)
     real = conversion_type(program.inputs + program.outputs, fmt).c_type
-    region = [f"Region: {text}." for text in wording.region(record)] + [""] * len(signals.measured)
+    region = [
+        f"{'Unclamped region' if controller.tracking else 'Region'}: {text}."
+        for text in wording.region(record)
+    ] + [""] * len(signals.measured)
     errors = [f"Within {wording.at_least(error)} of the law." for error in certificate.output_error]
+    inputs = _elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed)
+    references = zip(controller.layout.integral, wording.set_points(record), strict=True)
     return render(
         "NAME.h.j2",
         **common_context(record),
@@ -58,7 +63,11 @@ def header(record: Record) -> str:
         real_suffix="F" if real == "float" else "",
         word_edge=(1 << fmt.bits - 1) - 1,
         law=wording.law(record),
-        inputs=_elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed),
+        blocks=wording.blocks(record),
+        expected=wording.expectation(record),
+        flags=wording.flags(record),
+        inputs=inputs,
+        references=[replace(inputs[state], description=text) for state, text in references],
         outputs=_elements(program.outputs, signals.inputs, errors, real, fmt.fixed),
         evidence=wording.evidence(record),
         claims=[(claim, certificate.claims[claim], text) for claim, text in wording.claims(record).items()],

@@ -55,8 +55,8 @@ def _program(old: Table, layout: Layout) -> Table:
                 "name": f"x{column + 1}",
                 "port": port | {"name": lag_name(port["name"], lag)},
                 "following": signal if lag.stage == 1 else f"x{layout.feeder(lag) + 1}",
-                "first": signal if is_state else rests[lag.index],
             }
+            | ({"first": signal} if is_state else {"initial": rests[lag.index]})
         )
     return {key: value for key, value in old.items() if key != "history"} | {"registers": registers}
 
@@ -64,7 +64,7 @@ def _program(old: Table, layout: Layout) -> Table:
 def _monitor(old: Table, layout: Layout) -> Table:
     test = _renamed(old, keep="contraction")
     policy = {key: test.pop(key) for key in ("persistence", "on_trip", "safe_output")}
-    return policy | {"test": test, "warm_up": layout.depth}
+    return policy | {"test": test | {"kind": "decrease"}, "warm_up": layout.depth}
 
 
 def _renamed(table: Table, **names: str) -> Table:

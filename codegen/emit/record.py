@@ -16,6 +16,7 @@ from ..program.program import Port, Program
 from ..spec.log import LogSection
 from ..spec.model import BudgetSection
 from ..spec.names import check_name
+from ..spec.target import Target
 from .migration import from_format_1, without_false_claims
 
 FORMAT_VERSION = 2
@@ -40,6 +41,8 @@ class Record:
     budget: BudgetSection
     files: dict[str, str]
     """The hash of each generated file, by its path within the folder."""
+    tuning: Target | None = None
+    """The target, without its machine, so that the C can be emitted again. Format 1 lacks it."""
 
 
 _INLINED = {"controller": Controller, "certificate": Certificate}

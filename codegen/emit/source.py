@@ -1,7 +1,7 @@
 """NAME.c: the Program's routines, and the helpers that they call."""
 
 from ..program.operations import Curve
-from ..program.routines import Routines
+from ..program.routines import make_routines
 from ..spec.target import Target
 from .curves import curve_function
 from .functions import Functions
@@ -9,7 +9,7 @@ from .header import common_context
 from .lyapunov import lyapunov_body
 from .record import Record
 from .render import render
-from .self_test import known_answers
+from .self_test import TAKE_OVER_AT, commands, known_answers
 from .statements import PROGMEM_READERS, Statements
 from .syntax import level_type, wide_type
 
@@ -17,7 +17,7 @@ from .syntax import level_type, wide_type
 def source(record: Record, target: Target, *, replaying: bool = False) -> str:
     """`replaying` is for `luregen replay` alone: see `Routines`."""
     program, fmt = record.program, record.program.format
-    c, routines = Statements(record, target), Routines(program, record.monitor, replaying=replaying)
+    c, routines = Statements(record, target), make_routines(program, record.monitor, replaying=replaying)
     functions = [
         Functions(c).function(routine, lyapunov_body(c, target) if routine is routines.level else None)
         for routine in routines.all
@@ -36,5 +36,9 @@ def source(record: Record, target: Target, *, replaying: bool = False) -> str:
         else None,
         functions=functions,
         helpers=c.helpers,
+        commands=[", ".join(map(c.number, values)) for values in commands(record)]
+        if program.references
+        else None,
+        take_over_at=TAKE_OVER_AT,
         answers=known_answers(record) if record.self_test else [],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..program.numbers import real_text
 from ..program.operations import (
     Absolute,
     Clamp,
@@ -47,8 +48,13 @@ class Statements:
 
     def computation(self, loads: Sequence[str], operations: Sequence[Operation]) -> list[str]:
         """Paragraphs of code. One-line operations that follow each other share one."""
+        wide = {register.name for register in self.program.registers if register.wide}
         lines = [
-            noted(f"const {self.value} {name} = {self.sources[name]};", self.labels[name]) for name in loads
+            noted(
+                f"const {self.wide if name in wide else self.value} {name} = {self.sources[name]};",
+                self.labels[name],
+            )
+            for name in loads
         ]
         lines.append("")
         for own in map(self.lines, operations):
@@ -105,8 +111,6 @@ class Statements:
 
     def clamp(self, op: Clamp, result: str, when_clamped: list[str]) -> list[str]:
         a, scale, number = op.operand, self.scales[op.operand], self.number
-        outputs = dict(zip(self.program.results, self.program.outputs, strict=True))
-        zero = outputs[op.name].zero if op.name in outputs else 0
 
         def edge(value: Number, note: str = "") -> list[str]:
             return [noted(f"{result} = {number(value)};", note), *when_clamped]
@@ -114,8 +118,8 @@ class Statements:
         unchanged = [f"{result} = {self.cast(a)};"]
         if self.format.fixed:
             branches = [
-                (f"if ({a} > {number(op.high)})", edge(op.high, f"{zero + op.high * scale:.6g}")),
-                (f"}} else if ({a} < {number(op.low)})", edge(op.low, f"{zero + op.low * scale:.6g}")),
+                (f"if ({a} > {number(op.high)})", edge(op.high, real_text(op.zero, scale, op.high))),
+                (f"}} else if ({a} < {number(op.low)})", edge(op.low, real_text(op.zero, scale, op.low))),
                 ("} else", unchanged),
             ]
         else:

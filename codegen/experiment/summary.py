@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..report.summary import _rows
+from ..report.summary import labelled_rows
 from . import wording
 from .command import Result
 from .plan import Plan
@@ -34,7 +34,10 @@ def experiment_text(plan: Plan, result: Result) -> str:
         ("verified", [checks if result.verified else "nothing: the C was not compiled or run"]),
         ("files", [str(path) for path in result.paths]),
     ]
-    return f"{plan.name}: {plan.format.name} for {plan.target_name}, period {plan.period:g} s\n{_rows(rows)}"
+    return (
+        f"{plan.name}: {plan.format.name} for {plan.target_name}, period {plan.period:g} "
+        f"s\n{labelled_rows(rows)}"
+    )
 
 
 def experiment_json(plan: Plan, result: Result) -> dict[str, Any]:

@@ -68,13 +68,15 @@ def _unless_refused(identify: Callable[[Layout], Fitted], structure: Structure) 
         return None
 
 
-def slowest_pole(spec: Spec) -> float:
+def slowest_pole(spec: Spec, period: float) -> float:
     """The filter is an observer, whose modes no gain moves. It must fade twice as fast as the loop should.
 
     Worst-case bounds hold sample by sample, so they allow no filter.
     """
     if spec.noise.model != "estimated":
         return 0.0
+    if (seconds := spec.design.settling_time) and not spec.tracking:  # A set-point's step doesn't stir it.
+        return math.exp(-6 * period / seconds)
     return spec.design.decay if isinstance(spec.design.decay, float) else 1.0
 
 
@@ -85,7 +87,7 @@ def _allowed(spec: Spec, survey: Survey) -> list[Candidate]:
     return [
         each
         for each in survey.candidates
-        if each.structure.pole <= slowest_pole(spec)
+        if each.structure.pole <= slowest_pole(spec, survey.experiment.recording.period)
         and sum(each.structure.lags) <= _MAX_LAGS
         and each.structure.memory <= min(_MAX_MEMORY, room)
     ]

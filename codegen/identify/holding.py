@@ -25,20 +25,23 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
             moves @ np.linalg.svd(collinearities @ held @ moves)[2][len(collinearities) :].T,
         )
     drift = np.linalg.solve(fit.E, fit.centre)
+    origin = np.eye(layout.one + 1)[-1]
     shift = (
         start
         + moves @ np.linalg.lstsq(drift @ held @ moves, -drift @ held @ start - drift[:, -1], rcond=1e-9)[0]
     )
 
-    psi = (held @ shift + np.eye(layout.one + 1)[-1])[:, None]
+    psi = (held @ shift + origin)[:, None]
     left = np.abs(fit.centre @ psi)[:, 0]
     if distance(fit, psi, np.zeros((layout.measured, 1))) > 1 and (left > fit.residual.std(axis=0)).any():
-        worst = int((left / identifier.state_span).argmax())
-        raise NoCertificateError(
-            f"operating_point.states: no input can hold this point. At best, '{identifier.names[worst]}' "
-            f"drifts by {left[worst]:.3g} each {'second' if spec.continuous else 'period'}.",
-            "choose a point where the plant can rest: velocities, for one, must be zero.",
-        )
+        if spec.tracking is None:
+            worst = int((left / identifier.state_span).argmax())
+            raise NoCertificateError(
+                f"operating_point.states: no input can hold this point. At best, '{identifier.names[worst]}' "
+                f"drifts by {left[worst]:.3g} each {'second' if spec.continuous else 'period'}.",
+                "choose a point where the plant can rest: velocities, for one, must be zero.",
+            )
+        shift = start + _with_other_states_free(identifier, fit, held @ start + origin)
     for index, value in enumerate(experiment.input_point + shift):
         if spec.limits.inputs and not spec.limits.inputs[index][0] < value < spec.limits.inputs[index][1]:
             raise NoCertificateError(
@@ -48,3 +51,15 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
                 "move the operating point, or widen the limits.",
             )
     return np.asarray(shift)
+
+
+def _with_other_states_free(identifier: Identifier, fit: Identified, psi: Array) -> Array:
+    """The least move of the inputs from `psi` that holds the tracked outputs, wherever the rest settle."""
+    spec, layout, spans = identifier.spec, identifier.layout, identifier.input_span
+    assert spec.tracking is not None
+    others = [state for state in range(layout.measured) if state not in spec.tracking.states(spec.log)]
+    moves = np.hstack(
+        [layout.steady("input") * spans, (layout.steady("state") * identifier.state_span)[:, others]]
+    )
+    drift = np.linalg.solve(fit.E, fit.centre - np.eye(*fit.centre.shape))
+    return np.asarray(np.linalg.lstsq(drift @ moves, -drift @ psi, rcond=1e-9)[0][: layout.m] * spans)

@@ -11,6 +11,7 @@ from ..model.signals import Signal
 from ..nonlinearity.classes import class_on_states, factor
 from ..rational import approximate, float_above
 from ..spec.intervals import enclose
+from ..spec.model import Spec
 
 
 def make_signals(
@@ -28,6 +29,27 @@ def make_signals(
             )
         signals.append(Signal(name, centre, low, high))
     return tuple(signals)
+
+
+def check_range(spec: Spec, states: tuple[Signal, ...]) -> None:
+    """Of the set-points."""
+    if spec.tracking is None:
+        return
+    for index, (low, high) in zip(spec.tracking.states(spec.log), spec.tracking.range, strict=True):
+        state = states[index]
+        if not low <= state.point <= high:
+            raise InputError(
+                f"tracking.range: [{low:g}, {high:g}] leaves out the operating point of '{state.name}', "
+                f"{state.point:g}, which is the first set-point.",
+                "set operating_point.states to a point within the range.",
+            )
+        if not (state.low < low and high < state.high):
+            origin = "" if spec.limits.states else ", as logged"
+            raise InputError(
+                f"tracking.range: [{low:g}, {high:g}] is not strictly inside the limits of '{state.name}', "
+                f"[{state.low:g}, {state.high:g}]{origin}.",
+                "narrow the range, or set limits.states wider, with room for overshoot and noise.",
+            )
 
 
 def _logged_range(values: Array, centre: float) -> tuple[float, float]:

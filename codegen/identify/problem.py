@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Indices
+from ..errors import NoCertificateError
 from ..logs.experiment import Columns, Experiment, finds_input
 from ..model.layout import Layout
 from ..model.nonlinearity import Nonlinearity
@@ -18,7 +19,8 @@ from ..spec.model import Spec
 from .automatic import choose_structure
 from .holding import holding_shift
 from .identifier import Identified, Identifier, distance, require_rows
-from .limits import computed_signals, make_signals, measured_limits
+from .integrators import with_integrators
+from .limits import check_range, computed_signals, make_signals, measured_limits
 from .riccati import is_ruled_out
 from .richer import RicherFit, fit_richer, slopes_to_try
 from .samples import column_errors
@@ -85,6 +87,7 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
         recording.values[:, columns.states],
         spec.limits.states,
     )
+    check_range(spec, states)
     warnings: list[str] = []
     errors = column_errors(spec, experiment, sensors=True)
     errors = np.concatenate([errors[columns.states], errors[columns.measured]])
@@ -117,7 +120,7 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
     incomplete = spec.noise.model == "estimated" and (
         survey.leaves_dynamics(fit.rows, fit.residual) or bool(richer and richer.curvature)
     )
-    return Problem(
+    problem = Problem(
         continuous=spec.continuous,
         period=recording.period,
         feeds_back_v=spec.design.feedback == "nonlinear",
@@ -135,6 +138,16 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
         richer=richer,
         slopes=slopes,
     )
+    if spec.tracking is None:
+        return problem
+    if fit.collinearities:
+        raise NoCertificateError(
+            f"no certificate: too little excitation: '{identifier.names[fit.collinearities[0].column]}' "
+            f"{identifier.dependence(fit.collinearities[0])} in {experiment.source}, so the log says nothing "
+            "about the input that another set-point takes.",
+            "log again with a test signal added to each input.",
+        )
+    return with_integrators(problem, spec.tracking.states(spec.log))
 
 
 def given_layout(spec: Spec, history: int) -> Layout:

@@ -89,7 +89,8 @@ def output_map(spec: Spec) -> Array:
 
 def finds_input(spec: Spec) -> bool:
     """Whether the operating input is left for the data to decide."""
-    return spec.operating_point is not None and spec.operating_point.inputs is None
+    point = spec.operating_point
+    return spec.tracking is not None or (point is not None and point.inputs is None)
 
 
 def make_experiment(spec: Spec, recording: Recording) -> Experiment:

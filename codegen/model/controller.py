@@ -8,7 +8,9 @@ from ..spec.expression import Expression
 from .layout import Layout
 from .nonlinearity import Nonlinearity
 from .plants import Noise, PlantSet
+from .prediction import Prediction
 from .signals import Signals
+from .tracking import Tracking
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Controller:
     """In continuous time: the largest V+ / V seen with the output held for a period, in simulation."""
     validation: Validation | None = None
     """None where the log allows no richer fit."""
+    tracking: Tracking | None = None
+    predicted: Prediction | None = None
 
     @property
     def layout(self) -> Layout:

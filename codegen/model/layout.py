@@ -138,6 +138,14 @@ class Layout:
             matrix[self.v] = np.tile(np.eye(count), (self.term_lags + 1, 1))
         return matrix
 
+    def unrest(self) -> list[tuple[int, int | None]]:
+        """Pairs of columns of x that are equal whenever the loop is at rest, whatever its load.
+
+        None stands for the set-point of that state's integrator.
+        """
+        stages = [(k, self.feeder(lag)) for k, lag in zip(self.memory, self.remembered, strict=True)]
+        return [*((state, None) for state in self.integral), *((k, fed) for k, fed in stages if fed < self.n)]
+
     def known_rows(self) -> Array:
         """Theta, with zeros in the plant's rows. The set-point is left out: docs/proofs.md, (3)."""
         theta = np.zeros((self.n, self.one + 1))

@@ -7,6 +7,9 @@ import numpy as np
 from ..arrays import Array
 from .layout import Layout
 
+GOOD_MARGIN = 0.7
+"""A disk margin: the gain may double or halve, or the phase move by 38 degrees."""
+
 
 @dataclass(frozen=True)
 class LinearPlant:
@@ -19,6 +22,8 @@ class LinearPlant:
     B: Array
     slope: Array
     """(channels, logged states): f is taken as `v = slope y`."""
+    standing: Array | None = None
+    """(size of s, logged states): s when y has stood still, and the inputs at rest. None where s is y."""
 
     @staticmethod
     def of(layout: Layout, rows: Array, slope: Array) -> "LinearPlant":
@@ -26,7 +31,9 @@ class LinearPlant:
         known = layout.known_rows()[layout.measured :]
         theta = np.concatenate([rows, np.broadcast_to(known, (*rows.shape[:-2], *known.shape))], axis=-2)
         to_v = np.vstack([slope @ pick for pick in layout.past_states()])
-        return LinearPlant(theta[..., : layout.n] + theta[..., layout.v] @ to_v, theta[..., layout.u], slope)
+        A = theta[..., : layout.n] + theta[..., layout.v] @ to_v
+        standing = (layout.steady("state") + layout.steady("term") @ slope)[: layout.n]
+        return LinearPlant(A, theta[..., layout.u], slope, standing)
 
 
 @dataclass(frozen=True)

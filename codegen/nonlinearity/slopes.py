@@ -21,11 +21,7 @@ _DEPTH = 12
 
 def sector_of(expressions: Sequence[Expression], box: Box) -> tuple[Array, Array]:
     """(lower, upper), each q x p: on the box, `f_i(z) - f_i(0) = sum_j d_ij z_j` with d between them."""
-    rows = [_sector(expression, box) for expression in expressions]
-    return (
-        np.array([[float_below(side.low) for side in row] for row in rows]),
-        np.array([[float_above(side.high) for side in row] for row in rows]),
-    )
+    return _ends([_sector(expression, box) for expression in expressions])
 
 
 def lipschitz_of(expressions: Sequence[Expression], box: Box) -> Array:
@@ -34,6 +30,18 @@ def lipschitz_of(expressions: Sequence[Expression], box: Box) -> Array:
         [float_above(side.magnitude) for side in _gradient(expression, box)] for expression in expressions
     ]
     return np.array(rows).reshape(len(expressions), len(box))
+
+
+def gradient_of(expressions: Sequence[Expression], box: Box) -> tuple[Array, Array]:
+    """(lower, upper), each q x p: bounds on each partial derivative on the box."""
+    return _ends([_gradient(expression, box) for expression in expressions])
+
+
+def _ends(rows: Sequence[Box]) -> tuple[Array, Array]:
+    return (
+        np.array([[float_below(side.low) for side in row] for row in rows]),
+        np.array([[float_above(side.high) for side in row] for row in rows]),
+    )
 
 
 @lru_cache(maxsize=128)

@@ -60,13 +60,13 @@ class Analysis:
         self.facts: dict[str, Fact] = {}
         self._plain_clamps: dict[str, Clamp] = {}
         self.symbols: dict[Symbol, Interval] = {None: ONE}
-        signals = controller.signals
-        groups = {"x": signals.x, "v": signals.measured, "o": signals.inputs}
-        points = {
-            f"{letter}{k + 1}": s.point for letter, group in groups.items() for k, s in enumerate(group)
-        }
+        self.excesses = program.excesses
+        self.definitions: dict[str, Fact] = {}
+        """Of the excesses. In `facts`, each is a symbol of its own."""
+        self._points = _points(controller)
+        wide = {register.name for register in program.registers if register.wide}
         for name, port in program.given.items():
-            self.declare(name, port, points[name])
+            self.declare(name, port, wide=name in wide)
         self.H = exact(controller.nonlinearity.H if controller.nonlinearity else [[0] * len(program.states)])
         self.z_box = image(self.H, [self.symbols[f"x{k + 1}"] for k in range(len(program.states))])
         self.symbols.update((atom, enclose_atom(atom, self.z_box)) for atom in self.atoms)
@@ -74,32 +74,46 @@ class Analysis:
             self.add(operation)
         self.check_registers(program)
 
-    def declare(self, name: str, port: Port, point: float) -> None:
-        """A given value. Its symbol is its distance from `point`, in the log's units."""
+    def declare(self, name: str, port: Port, *, wide: bool = False) -> None:
+        """A given value. Its symbol is its deviation from the operating point, in the log's units."""
         if name in self.facts:
             raise UnsoundError(name, "is defined twice")
-        scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(point)
+        scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(self._points[name])
         limits, fixed = Interval.between(port.low, port.high), self.format.fixed
         self.symbols[name] = limits.times(scale) + Interval.point(offset)
         form: Form = {name: 1 / scale, None: -offset / scale}
-        self.facts[name] = Fact(word(self.format) if fixed else limits, form, Fraction(0), finite=fixed)
+        self.facts[name] = Fact(
+            word(self.format) if fixed and not wide else limits, form, Fraction(0), finite=fixed
+        )
 
     def check_registers(self, program: Program) -> None:
-        """The induction step: what is stored in a register is within the range that was assumed of it."""
+        """The induction step: what is stored in a register is within the range that was assumed of it.
+
+        For inputs within their limits, what a step stores must be so without the guard's help.
+        """
         for register in program.registers:
             limits = Interval.between(register.port.low, register.port.high)
-            if register.guard:
-                _require(register.name, Interval.between(*register.guard), limits)
-            for value in (register.first, register.following):
-                if not isinstance(value, str):
-                    _require(register.name, limits, Interval.point(value))
-                    continue
-                fact, guard = self.facts[value], register.guard if value == register.following else None
+            guard = Interval.between(*register.guard) if register.guard else None
+            _require(register.name, guard or limits, limits)
+            if register.initial is not None:
+                _require(register.name, limits, Interval.point(register.initial))
+            elif register.guard or not register.first:
+                raise UnsoundError(register.name, "can be read before it is set")
+            for value in register.values:
+                fact = self.facts[value]
                 if self.format.fixed:
-                    stored = Interval.between(*guard) if guard else fact.range
-                    _require(register.name, self.facts[register.name].range, stored)
-                if not limits.contains(fact.range):
-                    _require(register.name, limits, self.span(fact.form).widened(fact.error))
+                    _require(register.name, self.facts[register.name].range, guard or fact.range)
+                each_step = value == register.following and register.stored_by == "step"
+                if not limits.contains(fact.range) and (each_step or guard != limits):
+                    _require(register.name, limits, self._meant_range(fact))
+
+    def _meant_range(self, fact: Fact) -> Interval:
+        form, error = dict(fact.form), fact.error
+        for name, definition in self.definitions.items():
+            weight = form.pop(name, Fraction(0))
+            form = combine([(Fraction(1), form), (weight, definition.form)])
+            error += abs(weight) * definition.error
+        return self.span(form).widened(error)
 
     def ideal(self, expression: Expression) -> Form:
         parts: list[tuple[Fraction, Form]] = [(expression.constant, {None: Fraction(1)})]
@@ -137,6 +151,9 @@ class Analysis:
                 fact = self._curve(operation)
         narrow = not (isinstance(operation, Sum) and operation.wide)
         _require(operation.name, (word if narrow else wide)(self.format), fact.range)
+        if operation.name in self.excesses:
+            self.definitions[operation.name], self.symbols[operation.name] = fact, self._meant_range(fact)
+            fact = Fact(fact.range, {operation.name: Fraction(1)}, Fraction(0), fact.finite)
         self.facts[operation.name] = fact
         return fact
 
@@ -227,6 +244,19 @@ class Analysis:
         return Fact(
             apply(op.function, domain).times(1 / scale).widened(own), {atom: 1 / scale}, own + inherited
         )
+
+
+def _points(controller: Controller) -> dict[str, float]:
+    """Each given value's operating point."""
+    signals = controller.signals
+    tracked = tuple(signals.states[k] for k in controller.layout.integral)
+    groups = {"x": signals.x, "v": signals.measured, "o": signals.inputs, "a": signals.inputs}
+    groups |= dict.fromkeys(("s", "target", "ramp"), tracked) | dict.fromkeys(
+        ("sum", "carry"), signals.integrals
+    )
+    return {
+        f"{prefix}{k + 1}": signal.point for prefix, group in groups.items() for k, signal in enumerate(group)
+    }
 
 
 def _require(name: str, allowed: Interval, values: Interval) -> None:

@@ -43,13 +43,25 @@ class Builder:
         self._temporaries += 1
         return f"t{self._temporaries}"
 
-    def deviation(self, name: str) -> Value:
-        """Of a given value, from the operating point. A float subtracts first, where that loses least."""
+    def given(self, name: str) -> Value:
+        """A given value's deviation from the operating point, with no operation."""
         form = self.analysis.facts[name].form
-        value = Value(name, 1 / form[name], -form[None] / form[name])
+        return Value(name, 1 / form[name], -form[None] / form[name])
+
+    def deviation(self, value: Value) -> Value:
+        """The same, ready for a sum. A float subtracts its offset first, where that loses least."""
         if self.format.fixed or not value.offset:
             return value
-        return self.sum(f"d{name}", [Value(name, value.scale)], value.offset, Fraction(1))
+        if (name := f"d{value.name}") not in self.analysis.facts:
+            self.sum(name, [Value(value.name, value.scale)], value.offset, Fraction(1))
+        return Value(name, Fraction(1))
+
+    def weights(self, name: str) -> dict[str, Fraction]:
+        """Of a Sum's operands, as it holds them: the real number that one element of each adds."""
+        operation = next(op for op in reversed(self.operations) if op.name == name)
+        assert isinstance(operation, Sum)
+        unit = Fraction(operation.scale) / (1 << operation.shift)
+        return {operand: unit * Fraction(coefficient) for coefficient, operand in operation.terms}
 
     def range(self, name: str) -> Interval:
         return self.analysis.facts[name].range
@@ -131,3 +143,12 @@ class Builder:
             if size * (1 << shift) + rounding + half_unit(shift) + _SPARE <= wide(fmt).high:
                 return shift
         raise TooCoarseError(f"{fmt.name} can't hold gains this large beside the limits")
+
+
+def merged(terms: list[Value]) -> list[Value]:
+    """Two channels of f may be multiples of one value."""
+    by_name: dict[str, Value] = {}
+    for term in terms:
+        before = by_name.get(term.name, term.times(Fraction(0)))
+        by_name[term.name] = Value(term.name, before.scale + term.scale, before.offset + term.offset)
+    return list(by_name.values())

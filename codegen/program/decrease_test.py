@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from ..spec.formats import Format
 from .flags import Flag
@@ -41,6 +42,7 @@ class DecreaseTest:
     cap: int
     before: int
     after: int
+    kind: Literal["decrease"] = "decrease"
 
     def real_contraction(self, fmt: Format) -> float:
         """a squared."""

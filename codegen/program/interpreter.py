@@ -9,7 +9,9 @@ from .arithmetic import Element
 from .logic import Routine, Scope
 from .monitor import LAST_LEVEL
 from .operations import Number
-from .routines import Routines
+from .rows import Command
+from .step import Routines
+from .tracker import Tracker
 
 
 class Interpreter:
@@ -26,13 +28,24 @@ class Interpreter:
         """NAME_lyapunov."""
         return self._memory[LAST_LEVEL.place.text]
 
-    def step(self, elements: Sequence[Number]) -> tuple[list[Element], int]:
-        """(out, status)."""
-        status = self._call(self.routines.step, **{"in": elements})
-        return [self._memory[f"out[{k}]"] for k in range(len(self.program.outputs))], status
-
-    def _call(self, routine: Routine, **arrays: Sequence[Number]) -> Element:
+    def step(self, row: Sequence[Number]) -> tuple[list[Element], int]:
+        """(out, status), after any command of the row."""
+        first = len(self.program.inputs)
+        second = first + len(self.program.references)
+        arrays = {"in": row[:first], "reference": row[first:second], "applied": row[second:-1]}
         for array, elements in arrays.items():
             self._memory.update((f"{array}[{k}]", self._cast(value)) for k, value in enumerate(elements))
+        if isinstance(self.routines, Tracker) and len(row) > first:
+            if int(row[-1]) & Command.SET_REFERENCE:
+                self._call(self.routines.set_reference)
+            if int(row[-1]) & Command.TAKE_OVER:
+                self._call(self.routines.take_over)
+        status = self._call(self.routines.step)
+        return [self._memory[f"out[{k}]"] for k in range(len(self.program.outputs))], status
+
+    def register(self, name: str) -> Element:
+        return self._memory[f"c->{name}"]
+
+    def _call(self, routine: Routine) -> Element:
         with np.errstate(all="ignore"):
             return routine.run(Scope(self.program, self._cast, self._memory))

@@ -5,13 +5,17 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..arrays import Array
 from ..model.controller import Controller
-from ..model.signals import Signal, Signals
+from ..model.layout import Layout
+from ..model.signals import Signal
+from ..model.tracking import unrest_form
 from ..rational import exact, root_above, total
 from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
-from .builder import Builder, Value
+from .builder import Builder, Value, merged
 from .formulas import Formulas
+from .integrators import Integrators, reference_ports
 from .memory import Memory
 from .numbers import TooCoarseError
 from .operations import Clamp, Sum
@@ -29,20 +33,27 @@ def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
 
 
 def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
-    signals, layout = controller.signals, controller.layout
-    program = _ports(signals, fmt)
+    signals, layout, tracking = controller.signals, controller.layout, controller.tracking
+    program = _ports(controller, fmt)
     builder = Builder(Analysis(controller, program))
     memory = Memory(builder, controller, program)
-    psi = {column: builder.deviation(name) for column, name in memory.names.items()}
+    psi = {column: builder.deviation(builder.given(name)) for column, name in memory.names.items()}
+    integrators = Integrators(builder, controller, tracking, program) if tracking else None
+    psi |= zip(layout.integrators, integrators.x if integrators else (), strict=True)
     x = [psi[column] for column in range(layout.n)]
-    roots, root_scale = _roots(builder, controller, x)
+    if integrators:
+        roots, root_scale = _roots(
+            builder, unrest_form(layout, controller.P)[1], _unrest(builder, layout, x, integrators.ramps)
+        )
+    else:
+        roots, root_scale = _roots(builder, controller.P, x)
 
     formulas, remembered = (
         Formulas(builder, x),
         {lag.index for lag in layout.remembered if lag.source == "term"},
     )
     for k, expression in enumerate(controller.expressions):
-        used = controller.M[:, k].any() or k in remembered
+        used = controller.M[:, k].any() or k in remembered or tracking
         psi[layout.v[k]] = formulas.value(expression, f"f{k + 1}") if used else Value("", Fraction(1))
     v = [psi[column] for column in layout.v[: layout.channels]]
     gains = np.hstack([controller.K, controller.M])
@@ -50,32 +61,63 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         _output(builder, f"u{i + 1}", signal, port, x + v, gains[i].tolist())
         for i, (signal, port) in enumerate(zip(signals.inputs, program.outputs, strict=True))
     ])  # fmt: skip
+    K, M = held[:, : len(x)], held[:, len(x) :]
+    if integrators:
+        registers, first, applied, tracking = integrators.finish(psi, K, M)
+        registers = memory.registers(psi, first, applied) + registers
+    else:
+        registers = memory.registers(psi)
     program = replace(
         program,
-        registers=tuple(memory.registers(psi)),
+        registers=tuple(registers),
         operations=tuple(builder.operations),
         results=tuple(f"u{i + 1}" for i in range(len(gains))),
         roots=roots,
         root_scale=root_scale,
     )
     builder.analysis.check_registers(program)
-    return replace(controller, K=held[:, : len(x)], M=held[:, len(x) :]), program.pruned()
+    return replace(controller, K=K, M=M, tracking=tracking), program.pruned()
 
 
-def _ports(signals: Signals, fmt: Format) -> Program:
-    states, measured = (
-        [make_port(s, fmt, s.point) for s in group] for group in (signals.states, signals.measured)
+def _ports(controller: Controller, fmt: Format) -> Program:
+    """A regulator's zero is its operating point. A set-point roams, so there it is the middle of the
+    limits.
+    """
+
+    def ports(group: tuple[Signal, ...], *, inward: bool = False) -> list[Port]:
+        zeros = [(s.low + s.high) / 2 if controller.tracking else s.point for s in group]
+        return [
+            make_port(signal, fmt, zero, inward=inward) for signal, zero in zip(group, zeros, strict=True)
+        ]
+
+    signals = controller.signals
+    states, measured, outputs = (
+        ports(signals.states),
+        ports(signals.measured),
+        ports(signals.inputs, inward=True),
     )
-    outputs = tuple(make_port(signal, fmt, signal.point, inward=True) for signal in signals.inputs)
     real = conversion_type([*states, *measured, *outputs], fmt)
-    given = (tuple(with_conversion_error(port, fmt, real) for port in ports) for ports in (states, measured))
-    return Program(fmt.name, next(given), next(given), outputs)
+    given = (tuple(with_conversion_error(port, fmt, real) for port in group) for group in (states, measured))
+    program = Program(fmt.name, next(given), next(given), tuple(outputs))
+    excesses = tuple(f"excess{k + 1}" for k in range(len(outputs)) if controller.tracking)
+    return replace(program, references=reference_ports(controller, program), excesses=excesses)
 
 
-def _roots(builder: Builder, controller: Controller, x: list[Value]) -> tuple[tuple[str, ...], float]:
+def _unrest(builder: Builder, layout: Layout, x: list[Value], ramps: list[Value]) -> list[Value]:
+    """The differences that vanish at rest. In fixed point each is halved, rounding down, to fit a word."""
+    differences, references, shift = [], iter(ramps), int(builder.format.fixed)
+    for k, (a, b) in enumerate(layout.unrest()):
+        values = [x[a], (next(references) if b is None else x[b]).times(Fraction(-1))]
+        differences.append(
+            builder.shifted_sum(f"d{k + 1}", values, -x[a].scale * shift, x[a].scale * (1 << shift), shift)
+        )
+    return differences
+
+
+def _roots(builder: Builder, P: Array, x: list[Value]) -> tuple[tuple[str, ...], float]:
     """V = |R x|^2, with R the Cholesky factor: about half the products of x'Px, and never negative."""
     fmt = builder.format
-    rows = exact(np.linalg.cholesky(controller.P).T) * [value.scale for value in x]
+    rows = exact(np.linalg.cholesky(P).T) * [value.scale for value in x]
     scale, shift = Fraction(1), 0
     if fmt.fixed:
         # Each root is the high word of its sum. No root, and no sum of their squares, can overflow.
@@ -98,27 +140,19 @@ def _output(
     scale, raw = Fraction(port.scale), f"{name}_raw"
     terms = [value.times(Fraction(gain)) for value, gain in zip(values, gains, strict=True)]
     first = len(builder.operations)
-    builder.sum(raw, _merged(terms), Fraction(signal.point) - Fraction(port.zero), scale, careful=True)
+    builder.sum(raw, merged(terms), Fraction(signal.point) - Fraction(port.zero), scale, careful=True)
 
     weights: dict[str, Fraction] = {raw: scale}
     for operation in reversed(builder.operations[first:]):
         assert isinstance(operation, Sum)
         for coefficient, operand in operation.terms:
             weights[operand] = weights[operation.name] * Fraction(coefficient) / (1 << operation.shift)
-    builder.add(Clamp(name, raw, port.low, port.high, to_element(port, builder.format, signal.point)))
-    wanted = {value.name: value.scale for value in _merged(terms)}
+    rest = to_element(port, builder.format, signal.point)
+    builder.add(Clamp(name, raw, port.low, port.high, rest, scale=port.scale, zero=port.zero))
+    wanted = {value.name: value.scale for value in merged(terms)}
     return [
         float(Fraction(gain) * weights.get(value.name, 0) / wanted[value.name])
         if wanted[value.name]
         else gain
         for value, gain in zip(values, gains, strict=True)
     ]
-
-
-def _merged(terms: list[Value]) -> list[Value]:
-    """Two channels of f may be multiples of one value."""
-    merged: dict[str, Value] = {}
-    for term in terms:
-        before = merged.get(term.name, term.times(Fraction(0)))
-        merged[term.name] = Value(term.name, before.scale + term.scale, before.offset + term.offset)
-    return list(merged.values())

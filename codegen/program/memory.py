@@ -1,5 +1,6 @@
 """The remembered block of x, as registers. docs/proofs.md, (2)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,7 +10,7 @@ from ..model.signals import lag_name
 from ..spec.intervals import Interval
 from .builder import Builder, Value
 from .numbers import at_least, at_most, nearest, word
-from .operations import Clamp, Number
+from .operations import Number
 from .ports import make_port, to_element
 from .program import Port, Program, Register
 
@@ -34,6 +35,7 @@ class Memory:
         }
         self.names: dict[int, str] = {}
         """By column of psi, of the values that are given and not computed."""
+        self._seeds: dict[tuple[Value, tuple[Fraction, Fraction]], str] = {}
         self.ports: dict[int, Port] = {}
         for source in ("state", "input", "term"):
             letter, ports = groups[source]
@@ -42,7 +44,7 @@ class Memory:
                 self.names[column], self.ports[column] = f"{letter}{index + 1}", port
         for column, lag in zip(self.layout.memory, self.layout.remembered, strict=True):
             self.names[column], self.ports[column] = f"x{column + 1}", self._port(lag)
-            builder.analysis.declare(self.names[column], self.ports[column], self.signals.x[column].point)
+            builder.analysis.declare(self.names[column], self.ports[column])
 
     def _is_copy(self, lag: Lag) -> bool:
         """Whether the stage holds an element of the signal itself, unchanged."""
@@ -70,45 +72,50 @@ class Memory:
         limits = limits.widened(2 * limits.radius * _ROUNDING_ROOM * lag.stage)
         return Port(name, 1.0, signal.point, at_most(fmt, limits.low), at_least(fmt, limits.high))
 
-    def registers(self, psi: dict[int, Value]) -> list[Register]:
-        """`psi` holds each column's deviation. At the start, a past input is taken to be the resting one."""
+    def registers(
+        self, psi: dict[int, Value], first: Sequence[Value] = (), taken_over: Sequence[Value] = ()
+    ) -> list[Register]:
+        """`psi` holds each column's deviation. The past is taken to be like the present, with the inputs at
+        `first`, or else at the operating point; and after NAME_take_over, at `taken_over`.
+        """
         registers = []
         for column, lag in zip(self.layout.memory, self.layout.remembered, strict=True):
             name, port, feeder = self.names[column], self.ports[column], self.layout.feeder(lag)
-            first: str | Number
             if lag.source == "input":
-                first = to_element(port, self.format, self.signals.inputs[lag.index].point)
+                seeds = [
+                    self._settled(column, inputs[lag.index]) if inputs else None
+                    for inputs in (first, taken_over)
+                ]
             else:
-                first = self.settled(lag, psi[self.layout.column(lag.source, lag.index)], "first")
-            if self._is_copy(lag):
-                registers.append(Register(name, port, self.names[feeder], first))
-                continue
-            pole = Fraction(lag.pole)
-            values = [psi[column].times(pole), psi[feeder].times(1 - pole)]
-            following = self._as_element(f"{name}_next", values, column, exact=feeder in self.ports)
-            registers.append(Register(name, port, following, first, self._guard(port, following)))
+                own = self.layout.column(lag.source, lag.index)
+                present = self._settled(
+                    column, self.builder.given(self.names[own]) if own in self.names else psi[own]
+                )
+                seeds = [present, present if taken_over else None]
+            following, guard = self.names.get(feeder, ""), None
+            if not self._is_copy(lag):
+                pole = Fraction(lag.pole)
+                values = [psi[column].times(pole), psi[feeder].times(1 - pole)]
+                following = self._as_element(f"{name}_next", values, column, exact=feeder in self.ports)
+                guard = self._guard(port, [following, *filter(None, seeds)])
+            initial = (
+                to_element(port, self.format, self.signals.x[column].point) if guard or not seeds[0] else None
+            )
+            registers.append(Register(name, port, following, initial, seeds[0], seeds[1], guard))
         return registers
 
-    def settled(self, lag: Lag, signal: Value, purpose: str) -> str:
-        """The stage's value once its signal has stayed at that deviation."""
-        column = self.layout.column(lag.source, lag.index, lag.stage)
-        fmt, port, builder = self.format, self.ports[column], self.builder
-        if self._is_copy(lag) and lag.source != "input":
-            return self.names[self.layout.column(lag.source, lag.index)]
-        before = self.layout.feeder(lag)
-        if lag.stage > 1 and self.ports[before].zero == port.zero:
-            return self.settled(self.layout.remembered[before - self.layout.measured], signal, purpose)
-        name = f"x{column + 1}_{purpose}"
-        if name in builder.analysis.facts:
-            return name
-        offset = Fraction(self.signals.x[column].point) - Fraction(port.zero)
-        if signal.scale == port.scale and signal.offset == -offset:
-            if fmt.fixed:
-                return signal.name
-        else:
-            signal = builder.sum(f"{name}_raw", [signal], offset, Fraction(port.scale))
-        rest = nearest(fmt, offset / Fraction(port.scale))
-        return builder.add(Clamp(name, signal.name, port.low, port.high, rest, scale=port.scale))
+    def _settled(self, column: int, signal: Value) -> str:
+        """A stage's value once its signal has stayed at that deviation."""
+        port = self.ports[column]
+        own = Fraction(port.scale), Fraction(port.zero) - Fraction(self.signals.x[column].point)
+        for value in (signal, deviation := self.builder.deviation(signal)):
+            if (value.scale, value.offset) == own:
+                return value.name
+        if (signal, own) not in self._seeds:
+            self._seeds[signal, own] = self._as_element(
+                self.builder.temporary(), [deviation], column, exact=False
+            )
+        return self._seeds[signal, own]
 
     def _as_element(self, name: str, values: list[Value], column: int, *, exact: bool) -> str:
         port = self.ports[column]
@@ -117,9 +124,13 @@ class Memory:
             return self.builder.shifted_sum(name, values, offset, scale, _POLE_BITS).name
         return self.builder.sum(name, values, offset, scale).name
 
-    def _guard(self, port: Port, following: str) -> tuple[Number, Number] | None:
+    def _guard(self, port: Port, stored: list[str]) -> tuple[Number, Number] | None:
         fmt, limits = self.format, Interval.between(port.low, port.high)
         if fmt.fixed:
-            return None if limits.contains(self.builder.range(following)) else (port.low, port.high)
+            return (
+                None
+                if all(limits.contains(self.builder.range(name)) for name in stored)
+                else (port.low, port.high)
+            )
         edge = nearest(fmt, 2 * limits.radius * _GUARD_SPANS)
         return -edge, edge

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
 
 from ..spec.model import OnTrip
 from .decrease_test import DecreaseTest
@@ -22,9 +25,10 @@ from .logic import (
     flag,
     update,
 )
-from .numbers import largest_level
+from .numbers import largest_level, real_text
 from .operations import Number
 from .program import Port, Program
+from .progress_test import ProgressTest
 
 STATUS, LEVEL = Local("status"), Local("level")
 ZERO, ONE = Constant(0), Constant(1)
@@ -33,7 +37,7 @@ LAST_LEVEL = Member("level", "level", "V at the last step")
 
 @dataclass(frozen=True)
 class Monitor:
-    test: DecreaseTest
+    test: Annotated[DecreaseTest | ProgressTest, Field(discriminator="kind")]
     persistence: int
     on_trip: OnTrip
     safe_output: tuple[Number, ...]
@@ -47,7 +51,7 @@ class Monitor:
 
 def real(port: Port, element: Number) -> str:
     """In the log's units, for a comment."""
-    return f"{port.zero + port.scale * element:.6g}"
+    return real_text(port.zero, port.scale, element)
 
 
 def unknown_level(program: Program) -> Constant:

@@ -71,3 +71,9 @@ def at_least(fmt: Format, value: Fraction) -> Number:
 
 def at_most(fmt: Format, value: Fraction) -> Number:
     return 0 - at_least(fmt, -value)
+
+
+def real_text(zero: float, scale: float, element: Number) -> str:
+    """The real number that an element stands for, for a comment. A sum that cancels shows as 0."""
+    value = zero + scale * element
+    return f"{value if abs(value) > 1e-12 * abs(zero) else 0:.6g}"

@@ -54,6 +54,8 @@ class Clamp:
     fallback: Number
     term: int | None = None
     scale: float = 1.0
+    zero: float = 0.0
+    """For comments alone: the real number that an element of 0 stands for."""
     kind: Literal["clamp"] = "clamp"
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 from ..spec.formats import FORMATS, Format, FormatName
 from .operations import Clamp, Number, Operation, operands
@@ -24,28 +25,40 @@ class Port:
 
 @dataclass(frozen=True)
 class Register:
-    """A value that lasts from one step to the next. All are stored together, at the end of a step."""
+    """A value that lasts from one step to the next."""
 
     name: str
     port: Port
     """While the inputs are within their limits, the register is within this port's."""
     following: str
     """The value to store."""
-    first: str | Number
-    """A constant, which NAME_init stores, or a value that the first step computes from its inputs."""
+    initial: Number | None = None
+    """What NAME_init stores."""
+    first: str | None = None
+    """What the first step stores before all else."""
+    taken_over: str | None = None
+    """What NAME_take_over stores."""
     guard: tuple[Number, Number] | None = None
     """A value beyond these, or NaN, is not stored. One bad sample then can't stay for ever."""
     wide: bool = False
     """It has the accumulator's type."""
+    stored_by: Literal["step", "ramp", "set_reference"] = "step"
+    """A step stores its own last, and the ramp's before the law."""
+
+    @property
+    def values(self) -> list[str]:
+        return [name for name in (self.following, self.first, self.taken_over) if name]
 
 
 @dataclass(frozen=True)
 class Program:
     """Operations read these given values, and each other's results:
 
-    x1, x2, ...   x: the elements of `in`, then registers. Other registers have other names
+    x1, x2, ...   x: the elements of `in`, then the registers that remember. Other registers have names
     v1, v2, ...   the measured terms, which follow the states in `in`
     o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
+    s1, s2, ...   the reference port: the set-points that NAME_set_reference is given
+    a1, a2, ...   the outputs that NAME_take_over is told are being applied
     """
 
     format_name: FormatName
@@ -59,6 +72,10 @@ class Program:
     roots: tuple[str, ...] = ()
     """V is the sum of their squares, times `root_scale` squared."""
     root_scale: float = 1.0
+    references: tuple[Port, ...] = ()
+    """Their limits are the range of set-points."""
+    excesses: tuple[str, ...] = ()
+    """Each output less what the law asked for. It is exactly 0 unless the output was clamped."""
 
     @property
     def format(self) -> Format:
@@ -76,6 +93,8 @@ class Program:
             *((register.name, register.port, f"c->{register.name}") for register in self.registers),
             *((f"v{k + 1}", port, f"in[{n + k}]") for k, port in enumerate(self.measured)),
             *((f"o{k + 1}", port, f"out[{k}]") for k, port in enumerate(self.outputs)),
+            *((f"s{k + 1}", port, f"reference[{k}]") for k, port in enumerate(self.references)),
+            *((f"a{k + 1}", port, f"applied[{k}]") for k, port in enumerate(self.outputs) if self.references),
         ]
 
     @cached_property
@@ -107,5 +126,5 @@ class Program:
 
     def pruned(self) -> "Program":
         """Without the operations that nothing uses."""
-        stored = [name for r in self.registers for name in (r.following, r.first) if isinstance(name, str)]
+        stored = [name for register in self.registers for name in register.values]
         return replace(self, operations=tuple(self.needed_for([*self.results, *self.roots, *stored])))

@@ -32,13 +32,14 @@ _PUBLIC = (
     "ball",
     "evidence",
     "claims",
+    "predicted",
     "output_error",
     "in",
     "out",
 )
 
 
-def _rows(rows: Iterable[tuple[str, Iterable[str]]]) -> str:
+def labelled_rows(rows: Iterable[tuple[str, Iterable[str]]]) -> str:
     lines = []
     for label, texts in rows:
         for index, text in enumerate(texts):
@@ -83,6 +84,22 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     ending = f"the state ends within {_extents(record, certificate.ball)}"
     if reason := wording.why_not_invariant(record):
         ending = f"the region is NOT invariant: {reason}"
+    if tracking := controller.tracking:
+        where = (
+            "everywhere within the limits"
+            if certificate.clamped_level is None
+            else "in the region that the header states"
+        )
+        region = [
+            f"with inputs clamped or not: {f'certified {where}' if tracking.clamped else 'NOT certified'}"
+        ]
+        sizes = zip(controller.signals.states, certificate.ball, strict=True)
+        ball = ", ".join(f"{wording.at_least(size)} in {state.name}" for state, size in sizes)
+        ending = (
+            f"the unclamped region is not invariant: {reason}"
+            if reason
+            else f"the state ends within {ball} of its rest"
+        )
     monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
     return [
         ("gains", wording.law(record)),
@@ -111,22 +128,30 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     ]
 
 
-def _verified(evidence: Evidence | None) -> list[str]:
+def _verified(record: Record, evidence: Evidence | None) -> list[str]:
     lines = ["the certificate, in exact arithmetic, and the frequency-domain (KYP) condition"]
     if evidence is None:
         return [*lines, "the C was NOT verified (--no-verify): it was neither compiled nor run"]
     steps, runs = evidence.loops.status.shape
+    scale = "a state's range" if record.controller.tracking else "the region's radius"
     return [
         *lines,
         f"the compiled C, bit for bit on {evidence.compared} steps, and in {runs} simulated closed loops of "
-        f"{steps} steps, within {evidence.loops.gap:.1g} of the region's radius from the float64 reference",
+        f"{steps} steps, within {evidence.loops.gap:.1g} of {scale} from the float64 reference",
     ]
 
 
 def build_text(built: Built) -> str:
     files = [f"{path}{'' if path in built.changed else ' (unchanged)'}" for path in built.paths]
-    rows = [*_certificate_rows(built.record), ("verified", _verified(built.evidence)), ("files", files)]
-    return f"{_title(built.record)}\n{_rows(rows)}"
+    record = built.record
+    rows = [
+        ("verdict", [wording.judgement(record)[1]]),
+        *((what, [text]) for what, text in wording.performance(record)),
+    ]
+    rows += [("set-point", wording.set_points(record))]
+    rows += [("memory", [built.problem.description] if record.controller.layout.remembered else [])]
+    rows += [*_certificate_rows(record), ("verified", _verified(record, built.evidence)), ("files", files)]
+    return f"{_title(built.record)}\n{labelled_rows(rows)}"
 
 
 def _facts(record: Record) -> dict[str, Any]:
@@ -157,16 +182,27 @@ def verify_text(results: list[Verified]) -> str:
     texts = []
     for result in results:
         rows = [row for row in _certificate_rows(result.record) if row[0] in ("evidence", "claims")]
-        rows += [("verified", ["no file was edited", *_verified(result.evidence)])]
+        rows += [
+            (
+                "verified",
+                [
+                    "each file matches its hash"
+                    if result.caveat
+                    else "the C is what the record gives when it is emitted again",
+                    *_verified(result.record, result.evidence),
+                ],
+            )
+        ]
         rows += [("target", _cost(result.cost))] if result.cost else []
-        texts.append(f"{_title(result.record)}\n{_rows(rows)}")
+        texts.append(f"{_title(result.record)}\n{labelled_rows(rows)}")
     return "\n".join(texts)
 
 
 def verify_json(results: list[Verified]) -> dict[str, Any]:
     return {
         "controllers": [
-            _facts(result.record) | {"cost": result.cost and asdict(result.cost)} for result in results
+            _facts(result.record) | {"cost": result.cost and asdict(result.cost), "caveat": result.caveat}
+            for result in results
         ]
     }
 
@@ -174,7 +210,7 @@ def verify_json(results: list[Verified]) -> dict[str, Any]:
 def replay_text(replay: Replay) -> str:
     lines = [
         f"t = {item.time:.6g} s ({item.place}): status {item.status}: "
-        f"{', '.join(text for flag, text in wording.FLAG_NAMES.items() if item.status & flag)}; V = "
+        f"{', '.join(text for flag, text in replay.meanings.items() if item.status & flag)}; V = "
         f"{item.level:.4g}"
         for item in replay.violations
     ]

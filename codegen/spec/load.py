@@ -13,7 +13,6 @@ from pydantic_core import ErrorDetails
 
 from ..errors import InputError
 from .base import suggestion
-from .experiment import ExperimentSection
 from .log import LogSection
 from .model import Spec
 from .shapes import check_shapes
@@ -32,7 +31,6 @@ class ExperimentSpec(Spec):
     """A spec whose log may be yet to come."""
 
     log: _PlannedLog
-    experiment: ExperimentSection = Field(default_factory=ExperimentSection)
 
 
 def load_spec(path: Path) -> Spec:

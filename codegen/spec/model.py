@@ -4,11 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .base import NonNegative, Section
+from .base import NonNegative, Positive, Section
+from .experiment import ExperimentSection
 from .formats import FormatName
 from .log import Column, LogSection
 from .names import check_name
 from .nonlinearity import NonlinearitySection
+from .tracking import TrackingSection
 
 Evidence = Literal["exact", "bounded", "estimated"]
 OnTrip = Literal["continue", "hold", "safe"]
@@ -62,7 +64,14 @@ class LimitsSection(Section):
 class DesignSection(Section):
     feedback: Literal["nonlinear", "linear"] = "nonlinear"
     decay: Annotated[float, Field(gt=0, lt=1)] | Literal["fastest"] | None = None
+    settling_time: Positive | None = None
     trust_model: bool = False
+
+    @model_validator(mode="after")
+    def _one_speed(self) -> Self:
+        if self.decay is not None and self.settling_time is not None:
+            raise ValueError("give decay or settling_time, and not both")
+        return self
 
 
 class MonitorSection(Section):
@@ -95,12 +104,14 @@ class Spec(Section):
     log: LogSection
     operating_point: OperatingPointSection | None = None
     nonlinearity: NonlinearitySection | None = None
+    tracking: TrackingSection | None = None
     noise: NoiseSection = Field(default_factory=NoiseSection)
     limits: LimitsSection = Field(default_factory=LimitsSection)
     design: DesignSection = Field(default_factory=DesignSection)
     monitor: MonitorSection = Field(default_factory=MonitorSection)
     code: CodeSection = Field(default_factory=CodeSection)
     budget: BudgetSection = Field(default_factory=BudgetSection)
+    experiment: ExperimentSection = Field(default_factory=ExperimentSection)
 
     @property
     def continuous(self) -> bool:

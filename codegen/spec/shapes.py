@@ -36,13 +36,18 @@ def check_shapes(spec: Spec) -> None:
 
 def _check_log(spec: Spec, n: int, m: int) -> None:
     history = 0 if spec.log.history == "auto" else spec.log.history
-    total = n + history * (n + m)
+    total = n + history * (n + m) + (len(spec.tracking.states(spec.log)) if spec.tracking else 0)
     if total > MAX_STATES:
-        raise ValueError(f"log.states: with history there are {total} states, and the limit is {MAX_STATES}")
+        raise ValueError(
+            f"log.states: with history and integrators there are {total} states, and the limit is "
+            f"{MAX_STATES}"
+        )
     if m > MAX_INPUTS:
         raise ValueError(f"log.inputs: there are {m}, and the limit is {MAX_INPUTS}")
     if spec.continuous and history:
         raise ValueError("log.history: it is for discrete time, so it can't go with log.derivatives")
+    if spec.continuous and spec.tracking:
+        raise ValueError("tracking: it is designed in discrete time, so leave log.derivatives out")
     signals = [*spec.log.states, *spec.log.inputs, *spec.measured]
     for column in signals:
         if signals.count(column) > 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -13,7 +14,11 @@ from ..model.controller import Controller
 from ..model.linear import spectral_radius
 from ..model.plants import Uncertainty
 from ..rational import approximate
+from ..spec.model import Spec
 from .assembly import make_controller
+from .performance import Tuner, is_tunable
+from .prediction import make_bench, predict
+from .response import SETTLED
 from .sampled import divergence, sampled_decay
 from .scaling import Design
 from .search import THIN_MARGIN, Search
@@ -29,9 +34,28 @@ _FASTEST_DEFAULT = 0.2
 """This settles in a few periods, and anything faster only passes on noise."""
 _RETREATS = (0.95, 0.85, 0.7, 0.5, 0.3, 0.15, 0.05, 0.015, 0.005, 0.0015)
 """Shares of the fastest decay's distance from 1, for where the format or the period can't keep up."""
+_HURRIES = (1.0, 1.4, 2.0, 3.0)
+"""Multiples of the rate at which V settles in the time asked. A state can lag V by the region's aspect."""
 
 
-def candidates(search: Search, decay: float | str | None) -> Iterator[Controller]:
+def candidates(spec: Spec, search: Search) -> Iterator[Controller]:
+    """Each with its predicted figures. Raises NoCertificateError where it knows why there are none."""
+    problem, seconds = search.problem, spec.design.settling_time
+    if is_tunable(problem) and (spec.tracking or seconds):
+        designs = Tuner(spec, problem).designs()
+    elif seconds:
+        decays = (SETTLED ** (2 * hurry * problem.period / seconds) for hurry in _HURRIES)
+        designs = chain.from_iterable(_for_region(search, max(round(decay, 10), 1e-3)) for decay in decays)
+    else:
+        designs = _for_region(search, spec.design.decay)
+    bench = make_bench(problem)
+    for controller in designs:
+        predicted = predict(bench, controller)
+        if not seconds or (predicted and predicted.settling_time <= seconds * (1 + 1e-3)):
+            yield replace(controller, predicted=predicted)
+
+
+def _for_region(search: Search, decay: float | str | None) -> Iterator[Controller]:
     """Raises NoCertificateError if there are designs, and each diverges once its output is held."""
     problem, any_held = search.problem, False
     diverged: Controller | None = None

@@ -1,6 +1,7 @@
 """The LMIs, for every plant in the set and every f in the class. The only module that imports cvxpy.
 
 With W = inv(P), Y = (K + M C) W, and N the map from (xi, w) to [x; v; u], discrete time asks for
+(docs/proofs.md, (9))
 
     [ diag(-decay W, -sum(sigma))   *                  *         *     ]
     [ Theta N                       -W + lam E E'      *         *     ]  < 0.
@@ -20,7 +21,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..arrays import Array
-from .scaling import Design, ScaledProblem
+from .scaling import Design, Gains, ScaledProblem
 
 _LARGEST = 1e4
 """Caps the multipliers, which would otherwise grow until rounding the gains mattered."""
@@ -37,12 +38,16 @@ class Attempt:
 
 
 class Lmi:
-    def __init__(self, scaled: ScaledProblem, decay: float, margin: float) -> None:
-        """`margin` is the share of the contraction that is held back for rounding the gains."""
+    def __init__(
+        self, scaled: ScaledProblem, decay: float, margin: float, gains: Gains | None = None
+    ) -> None:
+        """`margin` is the share of the contraction that is held back for rounding. Without `gains`, it
+        finds them.
+        """
         layout = scaled.problem.layout
         self.scaled, self.decay, self.margin = scaled, decay, margin
         self.W = cp.Variable((layout.n, layout.n), symmetric=True)
-        self.Y = cp.Variable((layout.m, layout.n))
+        self.Y = cp.Variable((layout.m, layout.n)) if gains is None else scaled.net_gain(gains) @ self.W
         self.sigma = [cp.Variable(len(constraint.terms)) for constraint in scaled.constraints]
         self.Mt = [
             (cp.Variable if constraint.fed_back else lambda shape: cp.Constant(np.zeros(shape)))(
@@ -50,6 +55,11 @@ class Lmi:
             )
             for constraint in scaled.constraints
         ]
+        if gains is not None:
+            self.Mt = [
+                on_w * cp.sum(sigma)
+                for on_w, sigma in zip(scaled.class_gains(gains), self.sigma, strict=True)
+            ]
         self.lam = cp.Variable()
         self.alpha, self.beta = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
         self._region: Any = None
@@ -95,7 +105,8 @@ class Lmi:
         else:
             rho = math.sqrt(self.decay)
             rows[0][0] = -((rho - margin * min(rho, 1 - rho)) ** 2) * W
-            rows.append([scaled.theta @ part for part in parts] + [noise - W])
+            following = self._following(rows, parts)
+            rows.append([*following, noise - W])
         for constraint, sigma, _ in constraints:
             for k, Z in enumerate(constraint.terms):
                 rows.append([wider * Z @ W] + [None] * (len(rows) - 1) + [-sigma[k] * np.eye(len(Z))])
@@ -104,7 +115,11 @@ class Lmi:
             rows.append(
                 [uncertainty.F @ part for part in parts] + gap + [-self.lam * np.eye(len(uncertainty.F))]
             )
-        return _symmetric(rows)
+        return block_matrix(rows)
+
+    def _following(self, rows: list[list[Any]], parts: list[Any]) -> list[Any]:
+        """The next state's blocks. A subclass may first add a channel to `rows` and `parts`."""
+        return [self.scaled.theta @ part for part in parts]
 
     def feasible(self) -> Attempt:
         """Any solution, as deep inside the inequality as can be."""
@@ -113,7 +128,7 @@ class Lmi:
             self.matrix << -depth * np.eye(self.matrix.shape[0]),
             self.W >> depth * np.eye(n),
             cp.trace(self.W) == n,
-            *(cp.abs(gains) <= _LARGEST for gains in (self.Y, *self.Mt) if gains.variables()),
+            *(cp.abs(gains) <= _LARGEST for gains in (self.Y, *self.Mt) if isinstance(gains, cp.Variable)),
         ]
         return self._solve(cp.Problem(cp.Maximize(depth), constraints + self.common))
 
@@ -143,7 +158,7 @@ class Lmi:
                 for k, Z in enumerate(constraint.terms):
                     gap = [None] * (len(rows) - 2)
                     rows.append([None, Z / size @ self.W, *gap, self.beta * sigma[k] * np.eye(len(Z))])
-            constraints.append(_symmetric(rows) >> 0)
+            constraints.append(block_matrix(rows) >> 0)
         return constraints
 
     def _solve(self, problem: Any) -> Attempt:
@@ -184,7 +199,7 @@ def _definite(matrix: Array) -> bool:
         return False
 
 
-def _symmetric(rows: list[list[Any]]) -> Any:
+def block_matrix(rows: list[list[Any]]) -> Any:
     """A block matrix from its lower triangle, with None for a zero block."""
     sizes = [row[-1].shape[0] for row in rows]
 
@@ -200,7 +215,7 @@ def _determinant_root(W: Any) -> tuple[Any, list[Any]]:
     n = W.shape[0]
     triangle = cp.vec_to_upper_tri(cp.Variable(n * (n + 1) // 2))
     diagonal, size = cp.sum(cp.multiply(triangle, np.eye(n)), axis=0), cp.Variable(1)
-    constraints = [_symmetric([[W], [triangle, cp.multiply(triangle, np.eye(n))]]) >> 0]
+    constraints = [block_matrix([[W], [triangle, cp.multiply(triangle, np.eye(n))]]) >> 0]
     level = cp.hstack([diagonal] + [size] * ((1 << (n - 1).bit_length()) - n))
     while level.size > 1:
         left, right, level = level[::2], level[1::2], cp.Variable(level.size // 2)

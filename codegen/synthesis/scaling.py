@@ -11,6 +11,10 @@ from ..nonlinearity.classes import factor
 from ..rational import approximate
 
 _NEGLIGIBLE = 1e-10
+"""An uncertainty this small is below the solver's tolerance. The exact check still covers it."""
+
+Gains = tuple[Array, Array]
+"""(K, M), in the log's units."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,18 @@ class ScaledProblem:
         gain = float(np.sqrt(effect / size))
         fed_back = self.problem.feeds_back_v and max(channels) < layout.channels
         return ScaledConstraint(J / gain, tuple(gain * Z @ self.T for Z in terms), channels, gain, fed_back)
+
+    def _full_M(self, gains: Gains) -> Array:
+        M = gains[1] / self.input_scale[:, None]
+        return np.pad(M, ((0, 0), (0, self.problem.layout.q - M.shape[1])))
+
+    def net_gain(self, gains: Gains) -> Array:
+        """K + M C, from xi to mu."""
+        return np.asarray(gains[0] @ self.T / self.input_scale[:, None] + self._full_M(gains) @ self.C)
+
+    def class_gains(self, gains: Gains) -> list[Array]:
+        """From each constraint's w to mu."""
+        return [self._full_M(gains) @ constraint.J for constraint in self.constraints]
 
     def limit_rows(self) -> Array:
         """The region must keep |row @ xi| <= 1."""

@@ -68,7 +68,7 @@ class Search:
                 Lmi(ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin).feasible()
             )
             if attempt.design:
-                design = self._fitted(attempt.design)
+                design = self.fitted(attempt.design)
                 self.T = _axes(design)
                 return design
             if attempt.W is None:
@@ -118,11 +118,11 @@ class Search:
 
         def solve(alpha: float) -> Design | None:
             design = self._count(lmi.largest_region(alpha)).design
-            return design and self._fitted(design)
+            return design and self.fitted(design)
 
         return solve
 
-    def _fitted(self, design: Design) -> Design:
+    def fitted(self, design: Design) -> Design:
         """Scales P so that V <= 1 just fits the limits, by a bound that needs no multiplier."""
         problem, axes = self.problem, _axes(design)
         M = np.pad(design.M, ((0, 0), (0, problem.layout.q - design.M.shape[1])))

@@ -31,6 +31,10 @@ class ReferenceLoop:
         self.low, self.high = np.array(
             [[signal.low - signal.point, signal.high - signal.point] for signal in controller.signals.inputs]
         ).T
+        states = controller.signals.states
+        self.state_limits = np.array(
+            [[state.low - state.point, state.high - state.point] for state in states]
+        ).T
 
     @cached_property
     def _members(self) -> tuple[Array, Array]:
@@ -81,9 +85,13 @@ class ReferenceLoop:
         K, M = self.controller.K, self.controller.M
         return np.asarray(np.clip(x @ K.T + v[:, : M.shape[1]] @ M.T, self.low, self.high))
 
-    def _right_side(self, x: Array, u: Array, edges: Array) -> Array:
+    def next_state(self, x: Array, v: Array, u: Array) -> Array:
+        """Or its derivative, in continuous time."""
         centre = self.controller.plants.centre
-        return np.asarray(np.hstack([x, self.terms(x, edges), u]) @ centre[:, :-1].T + centre[:, -1])
+        return np.asarray(np.hstack([x, v, u]) @ centre[:, :-1].T + centre[:, -1])
+
+    def _right_side(self, x: Array, u: Array, edges: Array) -> Array:
+        return self.next_state(x, self.terms(x, edges), u)
 
     def advance(self, x: Array, u: Array, edges: Array, period: float | None = None) -> Array:
         """The state one period later, with u held. Continuous time takes Runge-Kutta steps."""

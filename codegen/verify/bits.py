@@ -8,7 +8,7 @@ from ..emit.record import Record
 from ..errors import CheckError
 from ..program.elements import Elements
 from ..program.interpreter import Interpreter
-from ..program.routines import Routines
+from ..program.routines import make_routines
 from .host import Library, Steps
 
 ADVICE = "build again, and leave the generated files unedited. If it persists, try another compiler (CC)."
@@ -22,7 +22,7 @@ def run_all(library: Library, sequences: Sequence[Elements]) -> Steps:
 
 
 def interpret_all(record: Record, sequences: Sequence[Elements], like: Steps) -> Steps:
-    rows, routines = [], Routines(record.program, record.monitor)
+    rows, routines = [], make_routines(record.program, record.monitor)
     for sequence in sequences:
         interpreter = Interpreter(routines)
         rows += [(*interpreter.step(row), interpreter.level) for row in sequence.tolist()]

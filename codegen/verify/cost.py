@@ -8,6 +8,7 @@ import numpy as np
 
 from ..emit.record import Record
 from ..errors import CheckError
+from ..program.decrease_test import DecreaseTest
 from ..program.elements import Elements, to_elements
 from ..spec.target import Target
 from .bits import require_same, run_all
@@ -40,10 +41,11 @@ class Cost:
 
 def cost_sequences(record: Record, size: int = _SIZE) -> list[Elements]:
     """The host's test inputs, then some that seek the longest path through NAME_step."""
-    return [*sequences(record, size), *_pile_ups(record)]
+    test = record.monitor.test
+    return [*sequences(record, size), *(_pile_ups(record, test) if isinstance(test, DecreaseTest) else ())]
 
 
-def _pile_ups(record: Record) -> list[Elements]:
+def _pile_ups(record: Record, test: DecreaseTest) -> list[Elements]:
     """Every fault at once: V rises outside the region until a trip, at corners that clamp an output.
 
     The tests of the inputs stop at the first invalid one, so only the last of a kind is spoilt.
@@ -60,7 +62,7 @@ def _pile_ups(record: Record) -> list[Elements]:
     found = []
     for upward in (gains[0] > 0, gains[0] < 0, gains[-1] > 0, gains[-1] < 0)[: 2 * len(gains)]:
         corner = np.where(upward, high, low) - point
-        for shares in _ramps(record, math.sqrt(corner[:n] @ controller.P[:n, :n] @ corner[:n])):
+        for shares in _ramps(record, test, math.sqrt(corner[:n] @ controller.P[:n, :n] @ corner[:n])):
             values = point + np.outer([0.0] * (1 + record.monitor.warm_up) + shares, corner)
             found.append(values)
             for index, value in faults:
@@ -69,12 +71,12 @@ def _pile_ups(record: Record) -> list[Elements]:
     return [to_elements(values, program.inputs, program.format) for values in found]
 
 
-def _ramps(record: Record, size: float) -> list[list[float]]:
+def _ramps(record: Record, test: DecreaseTest, size: float) -> list[list[float]]:
     """Shares of a state with sqrt(V) = size: far above the monitor's bound, and just above it."""
     monitor, fmt = record.monitor, record.program.format
     steps = min(monitor.persistence, _LONGEST_RAMP) + 1
-    contraction = math.sqrt(monitor.test.real_contraction(fmt))
-    slack = math.sqrt(monitor.test.base) * record.program.root_scale / size
+    contraction = math.sqrt(test.real_contraction(fmt))
+    slack = test.real_slack(record.program) / size
     narrow = [0.999]
     while len(narrow) < steps:
         narrow.append(contraction * narrow[-1] + 1.5 * slack)
@@ -84,7 +86,15 @@ def _ramps(record: Record, size: float) -> list[list[float]]:
 def check_on_target(library: Library, source: Path, target: Target) -> Cost:
     record, program = library.record, library.program
     vectors = cost_sequences(record)
-    run = emulate(source, record.name, program.format, target, vectors, len(program.outputs))
+    run = emulate(
+        source,
+        record.name,
+        program.format,
+        target,
+        vectors,
+        len(program.outputs),
+        references=len(program.references),
+    )
     require_same(
         Steps(run.outputs, run.status, run.levels),
         run_all(library, vectors),

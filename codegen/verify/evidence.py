@@ -4,16 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
+from ..emit.record import Record
 from ..errors import CheckError
-from ..program.elements import to_real
+from ..program.elements import Elements, to_real
 from ..program.flags import Flag
+from ..program.interpreter import Interpreter
+from ..program.routines import make_routines
 from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
 from .host import Library
 from .loop import Loops, check_loops, run_loops
+from .moves import checked_moves
 from .vectors import sequences, within_limits
 
 _SIZE = 300
+"""Gives over a thousand steps, which the interpreter runs in a tenth of a second."""
+_FLOAT64 = 2.0**-44
+"""Of the law's largest terms: the reference's own rounding, with room for 48 of them."""
 
 
 @dataclass(frozen=True)
@@ -38,36 +46,63 @@ def check_on_host(library: Library) -> Evidence:
     if record.self_test and (step := library.self_test()):
         raise CheckError(f"{record.name}_self_test fails at its step {step}.", ADVICE)
     errors = _worst_errors(library)
+    if record.controller.tracking:
+        return Evidence(len(steps.status), errors, checked_moves(library))
     loops = run_loops(library)
     check_loops(library, loops)
     return Evidence(len(steps.status), errors, loops)
 
 
 def _worst_errors(library: Library) -> tuple[float, ...]:
-    """Against the reference law, which knows nothing of the Program."""
+    """Against the reference law, which knows nothing of the Program's operations."""
     record, program = library.record, library.program
     controller, model, signals = (
         record.controller,
         ReferenceLoop(record.controller),
         record.controller.signals,
     )
-    inputs, n = within_limits(record, 12 * _SIZE), len(program.states)
-    real = to_real(inputs, program.inputs)
-    y, point = (
-        real[:, :n] - [signal.point for signal in signals.states],
-        np.array([signal.point for signal in signals.inputs]),
-    )
-    steps = library.step_each(library.instances(len(inputs)), inputs)
-    x = model.at_start(y, real[:, n:] if signals.measured else None)
+    inputs, n = within_limits(record, _SIZE if program.registers else 12 * _SIZE), len(program.states)
+    real, point = to_real(inputs, program.inputs), np.array([signal.point for signal in signals.inputs])
+    x = real[:, :n] - [signal.point for signal in signals.states]
+    if program.registers:
+        steps, x = library.run(inputs), np.hstack([x, _own_state(record, inputs)])
+        judged = np.arange(len(x)) > 0
+    else:
+        steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(x), True)
+    if record.monitor.on_trip != "continue":
+        judged &= steps.status < Flag.TRIPPED
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
     errors = np.abs(to_real(steps.outputs, program.outputs) - point - model.control(x, v))
-    if record.monitor.on_trip != "continue":
-        errors = errors[steps.status < Flag.TRIPPED]
     sizes = np.abs(controller.K) @ [max(-s.low, s.high) for s in signals.x] + np.abs(point)
-    own_error = 2.0**-44 * (sizes + np.abs(controller.M) @ np.abs(v[:, : controller.M.shape[1]]).max(axis=0))
-    worst = errors.max(axis=0, initial=0.0)
+    own_error = _FLOAT64 * (sizes + np.abs(controller.M) @ np.abs(v[:, : controller.M.shape[1]]).max(axis=0))
+    worst = errors[judged].max(axis=0, initial=0.0)
     if not (worst <= np.array(record.certificate.output_error) + own_error).all():
         raise CheckError(
             f"the compiled C is {worst.max():.3g} from the law, which is beyond output_error.", ADVICE
         )
     return tuple(worst.tolist())
+
+
+def _own_state(record: Record, inputs: Elements) -> Array:
+    """x without its measured block, at each step of one run but the first.
+
+    The registers are read from the interpreter, which has just matched the C bit for bit.
+    """
+    program, controller = record.program, record.controller
+    interpreter, rows = Interpreter(make_routines(program, record.monitor)), []
+    for row in inputs.tolist():
+        interpreter.step(row)
+        rows.append([float(interpreter.register(register.name)) for register in program.registers])
+    names, ports = zip(*((register.name, register.port) for register in program.registers), strict=True)
+    after = dict(zip(names, to_real(np.array(rows), ports).T, strict=True))
+    layout, signals = controller.layout, controller.signals
+    columns = [np.roll(after[f"x{k + 1}"], 1) - signals.x[k].point for k in layout.memory]
+    if controller.tracking:
+        ramps = [
+            after[f"ramp{k + 1}"] - signals.states[state].point for k, state in enumerate(layout.integral)
+        ]
+        columns += [
+            np.roll(after[f"sum{k + 1}"], 1) + row @ ramps
+            for k, row in enumerate(controller.tracking.feedforward)
+        ]
+    return np.column_stack(columns)

@@ -12,6 +12,7 @@ from cffi import FFI
 
 from ..emit.record import Record
 from ..program.elements import Elements
+from ..program.rows import row_width
 from .compiler import not_for_host, shared_library, temporary_folder
 
 EXACT_FLAGS = ("-O2", "-ffp-contract=off")
@@ -19,7 +20,8 @@ EXACT_FLAGS = ("-O2", "-ffp-contract=off")
 _DECLARATIONS = """
 size_t luregen_host_state_size_(void);
 void luregen_host_start_(void *, size_t);
-void luregen_host_run_(void *, size_t, size_t, const void *, void *, void *, void *);
+void luregen_host_run_(void *, size_t, size_t, size_t, const void *, void *, void *, void *);
+void luregen_host_command_(void *, const void *);
 void luregen_host_law_(size_t, const void *, void *);
 uint32_t luregen_host_boot_check_(void);
 """
@@ -53,18 +55,19 @@ class Library:
             "NAME": name,
             "INPUTS": f"{len(program.inputs)}U",
             "OUTPUTS": f"{len(program.outputs)}U",
+            "REFERENCES": len(program.references),
             "STATELESS": int(not program.registers),
             "SELF_TEST": int(record.self_test),
         }
-        harness = (
-            resources("luregen.templates").joinpath("harness").joinpath("host.c").read_text(encoding="utf-8")
-        )
+        harnesses = resources("luregen.templates").joinpath("harness")
+        harness = harnesses.joinpath("host.c").read_text(encoding="utf-8")
         with temporary_folder() as folder:
             for file in (f"{name}.h", f"{name}.c"):
                 (folder / file).write_bytes(files[file])
             (folder / "luregen-host.c").write_text(
                 harness.replace("LUREGEN_HEADER", f'"{name}.h"'), encoding="utf-8"
             )
+            (folder / "luregen-command.h").write_bytes(harnesses.joinpath("command.h").read_bytes())
             defines = [f"-DLUREGEN_{key}={value}" for key, value in settings.items()]
             path = shared_library(folder, [f"{name}.c", "luregen-host.c"], [*flags, *defines])
             try:
@@ -90,6 +93,10 @@ class Library:
         if len(inputs) * self._c.luregen_host_state_size_() > instances.nbytes:
             raise ValueError("there are more rows than instances")
         return self._steps(instances, 1, inputs, None)
+
+    def command(self, instance: Elements, row: Elements) -> None:
+        """What one row asks for, with no step."""
+        self._c.luregen_host_command_(_pointer(instance), self._rows(row, row_width(self.program)))
 
     def control(self, inputs: Elements) -> Elements:
         outputs = np.empty((len(inputs), len(self.program.outputs)), self.program.format.dtype)
@@ -119,7 +126,13 @@ class Library:
             _pointer(states),
             stride,
             count,
-            self._rows(inputs, len(self.program.inputs)),
+            inputs.shape[-1],
+            self._rows(
+                inputs,
+                row_width(self.program)
+                if inputs.shape[-1] > len(self.program.inputs)
+                else len(self.program.inputs),
+            ),
             *map(_pointer, (steps.outputs, steps.status, steps.levels)),
         )
         return steps

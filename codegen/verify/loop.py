@@ -32,7 +32,9 @@ class Loops:
     reference_states: Array
     reference_inputs: Array
     gap: float
-    """The largest distance between the two loops, as a share of the region's radius."""
+    """The largest distance between the two loops, as a share of the region's radius, or when tracking, of a
+    state's span.
+    """
 
 
 def run_loops(library: Library) -> Loops:

@@ -1,19 +1,29 @@
 """Run the compiled monitor over a log from the field."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..emit.header import header
-from ..emit.source import source
+from ..emit.files import emitted_code
+from ..errors import InputError
 from ..logs.read import read_recording
 from ..program.elements import to_elements, to_levels
 from ..program.flags import Flag
-from ..spec.target import load_target
+from ..program.rows import Command, make_rows
+from ..spec.log import Column
 from .host import Library
-from .stored import Stored
+from .stored import Stored, trusted_code
+
+_REGULATOR_FLAGS = dict(
+    zip(Flag, ("V rose", "outside the region", "output clamped", "invalid input", "tripped"), strict=True)
+)
+_TRACKER_FLAGS = _REGULATOR_FLAGS | {
+    Flag.ROSE: "not settling",
+    Flag.OUTSIDE: "no response",
+    Flag.INVALID: "invalid input or set-point",
+}
 
 
 @dataclass(frozen=True)
@@ -31,37 +41,58 @@ class Replay:
     violations: tuple[Violation, ...]
     trip: Violation | None
     warnings: tuple[str, ...]
+    meanings: dict[Flag, str]
+    """Of each flag, in a few words."""
 
 
-def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | None = None) -> Replay:
-    """The log is read as the design's was. A gap starts a fresh instance: V can't be compared across it."""
-    record, program = stored.record, stored.record.program
-    nonlinearity, width = record.controller.nonlinearity, len(program.inputs)
+def replay(
+    stored: Stored,
+    log: Path,
+    progress: Callable[[int, int], None] | None = None,
+    references: Sequence[Column] = (),
+) -> Replay:
+    """The log is read as the design's was. A gap starts a fresh instance: V can't be compared across it.
+
+    `references` are the columns of a tracking controller's set-points.
+    """
+    record, program, fmt = stored.record, stored.record.program, stored.record.program.format
+    if references and len(references) != len(program.references):
+        raise InputError(
+            f"--reference names {len(references)} column(s), and {record.name} has "
+            f"{len(program.references)} set-point(s).",
+            "give it once for each of tracking.outputs.",
+        )
     section = record.log.model_copy(
         update={"files": [str(log)], "rows": None, "derivatives": None, "period": record.controller.period}
     )
-    measured = nonlinearity.declared.measured or [] if nonlinearity else []
+    nonlinearity = record.controller.nonlinearity
+    given = [*section.states, *(nonlinearity.declared.measured or [] if nonlinearity else [])]
     recording = read_recording(
-        section,
-        Path(),
-        [*section.states, *measured, *(section.inputs if program.registers else [])],
-        progress,
+        section, Path(), [*given, *references, *(section.inputs if program.registers else [])], progress
     )
-    inputs = to_elements(recording.values[:, :width], program.inputs, program.format)
-    applied = (
-        to_elements(recording.values[:, width:], program.outputs, program.format)
-        if program.registers
-        else None
+    inputs, set_points, applied = np.split(
+        recording.values, [len(given), len(given) + len(references)], axis=1
     )
+    rows = to_elements(inputs, program.inputs, fmt)
+    outputs = to_elements(applied, program.outputs, fmt) if program.registers else None
+    warnings = recording.warnings
+    if program.references:
+        rows = make_rows(
+            program, rows, to_elements(set_points, program.references, fmt) if references else None, outputs
+        )
+        # The log may begin with the loop already running, so each run takes over from its first row.
+        rows[np.setdiff1d(np.arange(len(rows)), recording.starts), -1] -= Command.TAKE_OVER.value
+        if not references:
+            warnings += (
+                f"{log}: no --reference names the set-point's column, so it is taken to be the "
+                "operating point throughout.",
+            )
 
-    code = {
-        f"{record.name}.h": header(record),
-        f"{record.name}.c": source(record, load_target("generic", Path()), replaying=applied is not None),
-    }
-    library = Library(record, {file: text.encode() for file, text in code.items()})
-    ends = [*recording.starts[1:], len(inputs)]
+    trusted_code(stored)
+    library = Library(record, emitted_code(record, replaying=outputs is not None))
+    ends = [*recording.starts[1:], len(rows)]
     runs = [
-        library.run(inputs[a:b], applied=None if applied is None else applied[a:b])
+        library.run(rows[a:b], applied=None if outputs is None else outputs[a:b])
         for a, b in zip(recording.starts, ends, strict=True)
     ]
     status, levels = (
@@ -76,7 +107,11 @@ def replay(stored: Stored, log: Path, progress: Callable[[int, int], None] | Non
             int(status[row]),
             float(levels[row]),
         )
-        for row in np.flatnonzero(status % Flag.TRIPPED).tolist()
+        for row in np.flatnonzero(
+            status % Flag.TRIPPED & ~np.uint32(Flag.CLAMPED * bool(program.references))
+        ).tolist()
     )
     trip = next((violation for violation in violations if violation.status & Flag.TRIPPED), None)
-    return Replay(len(inputs), violations, trip, recording.warnings)
+    return Replay(
+        len(inputs), violations, trip, warnings, _TRACKER_FLAGS if program.references else _REGULATOR_FLAGS
+    )

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..certificate.certify import check
+from ..emit.files import emitted_code
 from ..emit.record import Record, file_hash, from_json
 from ..emit.stamps import is_generated
 from ..errors import CheckError, InputError
 from ..spec.base import suggestion
 from ..spec.target import Target
+from ..version import VERSION
 from .cost import Cost, check_on_target
 from .evidence import Evidence, check_on_host
 from .frequency import check_frequency_condition
@@ -23,12 +25,17 @@ class Stored:
     record: Record
     files: dict[str, bytes]
 
+    @property
+    def is_of_this_release(self) -> bool:
+        return self.record.version == VERSION
+
 
 @dataclass(frozen=True)
 class Verified:
     record: Record
     evidence: Evidence
     cost: Cost | None
+    caveat: str | None
 
 
 def record_names(folder: Path) -> list[str]:
@@ -38,7 +45,10 @@ def record_names(folder: Path) -> list[str]:
     marked = {
         path.stem for pattern in ("*.json", "*.c") for path in folder.glob(pattern) if is_generated(path)
     }
-    names = sorted(name for name in marked if name != "library")
+    experiments = {
+        name for name in marked if name.endswith("_experiment") and not (folder / f"{name}.json").exists()
+    }
+    names = sorted(marked - experiments - {"library"})
     if not names:
         raise InputError(
             f"{folder} holds no controller (NAME.json).", "run `luregen build SPEC -o` on it first."
@@ -84,20 +94,49 @@ def _read(path: Path) -> bytes:
         raise CheckError(f"{path} can't be read: {error.strerror}.", _REBUILD) from None
 
 
-def verify_stored(stored: Stored, target: Target | None) -> Verified:
+def trusted_code(stored: Stored) -> dict[str, bytes]:
+    """NAME.h and NAME.c as this release emits them, once the record has passed the exact check.
+
+    Raises CheckError if this release wrote the folder, and the folder's C is any other.
+    """
     record = stored.record
     try:
         check(record.controller, record.program, record.certificate, record.monitor)
-    except (ValueError, LookupError, ArithmeticError, StopIteration) as error:
+        code = emitted_code(record)
+    except (ValueError, LookupError, ArithmeticError, StopIteration, AssertionError) as error:
         raise CheckError(
             f"{stored.folder / record.name}.json does not hold together: {error!r}.", _REBUILD
         ) from None
     check_frequency_condition(record.controller)
-    library = Library(record, stored.files)
+    for file, content in code.items() if stored.is_of_this_release else ():
+        if file_hash(content) != file_hash(stored.files[file]):
+            raise CheckError(
+                f"{stored.folder / file} is not what {record.name}.json gives when it is emitted again.",
+                _REBUILD,
+            )
+    return code
+
+
+def caveat(stored: Stored) -> str | None:
+    """What `verify_stored` can't check of another release's folder, and what it runs."""
+    if stored.is_of_this_release:
+        return None
+    name = stored.record.name
+    return (
+        f"{stored.folder / name}.c is from another release of luregen, so it can't be emitted again "
+        "and compared. The certificate is "
+        f"checked, and the folder's own {name}.c is compiled and run on test inputs. An edit that "
+        "those inputs miss, or one to "
+        f"the comments and macros of {name}.h, would pass if the hashes were changed too. Build "
+        "again for the full check."
+    )
+
+
+def verify_stored(stored: Stored, target: Target | None) -> Verified:
+    record, code = stored.record, trusted_code(stored)
+    library = Library(record, code if stored.is_of_this_release else stored.files)
     evidence = check_on_host(library)
     emulated = target is not None and target.machine is not None
-    return Verified(
-        record,
-        evidence,
-        check_on_target(library, stored.folder / f"{record.name}.c", target) if target and emulated else None,
-    )
+    source = stored.folder / f"{record.name}.c"
+    cost = check_on_target(library, source, target) if target and emulated else None
+    return Verified(record, evidence, cost, caveat(stored))

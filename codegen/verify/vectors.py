@@ -1,14 +1,22 @@
 """Input sequences that reach every branch and lean on every constant of a controller."""
 
 import math
+from itertools import islice
 
 import numpy as np
+from numpy.random import Generator
 
 from ..arrays import Array
 from ..emit.record import Record
+from ..program.decrease_test import DecreaseTest
 from ..program.elements import Elements, to_elements
 from ..program.operations import Curve
+from ..program.program import Port
+from ..program.progress_test import STRIKES, ProgressTest
+from ..program.rows import Command, make_rows
+from ..spec.formats import Format
 from ..synthesis.simulation import ReferenceLoop
+from ..synthesis.tracking_loop import Moves, TrackingLoop
 
 
 def logged_values(model: ReferenceLoop, x: Array, edges: Array) -> Array:
@@ -33,46 +41,91 @@ def within_limits(record: Record, count: int) -> Elements:
 def sequences(record: Record, size: int) -> list[Elements]:
     """About 4 * size steps in all. Each sequence is for a fresh instance."""
     program, fmt, random = record.program, record.program.format, np.random.default_rng(2)
-    model, edge = (
-        ReferenceLoop(record.controller),
-        math.sqrt(record.monitor.test.threshold) * program.root_scale,
-    )
-    contraction = math.sqrt(record.monitor.test.real_contraction(fmt))
-    slack = math.sqrt(record.monitor.test.base) * program.root_scale
     pieces = sum(len(op.pieces) for op in program.operations if isinstance(op, Curve))
+    model, test = ReferenceLoop(record.controller), record.monitor.test
+    rest = to_elements(logged_values(model, np.zeros((1, model.n)), np.zeros(1)), program.inputs, fmt)
+    patterns = _any_bits(fmt, (size // 4, rest.shape[1]), random)
+    faults = [_one_at_a_time(rest, index, _edges(port, fmt)) for index, port in enumerate(program.inputs)]
+    corners = _corners(program.inputs, fmt, size // 4, random)
+    # A trip must come after exactly `persistence` flagged steps, and stay.
+    repeats = [1 + record.monitor.warm_up, min(record.monitor.persistence, size), 2]
+    trip = np.repeat(np.vstack([rest, faults[0][:1], rest]), repeats, axis=0)
+    common = [within_limits(record, size + size * pieces // 40), patterns, corners, *faults, trip]
+    if isinstance(test, DecreaseTest):
+        return [*_about_thresholds(record, test, size, random), *common]
+    return [*_with_commands(record, test, size, random), *(make_rows(program, inputs) for inputs in common)]
 
-    # V falls, as in a healthy loop. Then it lands either side of the two thresholds, ever closer.
-    healthy = edge * 0.98 * (contraction * 0.9) ** (np.arange(size // 2) % 8)
+
+def _about_thresholds(record: Record, test: DecreaseTest, size: int, random: Generator) -> list[Elements]:
+    """V falls, as in a healthy loop. Then it lands either side of the two thresholds, ever closer."""
+    program, model = record.program, ReferenceLoop(record.controller)
+    edge = math.sqrt(test.threshold) * program.root_scale
+    factor, slack = math.sqrt(test.real_contraction(program.format)), test.real_slack(program)
+    healthy = edge * 0.98 * (factor * 0.9) ** (np.arange(size // 2) % 8)
     near = 1 + random.choice([-1, 1], size) * 10 ** random.uniform(-6, -1, size)
     start = edge * random.random(size) ** 3
     probing = np.column_stack(
-        [start, np.where(np.arange(size) % 4, contraction * start + slack, edge) * near]
+        [start, np.where(np.arange(size) % 4, factor * start + slack, edge) * near]
     ).ravel()
-    found = []
+    runs = []
     for radii, length in ((healthy, 8), (probing, 16)):
-        values = to_elements(
-            logged_values(model, *model.shell(len(radii), radii.astype(np.float64))), program.inputs, fmt
+        values = logged_values(model, *model.shell(len(radii), radii.astype(np.float64)))
+        runs += np.split(
+            to_elements(values, program.inputs, program.format), range(length, len(values), length)
         )
-        found += np.split(values, range(length, len(values), length))
+    return runs
 
-    rest = to_elements(logged_values(model, np.zeros((1, model.n)), np.zeros(1)), program.inputs, fmt)
-    patterns = np.frombuffer(random.bytes(size // 4 * rest.nbytes), fmt.dtype).reshape(size // 4, -1)
-    faults = [_one_at_a_time(rest, index, _edges(record, index)) for index in range(rest.shape[1])]
-    corners = np.column_stack(
-        [random.choice(_edges(record, index), size // 4) for index in range(rest.shape[1])]
+
+def _with_commands(record: Record, test: ProgressTest, size: int, random: Generator) -> list[Elements]:
+    """A healthy move; take-overs and set-points, sound and not; a stuck output; and a swing that never
+    dies.
+    """
+    program, fmt, tracking = record.program, record.program.format, record.controller.tracking
+    assert tracking is not None
+    loop, count = TrackingLoop(record.controller), size // 2
+    points = np.array([record.controller.signals.states[k].point for k in loop.tracked])
+    high = to_elements(np.array([tracking.high]), program.references, fmt)
+    move = Moves(np.zeros((1, len(points))), np.array([tracking.high]) - points, np.zeros((1, loop.m)))
+    x = np.vstack([instant.x for instant in islice(loop.run(move), count)])
+    healthy = to_elements(logged_values(loop, x, np.zeros(count)), program.inputs, fmt)
+    ports = (program.references, program.outputs)
+    sound = [within_limits(record, count), *(_between(group, fmt, count, random) for group in ports)]
+    odd = [_corners(group, fmt, count, random) for group in (program.inputs, *ports)]
+    anything = [_any_bits(fmt, (count, len(group)), random) for group in (program.inputs, *ports)]
+    commanded = [make_rows(program, *parts) for parts in (sound, [sound[0], *odd[1:]], odd, anything)]
+    for rows in commanded:
+        rows[:, -1] = random.choice([*Command, *[Command.NONE] * 4], count)
+    longest, far = 4 * size, _corners(program.inputs, fmt, 64, random, within=True)
+    stuck = np.vstack([healthy[:1], far[:1].repeat(min(test.dwell + 4, longest), axis=0)])
+    swing = np.vstack(
+        [healthy[:1], np.resize(far, (min((STRIKES + 1) * test.window + 2, longest), len(far.T)))]
     )
-    # A trip must come after exactly `persistence` flagged steps, and stay.
-    trip = np.repeat(
-        np.vstack([rest, faults[0][:1], rest]),
-        [1 + record.monitor.warm_up, min(record.monitor.persistence, size), 2],
-        axis=0,
-    )
-    return [*found, within_limits(record, size + size * pieces // 40), patterns, corners, *faults, trip]
+    return [
+        make_rows(program, healthy, high),
+        *commanded,
+        make_rows(program, stuck),
+        make_rows(program, swing),
+    ]
 
 
-def _edges(record: Record, index: int) -> Elements:
+def _any_bits(fmt: Format, shape: tuple[int, int], random: Generator) -> Elements:
+    return np.frombuffer(random.bytes(shape[0] * shape[1] * fmt.bits // 8), fmt.dtype).reshape(shape)
+
+
+def _between(ports: tuple[Port, ...], fmt: Format, count: int, random: Generator) -> Elements:
+    low, high = np.array([[port.low, port.high] for port in ports], np.float64).T
+    return random.uniform(low, high, (count, len(ports))).astype(fmt.dtype)
+
+
+def _corners(
+    ports: tuple[Port, ...], fmt: Format, count: int, random: Generator, *, within: bool = False
+) -> Elements:
+    choices = [np.array([port.low, port.high], fmt.dtype) if within else _edges(port, fmt) for port in ports]
+    return np.column_stack([random.choice(values, count) for values in choices])
+
+
+def _edges(port: Port, fmt: Format) -> Elements:
     """The ends of the type, and each limit with its neighbours."""
-    fmt, port = record.program.format, record.program.inputs[index]
     if fmt.fixed:
         ends = np.iinfo(fmt.dtype)
         return np.array([ends.max, ends.min, port.low - 1, port.low, port.high, port.high + 1], fmt.dtype)

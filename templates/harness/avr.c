@@ -51,6 +51,7 @@ static PROBE_T probe_state;
 static PROBE_VALUE_T probe_in[PROBE_INPUTS];
 static PROBE_VALUE_T probe_out[PROBE_OUTPUTS];
 
+void probe_obey(PROBE_T *state, const PROBE_VALUE_T *row);
 probe_function probe_nothing;
 __asm__(".pushsection .text.probe_nothing, \"ax\", @progbits\nprobe_nothing: ret\n.popsection");
 
@@ -132,6 +133,8 @@ static const uint8_t *probe_run(const uint8_t *next, uint8_t paint)
         PROBE_INIT(&probe_state);
     }
     memcpy_P(probe_in, next + 1, sizeof probe_in);
+    probe_obey(&probe_state, probe_in);
+    TCNT1 = 0;
     probe_spoil(probe_out, sizeof probe_out);
     probe_measure(PROBE_STEP, paint, &result);
     result.level = PROBE_LYAPUNOV(&probe_state);

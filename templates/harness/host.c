@@ -9,6 +9,12 @@
 #define JOIN(a, b) PASTE(a, b)
 #define API(suffix) JOIN(LUREGEN_NAME, suffix)
 
+#define LUREGEN_T API(t)
+#define LUREGEN_VALUE_T API(value_t)
+#define LUREGEN_SET_REFERENCE API(set_reference)
+#define LUREGEN_TAKE_OVER API(take_over)
+#include "luregen-command.h"
+
 #ifdef _WIN32
 #define EXPORT __declspec(dllexport)
 #else
@@ -26,7 +32,7 @@ EXPORT void luregen_host_start_(void *states, size_t count)
 }
 
 /* With stride 0 one instance takes all the rows in turn; with stride 1 each takes its own row. */
-EXPORT void luregen_host_run_(void *states, size_t stride, size_t count, const void *inputs,
+EXPORT void luregen_host_run_(void *states, size_t stride, size_t count, size_t width, const void *inputs,
                               void *outputs, uint32_t *status, void *levels)
 {
     API(t) *c = states;
@@ -34,10 +40,15 @@ EXPORT void luregen_host_run_(void *states, size_t stride, size_t count, const v
     API(value_t) *out = outputs;
     API(level_t) *level = levels;
     for (size_t k = 0; k < count; k++, c += stride) {
-        status[k] = API(step)(c, &in[k * LUREGEN_INPUTS], &out[k * LUREGEN_OUTPUTS]);
+        if (width > LUREGEN_INPUTS) {
+            luregen_obey(c, &in[k * width]);
+        }
+        status[k] = API(step)(c, &in[k * width], &out[k * LUREGEN_OUTPUTS]);
         level[k] = API(lyapunov)(c);
     }
 }
+
+EXPORT void luregen_host_command_(void *state, const void *row) { luregen_obey(state, row); }
 
 #if LUREGEN_STATELESS
 EXPORT void luregen_host_law_(size_t count, const void *inputs, void *outputs)

@@ -21,3 +21,18 @@ void probe_store_level(const PROBE_T *state, PROBE_LEVEL_T *level)
 {
     *level = PROBE_LYAPUNOV(state);
 }
+
+#define LUREGEN_T PROBE_T
+#define LUREGEN_VALUE_T PROBE_VALUE_T
+#define LUREGEN_SET_REFERENCE PROBE_SET_REFERENCE
+#define LUREGEN_TAKE_OVER PROBE_TAKE_OVER
+#define LUREGEN_REFERENCES PROBE_REFERENCES
+#define LUREGEN_OUTPUTS PROBE_OUTPUTS
+#define LUREGEN_INPUTS (PROBE_INPUTS - PROBE_REFERENCES - PROBE_OUTPUTS - 1)
+#include "luregen-command.h"
+
+/* Runs before each step, and is not counted. */
+void probe_obey(PROBE_T *state, const PROBE_VALUE_T *row)
+{
+    luregen_obey(state, row);
+}

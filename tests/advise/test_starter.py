@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tomllib
 
 import numpy as np
 import pytest
@@ -32,12 +31,17 @@ def test_it_finds_the_log_from_another_folder(file, tmp_path):
 
 def test_it_still_loads_with_every_example_switched_on(tmp_path):
     def switched_on(text):
-        text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
-        assert tomllib.loads(text)["tracking"].keys() == {"outputs", "range", "rate"}
-        return re.sub(r"(?s)\[tracking\].*?\n\n", "", text)
+        return re.sub(r"(?m)^# (?=\[|\w+ = )", "", text)
 
     spec = start(FORMS / "clean.csv", tmp_path, switched_on)
-    assert (spec.log.history, spec.design.decay, spec.nonlinearity.f) == ("auto", 0.95, ["sin(z1)"])
+    assert (spec.log.history, spec.nonlinearity.f) == ("auto", ["sin(z1)"])
+    assert spec.design.settling_time and spec.tracking.rate
+    assert (
+        spec.limits.states[0][0]
+        < spec.tracking.range[0][0]
+        < spec.tracking.range[0][1]
+        < spec.limits.states[0][1]
+    )
     assert spec.limits.inputs == [[-3, 3]]
 
 

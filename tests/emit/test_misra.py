@@ -7,8 +7,10 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
+from tests.designs import record_of
 from tests.emit.shapes import formulas, history, measured, target, write
 from tests.projects import needs, run
+from tests.tracking.plants import cached_oven
 
 pytestmark = needs("cppcheck")
 
@@ -19,6 +21,11 @@ LISTED = set(re.findall(r"^\| (\d+\.\d+) \|", PAGE.read_text(encoding="utf-8"), 
 IEEE = ("-DFLT_RADIX=2", "-DFLT_MANT_DIG=24", "-DDBL_MANT_DIG=53", "-DFLT_EVAL_METHOD=0")
 GCC_WITH_DSP = ("-D__GNUC__=12", "-D__ARM_FEATURE_DSP", "-D__ARM_FEATURE_SIMD32")
 
+
+def tracker(format):
+    return record_of(cached_oven(format))
+
+
 SHAPES = {
     "f32, tables, self-test": (formulas, "f32", "generic", (), "table[piece]"),
     "f64, history": (history, "f64", "generic", (), "c->x2 = x1"),
@@ -27,6 +34,8 @@ SHAPES = {
     "q31, history": (history, "q31", "cortex-m3", (), "c->x3 = o1"),
     "q15, loop, tables in flash": (formulas, "q15", "avr", ("-D__AVR__",), "PROGMEM"),
     "q15, portable pairs": (history, "q15", "cortex-m4f", (), "_add_two_products"),
+    "f32, tracking": (tracker, "f32", "generic", (), "carry1"),
+    "q31, tracking": (tracker, "q31", "generic", (), "_take_over"),
     "q15, SMLAD": (measured, "q15", "cortex-m4f", GCC_WITH_DSP, "__smlad"),
 }
 

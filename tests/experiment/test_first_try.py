@@ -20,6 +20,8 @@ def typed_in(starter, rig):
     ]
     tables.append(f"[operating_point]\nstates = {rig.y0}")
     tables.append(f"[limits]\nstates = {rig.y_limits}\ninputs = {rig.u_limits}")
+    ends = sorted([rig.y0[0], rig.y1[0]])
+    tables.append(f"[tracking]\noutputs = {rig.outputs[:1]}\nrange = [{ends}]")
     return "\n\n".join(tables) + "\n"
 
 

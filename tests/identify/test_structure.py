@@ -131,8 +131,9 @@ def test_the_c_holds_an_unstable_plant_with_one_sensor(format):
     assert held_by_one_sensor(0, code={"format": format}).layout.is_filtered
 
 
-def test_the_terms_of_f_get_chains_of_their_own():
-    layout = held_by_one_sensor(0.125, nonlinearity={"f": ["tanh(z1)"]}).layout
+@pytest.mark.parametrize("format", ["f32", "q15", "q31"])
+def test_the_terms_of_f_get_chains_of_their_own(format):
+    layout = held_by_one_sensor(0.125, nonlinearity={"f": ["tanh(z1)"]}, code={"format": format}).layout
     assert layout.memory_of("term") and not layout.term_lags
 
 

@@ -1,23 +1,29 @@
-"""What a certificate claims and assumes, in plain words. The header, summary and report all use these."""
+"""What a controller is, claims and assumes, in plain words. The header, summary and report all use these."""
 
 from .assumed import assumptions, blind_spot, evidence, validation
 from .claimed import claims, is_invariant, region, why_not_invariant
-from .figures import FLAG_NAMES, at_least, at_most, macro
-from .formulas import law, linear_form
+from .expected import expectation, judgement, performance
+from .figures import at_least, at_most, flags, macro
+from .formulas import blocks, law, linear_form, set_points
 
 __all__ = [
-    "FLAG_NAMES",
     "assumptions",
     "at_least",
     "at_most",
     "blind_spot",
+    "blocks",
     "claims",
     "evidence",
+    "expectation",
+    "flags",
     "is_invariant",
+    "judgement",
     "law",
     "linear_form",
     "macro",
+    "performance",
     "region",
+    "set_points",
     "validation",
     "why_not_invariant",
 ]

@@ -8,6 +8,7 @@ from ...identify.identifier import UNEXPLORED_GAIN
 from ...logs.digits import MAX_LEVELS
 from ...program.flags import Flag
 from ...program.ports import conversion_type
+from ...program.progress_test import ProgressTest
 from ..record import Record
 from .figures import at_most, macro
 
@@ -108,7 +109,14 @@ def assumptions(record: Record) -> list[str]:
 
 def blind_spot(record: Record) -> str | None:
     """What the monitor can't see, where the slack is large."""
-    controller, slack = record.controller, record.certificate.slack
+    controller, slack, test = record.controller, record.certificate.slack, record.monitor.test
+    if isinstance(test, ProgressTest):
+        ports = [(record.program.states[answer.state], answer.error) for answer in test.answers]
+        errors = ", ".join(f"{port.scale * error:.2g} in {port.name}" for port, error in ports)
+        return (
+            f"The monitor can't see a fault that leaves an error below about {errors}, nor a sensor "
+            "stuck at the set-point."
+        )
     if invariance_obstacle(controller, record.certificate.level, slack) != "noise":
         return None
     steps = ", ".join(

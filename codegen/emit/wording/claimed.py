@@ -5,6 +5,7 @@ from ...program.flags import Flag
 from ...synthesis.simulation import ReferenceLoop
 from ..record import Record
 from .figures import at_least, at_most, macro
+from .tracked import tracking_claims
 
 _UNSIMULATED = "Not checked: the build skipped the simulation of the held output."
 _OBSTACLES: dict[Obstacle, str] = {
@@ -17,7 +18,7 @@ _OBSTACLES: dict[Obstacle, str] = {
 def claims(record: Record) -> dict[str, str]:
     controller, certificate = record.controller, record.certificate
     when = "With continuous feedback" if controller.continuous else f"Each period{_after_start(record)}"
-    return {
+    texts = {
         "stable": f"{when}, sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)} "
         f"wherever V <= {at_most(certificate.level)}.",
         "invariant": _invariant(record),
@@ -27,6 +28,7 @@ def claims(record: Record) -> dict[str, str]:
         "no_false_alarm": _no_false_alarm(record),
         "sampled_loop": _sampled_loop(record),
     }
+    return texts | tracking_claims(record, controller.tracking) if controller.tracking else texts
 
 
 def _after_start(record: Record) -> str:

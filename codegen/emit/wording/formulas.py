@@ -37,3 +37,42 @@ def linear_form(weights: list[float], names: list[str]) -> str:
     ]
     text = " ".join(parts)
     return (text[2:] if text.startswith("+") else f"-{text[2:]}") if parts else "0"
+
+
+def blocks(record: Record) -> list[str]:
+    """What the law's filtered and integral terms are."""
+    controller, texts = record.controller, []
+    if poles := sorted({lag.pole for lag in controller.layout.remembered if lag.pole}):
+        texts.append(
+            f"Each [lag k] follows the stage before it, w+ = a w + (1 - a) before, with a = {poles[0]:.8g}."
+        )
+    if tracking := controller.tracking:
+        signals = controller.signals
+        names = [signals.states[k].name for k in controller.layout.integral]
+        excesses = [f"(clamped - wanted {signal.name})" for signal in signals.inputs]
+        for name, xi, ahead, unwinding in zip(
+            names,
+            signals.integrals,
+            tracking.feedforward.tolist(),
+            tracking.anti_windup.tolist(),
+            strict=True,
+        ):
+            references = [f"reference({other})" for other in names]
+            texts.append(
+                f"{xi.name} = {linear_form([1, *ahead], ['sum', *references])}, where each step "
+                "adds to the sum: "
+                f"{linear_form([1, -1, *unwinding], [f'reference({name})', name, *excesses])}."
+            )
+    return texts
+
+
+def set_points(record: Record) -> list[str]:
+    controller, tracking = record.controller, record.controller.tracking
+    if tracking is None:
+        return []
+    states = [controller.signals.states[k] for k in controller.layout.integral]
+    return [
+        f"{state.name}: from {low:.9g} to {high:.9g}, at first {state.point:.9g}. It ramps at up to "
+        f"{rate / controller.period:.3g} a second."
+        for state, low, high, rate in zip(states, tracking.low, tracking.high, tracking.rate, strict=True)
+    ]

@@ -36,7 +36,7 @@ def controller_section(built: Built) -> Section:
             Table("Gains, as the C holds them", ["on", *(f"to {name}" for name in outputs)], gains),
             _matrix(names, controller.P),
         ],
-        formulas=wording.law(record),
+        formulas=[*wording.law(record), *wording.blocks(record)],
     )
 
 

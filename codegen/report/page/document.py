@@ -6,12 +6,15 @@ from ..results import Built
 from .budget import budget_section
 from .controller import controller_section, identity
 from .log import log_section
-from .loop import loop_section, monitor_section
+from .loop import loop_section
+from .monitor import monitor_section
 from .nonlinearity import class_section
+from .performance import performance_section
 from .region import region_section, trade_off_section
 from .verdict import verdict
 
 _SECTIONS = (
+    performance_section,
     log_section,
     class_section,
     region_section,

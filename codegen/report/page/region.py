@@ -66,7 +66,7 @@ def region_section(built: Built) -> Section:
     heads = ["state", "at rest", "limits", "region", "of the nearer limit"]
     return Section(
         "region",
-        "The certified region",
+        "The region in which nothing is clamped" if controller.tracking else "The certified region",
         [
             f"The region is V = x'Px ≤ {wording.at_most(certificate.level)}, and its size is limited by "
             f"{certificate.limited_by}. {ball}"
@@ -78,7 +78,10 @@ def region_section(built: Built) -> Section:
 
 def _figure(built: Built) -> Figure:
     record = built.record
-    signals, size = record.controller.signals, len(record.controller.P)
+    signals, size = (
+        record.controller.signals,
+        len(record.controller.P) - len(record.controller.layout.integral),
+    )
     if size == 1:
         return Figure([_interval(record)], "With one state, the region is an interval.")
     if size == 2:
@@ -103,10 +106,9 @@ def _figure(built: Built) -> Figure:
     )
 
 
-def _ball_mark(record: Record, x: Array, y: Array) -> Mark:
-    if wording.is_invariant(record):
-        return Mark("area", "ball", x, y, "ball that the state ends in")
-    return Mark("area", "overgrown", x, y, "ball, larger than the region (where in view)", fit=False)
+def _ball_marks(record: Record, x: Array, y: Array) -> list[Mark]:
+    """Without invariance the ball means nothing, and may be far wider than the limits."""
+    return [Mark("area", "ball", x, y, "ball that the state ends in")] if wording.is_invariant(record) else []
 
 
 def _plane(built: Built, pair: tuple[int, int]) -> list[Mark]:
@@ -118,9 +120,9 @@ def _plane(built: Built, pair: tuple[int, int]) -> list[Mark]:
     marks = [
         Mark("area", "limit", [a.low, a.high, a.high, a.low], [b.low, b.low, b.high, b.high], _LIMITS),
         Mark("area", "region", region[0], region[1], _REGION),
-        _ball_mark(record, ball[0], ball[1]),
+        *_ball_marks(record, ball[0], ball[1]),
     ]
-    if built.evidence:
+    if built.evidence and not record.controller.tracking:
         x, y = (
             built.evidence.loops.states[:, :, k] + signal.point
             for k, signal in zip(pair, (a, b), strict=True)
@@ -138,7 +140,7 @@ def _interval(record: Record) -> Chart:
     x, sides, top = np.linspace(-1.3, 1.3, 131) * region, np.array([-1, 1, 1, -1]), np.array([0, 0, 1, 1])
     marks = [
         Mark("area", "region", state.point + region * sides, certificate.level * top, _REGION),
-        _ball_mark(record, state.point + ball * sides, certificate.level * top),
+        *_ball_marks(record, state.point + ball * sides, certificate.level * top),
         Mark("posts", "limit", [state.low, state.high], label=_LIMITS),
         Mark("curve", "formula", state.point + x, weight * x**2, "V"),
         Mark("dots", "centre", state.point, 0, _REST),

@@ -16,6 +16,8 @@ _TITLES = {
     "no_overflow": "No overflow",
     "no_false_alarm": "No false alarm",
     "sampled_loop": "The sampled loop",
+    "zero_offset": "No offset",
+    "clamped_loop": "With inputs clamped",
 }
 _GRADES: dict[Grade, str] = {
     "proved": "checked in exact arithmetic, under the assumptions below",
@@ -38,7 +40,10 @@ class Claim:
 class Verdict:
     tone: str
     """`good`, `qualified` or `weak`."""
+    judgement: str
+    performance: list[tuple[str, str]]
     headline: str
+    """Of the certificate."""
     findings: list[str]
     claims: list[Claim]
     grades: list[tuple[Grade, str]]
@@ -51,12 +56,18 @@ class Verdict:
 def verdict(built: Built) -> Verdict:
     record, grades = built.record, built.record.certificate.claims
     check = wording.validation(record)
-    if built.evidence is None or grades["invariant"] == "none" or (check and check.failed):
+    quality, judgement = wording.judgement(record)
+    # A tracking loop doesn't lean on its unclamped region, so only a regulator is weakened by leaving it.
+    leaves = grades["invariant"] == "none" and not record.controller.tracking
+    if built.evidence is None or leaves or quality == "poor":
         tone = "weak"
     else:
-        tone = "good" if set(grades.values()) == {"proved"} else "qualified"
+        proved = grades["stable"] == "proved" and not record.controller.continuous
+        tone = "good" if quality == "good" and (proved or record.controller.tracking) else "qualified"
     return Verdict(
         tone,
+        judgement,
+        [(what.capitalize(), text) for what, text in wording.performance(record)],
         _headline(built),
         [
             *([check.text] if check else []),
@@ -79,11 +90,13 @@ def _headline(built: Built) -> str:
     finding = (
         "stable within the region" if wording.is_invariant(record) else "V shrinks apart from what noise adds"
     )
+    if controller.tracking:
+        finding = "stable, with no offset under a constant load"
     if grades["stable"] == "proved":
         sentences = [f"Proved{where}: {finding}."]
     else:
         sentences = [f"Statistical evidence{where}, not a proof: {finding}."]
-    if not wording.is_invariant(record):
+    if not (wording.is_invariant(record) or controller.tracking):
         sentences.insert(0, "The state may leave the region.")
     if (check := wording.validation(record)) and check.failed:
         sentences.insert(0, "It failed the check on a richer fit, and may be unstable.")
@@ -96,6 +109,8 @@ def _headline(built: Built) -> str:
 
 def _ending(record: Record) -> str:
     states, certificate = record.controller.signals.states, record.certificate
+    if record.controller.tracking:
+        return wording.claims(record)["clamped_loop"]
     if reason := wording.why_not_invariant(record):
         return f"The region is NOT invariant: {reason}. So there is no ball that the state is sure to end in."
     ends = "continuous feedback brings the state" if record.controller.continuous else "the state ends"

@@ -98,7 +98,7 @@ def _build(job: Job) -> _Firmware:
 def _link(job: Job, batch_bytes: int) -> Path:
     flags = ["-Os", *job.interface.defines, f"-DPROBE_BATCH_BYTES={batch_bytes}"]
     harness = job.toolchain.compile(job.folder, "luregen-avr.c", flags)
-    return job.toolchain.link(job.folder, [harness, job.controller], "run.elf", [])
+    return job.toolchain.link(job.folder, [harness, job.controller, job.probe], "run.elf", [])
 
 
 def _run_pass(

@@ -53,6 +53,7 @@ def emulate(
     sequences: Sequence[NDArray[Any]],
     outputs: int,
     *,
+    references: int = 0,
     optimisation: str = "-Os",
     compiler: Choice = "auto",
     contract: bool = False,
@@ -60,13 +61,14 @@ def emulate(
     """Runs each (steps, inputs) sequence through NAME_step, after a fresh NAME_init.
 
     `source` is NAME.c, with NAME.h beside it. `contract` lets the compiler fuse multiplies and adds.
+    With `references`, the rows hold commands too: see `program.rows`.
     """
     machine = _machine(target, fmt)
     if optimisation not in OPTIMISATIONS:
         raise InputError(
             f"{optimisation!r} is not an optimisation.", f"use one of {', '.join(OPTIMISATIONS)}."
         )
-    interface = Interface(name, fmt, _width(sequences, fmt), outputs)
+    interface = Interface(name, fmt, _width(sequences, fmt), outputs, references)
     _require_packages(machine)
     toolchain = find_toolchain(machine, compiler)
     from .elf import read_image
@@ -132,6 +134,7 @@ def _copy_sources(source: Path, name: str, folder: Path) -> None:
             shutil.copyfile(original, folder / copy)
         except OSError as error:
             raise InputError(f"{original} can't be read: {error.strerror}.", "build again.") from None
+    copy_harness("command.h", folder / "luregen-command.h")
     copy_harness("probe.c", folder / "luregen-probe.c")
 
 

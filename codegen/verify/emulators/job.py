@@ -22,7 +22,9 @@ class Interface:
     name: str
     fmt: Format
     inputs: int
+    """The width of a row, with any command."""
     outputs: int
+    references: int = 0
 
     @property
     def value_type(self) -> np.dtype[Any]:
@@ -45,7 +47,17 @@ class Interface:
     @property
     def defines(self) -> list[str]:
         """The macros that fit the harness to this controller."""
-        suffixes = ("t", "value_t", "level_t", "status_t", "init", "step", "lyapunov")
+        suffixes = (
+            "t",
+            "value_t",
+            "level_t",
+            "status_t",
+            "init",
+            "step",
+            "lyapunov",
+            "set_reference",
+            "take_over",
+        )
         macros = {
             **{suffix.upper(): f"{self.name}_{suffix}" for suffix in suffixes},
             "HEADER": f'"{self.name}.h"',
@@ -53,6 +65,7 @@ class Interface:
             "LEVEL_BYTES": self.level_type.itemsize,
             "INPUTS": self.inputs,
             "OUTPUTS": self.outputs,
+            "REFERENCES": self.references,
         }
         return [f"-DPROBE_{macro}={value}" for macro, value in macros.items()]
 

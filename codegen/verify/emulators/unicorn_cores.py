@@ -78,7 +78,7 @@ _CORES = {
 def run(job: Job) -> Records:
     interface = job.interface
     init, step = f"{interface.name}_init", f"{interface.name}_step"
-    kept = roots(step, init, "probe_store_level")
+    kept = roots(step, init, "probe_store_level", "probe_obey")
     image = read_image(job.toolchain.link(job.folder, [job.controller, job.probe], "run.elf", kept))
     cpu = _Processor(job, image)
     out_bytes, level_bytes = interface.outputs * interface.value_type.itemsize, interface.level_type.itemsize
@@ -93,6 +93,8 @@ def run(job: Job) -> Records:
             cpu.write(state, _GARBAGE * job.state_bytes)
             cpu.call(init, state)
         cpu.write(inputs, given.inputs)
+        if interface.references:
+            cpu.call("probe_obey", state, inputs)
         cpu.write(outputs, _GARBAGE * out_bytes)
         cpu.paint_stack()
         record["status"], record["count"] = cpu.call(step, state, inputs, outputs)

@@ -1,0 +1,262 @@
+"""The integral block of x, and the set-point with its ramp, as registers. docs/proofs.md, (21) and (25)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.controller import Controller
+from ..model.tracking import Tracking
+from ..rational import binade, power_of_two
+from ..spec.intervals import Interval
+from .builder import Builder, Value, merged
+from .numbers import TooCoarseError, at_least, at_most, rounding_error, word
+from .operations import Clamp, Number
+from .ports import to_element
+from .program import Port, Program, Register
+
+_SPARE_BITS = 3
+"""Of a fixed-point sum's accumulator: its sign, and two for the terms of its update, whatever the inputs."""
+_FINEST_RAMP = 16
+"""Times the rounding of the reference. A smaller step would make the ramp a tenth slower than asked, or
+worse.
+"""
+_CARRY = 32
+"""Roundings of the sum's whole range that a float's carry can hold. The analysis needs about a dozen."""
+
+
+def reference_ports(controller: Controller, program: Program) -> tuple[Port, ...]:
+    """Scaled as the matching states, with the range of set-points as their limits."""
+    tracking, ports = controller.tracking, [program.states[k] for k in controller.layout.integral]
+    ranges = zip(ports, tracking.low, tracking.high, strict=True) if tracking else ()
+    references = []
+    for port, low, high in ranges:  # Rounded outward, so that the ends of the range are never flagged.
+        ends = (Interval.between(low, high) - Interval.point(port.zero)).times(1 / Fraction(port.scale))
+        limits = at_most(program.format, ends.low), at_least(program.format, ends.high)
+        references.append(Port(f"set-point of {port.name}", port.scale, port.zero, *limits))
+    return tuple(references)
+
+
+class Integrators:
+    """Declares the registers at once, and computes x's integral block, which V and the law read."""
+
+    def __init__(
+        self, builder: Builder, controller: Controller, tracking: Tracking, program: Program
+    ) -> None:
+        self.builder, self.program, self.format = builder, program, builder.format
+        self.signals, self.layout, self.tracking = controller.signals, controller.layout, tracking
+        self.numbers = range(1, len(self.layout.integral) + 1)
+        self.ports: dict[str, Port] = {}
+        for k, state, reference in zip(self.numbers, self.layout.integral, program.references, strict=True):
+            port = program.states[state]
+            self._declare(f"target{k}", reference)
+            self._declare(f"ramp{k}", replace(port, name=f"reference of {port.name}, on its ramp"))
+            self._declare_sum(k, port)
+        self.ramps = [builder.deviation(builder.given(f"ramp{k}")) for k in self.numbers]
+        self.x = [self._xi(k) for k in self.numbers]
+        self.feedforward = self._held([value.name for value in self.x], self.ramps)
+
+    def _declare(self, name: str, port: Port, *, wide: bool = False) -> None:
+        self.ports[name] = port
+        self.builder.analysis.declare(name, port, wide=wide)
+
+    def _declare_sum(self, k: int, state: Port) -> None:
+        """Fixed point sums whole elements of the error at twice the word size, and so loses nothing."""
+        fmt, size, scale = self.format, Fraction(self.signals.integrals[k - 1].high), Fraction(1)
+        if fmt.fixed:
+            bits = binade(power_of_two(2 * fmt.bits - _SPARE_BITS) * Fraction(state.scale) / size)
+            if bits < 0:
+                raise TooCoarseError(f"{fmt.name} can't hold the sum of errors for a loop this slow")
+            scale = Fraction(state.scale) / (1 << bits)
+        edge = at_least(fmt, size / scale)
+        self._declare(
+            f"sum{k}", Port(f"summed error of {state.name}", float(scale), 0.0, -edge, edge), wide=fmt.fixed
+        )
+        if not fmt.fixed:
+            edge = at_least(fmt, _CARRY * size / (1 << fmt.precision))
+            self._declare(f"carry{k}", Port(f"what rounding has kept out of sum{k}", 1.0, 0.0, -edge, edge))
+
+    def _xi(self, k: int) -> Value:
+        builder, total = self.builder, self.builder.given(f"sum{k}")
+        values = [total, *_times(self.ramps, self.tracking.feedforward[k - 1])]
+        shift = 0
+        if self.format.fixed:  # The top of the sum that fills a word. A thousandth is left for rounding.
+            shift = max(
+                binade(
+                    builder.real_range(values).magnitude
+                    * Fraction(1001, 1000)
+                    / total.scale
+                    / word(self.format).high
+                )
+                + 1,
+                0,
+            )
+        return builder.shifted_sum(f"xi{k}", values, Fraction(0), total.scale * (1 << shift), shift)
+
+    def _held(self, sums: list[str], values: Sequence[Value]) -> Array:
+        """The gains from those values to those sums, after rounding."""
+        return np.array(
+            [[float(self.builder.weights(name).get(v.name, 0) / v.scale) for v in values] for name in sums]
+        )
+
+    def finish(
+        self, psi: dict[int, Value], K: Array, M: Array
+    ) -> tuple[list[Register], list[Value], list[Value], Tracking]:
+        """(registers, the inputs' first guess, the inputs that are taken over, the constants as they are
+        held).
+        """
+        builder, layout, program = self.builder, self.layout, self.program
+        y, v = [psi[k] for k in range(layout.measured)], [psi[k] for k in layout.v[: layout.channels]]
+        starts = [
+            self._limited(
+                f"ramp{k}_first", f"x{state + 1}", program.states[state], self.signals.states[state].point
+            )
+            for k, state in zip(self.numbers, layout.integral, strict=True)
+        ]
+        rest, first, applied = self.tracking.rest, [], []
+        for i, (port, signal) in enumerate(zip(program.outputs, self.signals.inputs, strict=True)):
+            row = rest[layout.measured + i]
+            constant = Fraction(row[-1]) + Fraction(signal.point) - Fraction(port.zero)
+            holding = builder.sum(
+                f"u{i + 1}_holding", self._weighted([*starts, *v], row[:-1]), constant, Fraction(port.scale)
+            )
+            first.append(self._limited(f"u{i + 1}_first", holding.name, port, signal.point))
+            applied.append(self._limited(f"u{i + 1}_applied", f"a{i + 1}", port, signal.point))
+
+        # With each chain settled, the law gives u when xi = on_y y + on_u u + on_v v.
+        spans = np.array([signal.high - signal.low for signal in self.signals.inputs])
+        inverse = np.linalg.pinv(K[:, layout.integrators] / spans[:, None]) / spans
+        on_y, on_u, on_v = (
+            -inverse @ K @ layout.steady(source)[: layout.n] for source in ("state", "input", "term")
+        )
+        on_u, on_v, at_rest = on_u + inverse, on_v - inverse @ M, on_y @ rest[: layout.measured]
+        q, N = len(starts), self.feedforward
+        cold = np.hstack([at_rest[:, :q] - N, at_rest[:, q:-1] + on_v, on_u])
+        warm = np.hstack([-N, on_v, on_u, on_y])
+
+        excesses = [self._excess(i) for i in range(layout.m)]
+        registers, increments, rates = [], [], []
+        for k in self.numbers:
+            seeds = (
+                self._as_sum(
+                    k,
+                    f"sum{k}_first",
+                    self._weighted([*starts, *v, *first], cold[k - 1]),
+                    Fraction(at_rest[k - 1, -1]),
+                ),
+                self._as_sum(
+                    k, f"sum{k}_taken", self._weighted([*starts, *v, *applied, *y], warm[k - 1]), Fraction(0)
+                ),
+            )
+            own, increment = self._sum(k, excesses, seeds)
+            ramp, rate = self._ramp(k)
+            registers += [*own, *ramp]
+            increments.append(increment)
+            rates.append(rate)
+        held = replace(
+            self.tracking, rate=tuple(rates), feedforward=N, anti_windup=self._held(increments, excesses)
+        )
+        return registers, first, applied, held
+
+    def _limited(self, name: str, operand: str, port: Port, point: float) -> Value:
+        """The deviation of an element, within its port's limits."""
+        self.builder.add(
+            Clamp(
+                name,
+                operand,
+                port.low,
+                port.high,
+                to_element(port, self.format, point),
+                scale=port.scale,
+                zero=port.zero,
+            )
+        )
+        return Value(name, Fraction(port.scale), Fraction(port.zero) - Fraction(point))
+
+    def _weighted(self, values: Sequence[Value], weights: Array) -> list[Value]:
+        return _times([self.builder.deviation(value) for value in values], weights)
+
+    def _excess(self, index: int) -> Value:
+        scale = Fraction(self.program.outputs[index].scale)
+        values = [Value(f"o{index + 1}", scale), Value(f"u{index + 1}_raw", -scale)]
+        return self.builder.shifted_sum(self.program.excesses[index], values, Fraction(0), scale, 0)
+
+    def _as_sum(self, k: int, name: str, values: list[Value], constant: Fraction) -> str:
+        return self.builder.shifted_sum(
+            name, values, constant, Fraction(self.ports[f"sum{k}"].scale), 0, stays_wide=True
+        ).name
+
+    def _sum(self, k: int, excesses: list[Value], seeds: tuple[str, str]) -> tuple[list[Register], str]:
+        """With the name of the operation that holds the anti-windup."""
+        builder, one, none = self.builder, Fraction(1), Fraction(0)
+        total, ramp = builder.given(f"sum{k}"), builder.given(f"ramp{k}")
+        error = [ramp, builder.given(f"x{self.layout.integral[k - 1] + 1}").times(-one)]
+        unwinding = _times(excesses, self.tracking.anti_windup[k - 1])
+        register = self._register(f"sum{k}", f"sum{k}_next", 0, *seeds, wide=self.format.fixed)
+        if self.format.fixed:
+            return [register], self._as_sum(k, f"sum{k}_next", [total, *error, *unwinding], none)
+        # Kahan's summation: what one step's rounding drops is added in the next, so no error is too small to
+        # count.
+        difference = builder.sum(f"error{k}", error, none, one)
+        increment = builder.sum(
+            f"increment{k}", [builder.given(f"carry{k}"), difference, *unwinding], none, one
+        )
+        following = builder.sum(f"sum{k}_next", [total, increment], none, one)
+        added = builder.sum(f"added{k}", [following, total.times(-one)], none, one)
+        builder.sum(f"carry{k}_next", [increment, added.times(-one)], none, one)
+        return [register, self._register(f"carry{k}", f"carry{k}_next", 0)], increment.name
+
+    def _ramp(self, k: int) -> tuple[list[Register], float]:
+        """With its rate, which is rounded down."""
+        builder, fmt, port, none = self.builder, self.format, self.ports[f"ramp{k}"], Fraction(0)
+        scale, limits = Fraction(port.scale), Interval.between(port.low, port.high)
+        rate = at_most(fmt, min(Fraction(self.tracking.rate[k - 1]) / scale, word(fmt).high))
+        if rate < _FINEST_RAMP * rounding_error(fmt, limits):
+            raise TooCoarseError(f"the set-point's ramp moves less in a period than {fmt.name} can tell")
+        ramp, zero = Value(f"ramp{k}", scale), at_most(fmt, none)
+        gap = builder.shifted_sum(
+            f"gap{k}", [Value(f"target{k}", scale), ramp.times(Fraction(-1))], none, scale, 0
+        )
+        move = builder.add(Clamp(f"move{k}", gap.name, -rate, rate, zero, scale=port.scale))
+        builder.shifted_sum(f"ramp{k}_next", [ramp, Value(move, scale)], none, scale, 0)
+        target = self.ports[f"target{k}"]
+        point = to_element(target, fmt, self.signals.states[self.layout.integral[k - 1]].point)
+        builder.add(
+            Clamp(
+                f"target{k}_next", f"s{k}", target.low, target.high, point, scale=port.scale, zero=port.zero
+            )
+        )
+        first = f"ramp{k}_first"
+        return [
+            replace(self._register(f"ramp{k}", f"ramp{k}_next", point, first, first), stored_by="ramp"),
+            Register(f"target{k}", target, f"target{k}_next", point, stored_by="set_reference"),
+        ], float(scale * Fraction(rate))
+
+    def _register(
+        self, name: str, following: str, initial: Number, *seeds: str, wide: bool = False
+    ) -> Register:
+        port = self.ports[name]
+        first, taken_over = seeds or (None, None)
+        return Register(
+            name,
+            port,
+            following,
+            at_most(self.format, Fraction(initial)),
+            first,
+            taken_over,
+            (port.low, port.high),
+            wide,
+        )
+
+
+def _times(values: Sequence[Value], weights: Array) -> list[Value]:
+    """Two of them may be multiples of one element."""
+    return merged(
+        [
+            value.times(Fraction(weight))
+            for value, weight in zip(values, weights.tolist(), strict=True)
+            if weight
+        ]
+    )

@@ -1,0 +1,128 @@
+"""Lyapunov matrices for given gains: one for the free loop, and one for the clamped loop."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..arrays import Array
+from ..identify.problem import Problem
+from ..model.tracking import ClampedLoop
+from .lmi import Attempt, Lmi, block_matrix
+from .response import stationary
+from .scaling import Design, Gains, ScaledProblem
+from .search import Search
+from .small_gain import CentredPlant
+
+_MARGIN = 0.1
+"""Of the contraction, held back for rounding the gains and the anti-windup."""
+_RESCALINGS = 3
+"""Each solve in poor coordinates still shows better ones."""
+_WIDEST = 1e5
+"""Caps the trace of the clamped loop's W, which grows without end along modes that are stable by
+themselves.
+"""
+
+
+def free_loop(problem: Problem, gains: Gains, decay: float) -> Design | None:
+    """A regulator gets the largest region that these gains allow."""
+    search = Search(problem)
+
+    def lmi(T: Array) -> Lmi:
+        return Lmi(ScaledProblem(problem, T, search.rooms), decay, _MARGIN, gains)
+
+    design = _rescaled(_gramian_axes(problem, gains, decay), lambda T: lmi(T).feasible())
+    if design is None:
+        return None
+    design = search.fitted(design)
+    if not problem.layout.integral and (larger := lmi(_axes(design.P)).largest_region(1.0).design):
+        design = search.fitted(larger)
+    return replace(design, K=gains[0], M=gains[1])
+
+
+def clamped_loop(
+    problem: Problem, design: Design, anti_windup: Array, decay: float, *, everywhere: bool
+) -> ClampedLoop | None:
+    rooms = np.array([float(signal.room) for signal in problem.signals.inputs])
+    solved: list[_ClampedLmi] = []
+
+    def solve(T: Array) -> Attempt:
+        solved.append(
+            _ClampedLmi(
+                ScaledProblem(problem, T, rooms), decay, (design.K, design.M), anti_windup, everywhere
+            )
+        )
+        return solved[-1].feasible() if everywhere else solved[-1].widest()
+
+    clamped = _rescaled(_axes(design.P), solve)
+    return solved[-1].result(clamped) if clamped else None
+
+
+class _ClampedLmi(Lmi):
+    """With the excess `phi = u - sat(u)` as one more channel: docs/proofs.md, (24)."""
+
+    def __init__(
+        self, scaled: ScaledProblem, decay: float, gains: Gains, anti_windup: Array, everywhere: bool
+    ) -> None:
+        layout = scaled.problem.layout
+        self.S = cp.Variable(layout.m)
+        self.Z = (
+            cp.Constant(np.zeros((layout.m, layout.n))) if everywhere else cp.Variable((layout.m, layout.n))
+        )
+        self.unwinding = np.linalg.inv(scaled.T)[:, layout.integrators] @ anti_windup * scaled.input_scale
+        super().__init__(scaled, decay, _MARGIN, gains)
+
+    def _following(self, rows: list[list[Any]], parts: list[Any]) -> list[Any]:
+        layout, S = self.scaled.problem.layout, cp.diag(self.S)
+        rows.append([self.Y - self.Z, *self.Mt, -2 * S])
+        parts.append(cp.vstack([np.zeros((layout.n + layout.q, layout.m)), -S]))
+        *others, excess = super()._following(rows, parts)
+        return [*others, excess - self.unwinding @ S]
+
+    def widest(self) -> Attempt:
+        """The largest multiple of the frame's unit ball that the region can hold."""
+        n, size = len(self.scaled.T), cp.Variable((1, 1))
+        rooms = [block_matrix([[size], [self.Z[i : i + 1].T, self.W]]) >> 0 for i in range(self.Z.shape[0])]
+        constraints = [self.matrix << 0, self.W >> np.eye(n), cp.trace(self.W) <= _WIDEST, *rooms]
+        return self._solve(cp.Problem(cp.Minimize(size[0, 0]), constraints))
+
+    def result(self, design: Design) -> ClampedLoop:
+        scale, multipliers = self.scaled.input_scale, design.multipliers
+        H = scale[:, None] * (self.Z.value @ np.linalg.inv(self.scaled.T @ self.W.value))
+        clamps = tuple((value,) for value in (self.S.value * scale**2 / 2).tolist())
+        return ClampedLoop(
+            design.P, design.decay, H, multipliers.constraints + clamps, multipliers.uncertainties
+        )
+
+
+def _rescaled(T: Array, solve: Callable[[Array], Attempt]) -> Design | None:
+    for _ in range(_RESCALINGS):
+        attempt = solve(T)
+        if attempt.design or attempt.W is None:
+            return attempt.design
+        values, vectors = np.linalg.eigh(attempt.W)
+        if values[0] > values[-1] / 30:  # The frame suited, so the problem has no solution.
+            return None
+        T = T @ (vectors * np.sqrt(np.maximum(values, 1e-4 * values[-1])))
+    return None
+
+
+def _axes(P: Array) -> Array:
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(P)).T)
+
+
+def _gramian_axes(problem: Problem, gains: Gains, decay: float) -> Array:
+    """Coordinates in which the nominal loop's Gramian is the identity. The solver then needs one go."""
+    plant = CentredPlant(problem)
+    units = np.array([signal.high - signal.low for signal in problem.signals.x])
+    A = (plant.A + plant.B @ plant.net_gain(*gains)) * units / units[:, None] / np.sqrt(decay)
+    entries = [
+        part / units[:, None]
+        for part in (plant.uncertainty.E, plant.B, plant.L + plant.B @ plant.padded(gains[1]))
+    ]
+    gramians = [stationary(A, part @ part.T) for part in (*entries, np.eye(len(A))) if part.any()]
+    *reached, anywhere = (gramian / np.trace(gramian) for gramian in gramians)
+    W = np.sum(reached, axis=0) + 1e-4 * anywhere
+    return np.asarray(units[:, None] * np.linalg.cholesky((W + W.T) / 2))

@@ -1,0 +1,86 @@
+"""Problem + gains -> what the engineer will get, by the richest fit that the log allows."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..identify.friction import shows_friction
+from ..identify.problem import Problem
+from ..identify.validation import best_estimate, time_constant
+from ..model.controller import Controller
+from ..model.linear import spectral_radius
+from ..model.prediction import Prediction
+from .response import SETTLED, Bench, Response, RestNoise, sensor_noise
+
+_LEFT_AT_REST = 0.45
+"""Of a residual that shows dry friction. Most of it comes only with motion, but a stiff loop hunts at rest.
+"""
+_FLOOR_BIAS = 1.15
+"""The lowest point of a fitted spectrum lies about this far below the true floor, in amplitude."""
+
+
+def make_bench(problem: Problem) -> Bench:
+    if problem.richer:
+        innovations = problem.richer.innovations
+    else:
+        residual = problem.residual * (problem.period if problem.continuous else 1)
+        innovations = residual.T @ residual / len(residual)
+    plant, noise = best_estimate(problem), RestNoise(innovations, 0 * innovations)
+    if not problem.continuous and shows_friction(problem.survey.experiment, problem.rows, problem.residual):
+        noise = RestNoise(
+            _LEFT_AT_REST**2 * innovations, _FLOOR_BIAS**2 * sensor_noise(plant, innovations), True
+        )
+    spans = np.array([signal.high - signal.low for signal in problem.signals.inputs])
+    return Bench(plant, problem.layout, noise, spans)
+
+
+def step_errors(response: Response, feedforward: Array | None) -> Array:
+    """(samples, outputs): each output's error, as a share of its own step. It starts at -1.
+
+    With no set-point, each logged state in turn starts off its operating point.
+    """
+    layout = response.layout
+    if feedforward is None:
+        return np.diagonal(response.free(-response.offsets())[:, : layout.measured], axis1=1, axis2=2)
+    errors = response.approach(response.set_point_drive(feedforward))[:, list(layout.integral)]
+    return np.diagonal(errors, axis1=1, axis2=2)
+
+
+def predict(bench: Bench, controller: Controller) -> Prediction | None:
+    """None where the loop is unstable on that fit."""
+    response, tracking = Response(bench, controller.K, controller.M), controller.tracking
+    if response.radius >= 1:
+        return None
+    errors = step_errors(response, tracking.feedforward if tracking else None)
+    gain_margin, phase_margin = response.classical_margins()
+    return Prediction(
+        settling_time=_rounded(response.settling_steps(errors) * controller.period),
+        overshoot=round(max(float(errors.max()), 0.0), 3),
+        output_noise=tuple(map(_rounded, response.output_noise)),
+        input_noise=tuple(map(_rounded, response.input_noise)),
+        gain_margin=_rounded(gain_margin),
+        phase_margin=_rounded(phase_margin),
+        disk_margin=_rounded(response.disk_margin),
+    )
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def settling_alone(problem: Problem) -> float:
+    """Seconds, for the tracked outputs to settle after a step of any input, with no controller."""
+    plant, tracked = best_estimate(problem), list(problem.layout.integral)
+    if (radius := float(spectral_radius(plant.A))) >= 1:
+        return math.inf
+    stride = max(1, int(time_constant(radius) / 16))  # Finer than the comparison that this serves.
+    errors, A = (
+        np.linalg.solve(plant.A - np.eye(len(plant.A)), plant.B),
+        np.linalg.matrix_power(plant.A, stride),
+    )
+    band, last = SETTLED * np.abs(errors[tracked]).max(axis=1, keepdims=True), 0
+    for step in range(1, 400 + len(A)):
+        last = step if (np.abs(errors[tracked]) > band).any() else last
+        errors = A @ errors
+    return last * stride * problem.period

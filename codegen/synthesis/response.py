@@ -1,0 +1,181 @@
+"""How a law behaves on one linear plant: margins, noise, and responses. Floats only."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..model.layout import Layout
+from ..model.linear import LinearPlant, open_loop, spectral_radius
+
+Spectrum = NDArray[np.complexfloating[Any, Any]]
+"""One matrix a frequency."""
+
+ANGLES = np.concatenate([np.geomspace(2e-5, 0.3, 130, endpoint=False), np.linspace(0.3, np.pi, 110)])
+"""Radians a period. Steps of 8 % or less find the peak of any loop that has a usable margin."""
+SETTLED = 0.05
+_DENSE = 64
+"""A response has every step up to twice this, and from there this many for each doubling of the time."""
+_DOUBLINGS = 18
+"""To 16 million periods."""
+_WIDEST_MARGIN = 100.0
+
+
+def resolvent(A: Array, B: Array, radius: float = 1.0) -> Spectrum:
+    """`inv(zI - A) B`, round the circle of that radius."""
+    points = radius * np.exp(1j * ANGLES)
+    return np.asarray(np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None].astype(complex)))
+
+
+def peak(spectrum: Spectrum) -> float:
+    """The largest singular value at any frequency."""
+    if min(spectrum.shape[1:]) == 1:
+        return float(np.linalg.norm(spectrum, axis=(1, 2)).max())
+    return float(np.sqrt(np.linalg.eigvalsh(spectrum.conj().mT @ spectrum)[:, -1].max()))
+
+
+@dataclass(frozen=True)
+class RestNoise:
+    """Two covariances, on the logged states."""
+
+    innovations: Array
+    """Passes through the plant's dynamics, as the fit's residual does."""
+    sensors: Array
+    """Is added to the readings alone."""
+    has_friction: bool = False
+
+
+def sensor_noise(plant: LinearPlant, innovations: Array) -> Array:
+    """White noise on a reading is the floor of its spectrum."""
+    p = len(innovations)
+    shaping = resolvent(plant.A, np.eye(len(plant.A), p))[:, :p]
+    return np.diag(np.einsum("wij,jk,wik->wi", shaping, innovations, shaping.conj()).real.min(axis=0))
+
+
+class Bench:
+    """A plant beside a controller's memory and integrators. All that doesn't depend on the gains is kept."""
+
+    def __init__(self, plant: LinearPlant, layout: Layout, noise: RestNoise, input_spans: Array) -> None:
+        self.plant, self.layout, self.noise, self.input_spans = plant, layout, noise, input_spans
+        idle = open_loop(plant, layout, np.zeros((layout.m, layout.n)), np.zeros((layout.m, layout.channels)))
+        self.size = len(plant.A)
+        self.to_plant = idle.B * (np.arange(len(idle.A)) < self.size)[:, None]
+        """A load at the input goes to the plant, and not to the controller's memory."""
+        self.spectrum = resolvent(idle.A, np.hstack([idle.B, self.to_plant]))
+
+
+class Response:
+    def __init__(self, bench: Bench, K: Array, M: Array) -> None:
+        self.bench, self.layout = bench, bench.layout
+        loop = open_loop(bench.plant, bench.layout, K, M)
+        self.A, self.B, self.K = loop.closed, loop.B, loop.K
+        self.radius = float(spectral_radius(self.A))
+
+    @cached_property
+    def _complementary(self) -> Spectrum:
+        """From a disturbance at the plant's inputs to the law's answer, each scaled by its span."""
+        m, spans = self.layout.m, self.bench.input_spans
+        gains = self.K @ self.bench.spectrum
+        return np.asarray(
+            np.linalg.solve(np.eye(m) - gains[..., :m], gains[..., m:]) * spans / spans[:, None]
+        )
+
+    @cached_property
+    def disk_margin(self) -> float:
+        """1 / |S - I/2|: the inputs' gains may be anywhere in a disk from (2 - a)/(2 + a) to its inverse."""
+        return 1 / peak(self._complementary + np.eye(self.layout.m) / 2) if self.radius < 1 else 0.0
+
+    def classical_margins(self) -> tuple[float, float]:
+        """(gain, phase in degrees), one input at a time."""
+        gain, phase = _WIDEST_MARGIN, 180.0
+        for T in np.moveaxis(np.diagonal(self._complementary, axis1=1, axis2=2), 1, 0):
+            loop = -T / (1 + T)
+            real = [*_crossings(loop, loop.imag).real, loop[-1].real]
+            gain = min([gain, *(max(-value, -1 / value) for value in real if value < 0)])
+            phase = min([phase, *np.degrees(np.abs(np.angle(-_crossings(loop, np.abs(loop) - 1))))])
+        return float(gain), float(phase)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the loop's state at rest, with the logged states as their sensors show them."""
+        p, noise, entry = self.layout.measured, self.bench.noise, np.eye(len(self.A), self.layout.measured)
+        sensed = self.A[:, :p] - np.eye(len(self.A), self.bench.size) @ self.bench.plant.A[:, :p]
+        driven = entry @ noise.innovations @ entry.T + sensed @ noise.sensors @ sensed.T
+        return np.asarray(stationary(self.A, driven) + entry @ noise.sensors @ entry.T)
+
+    @property
+    def output_noise(self) -> Array:
+        return np.asarray(np.sqrt(np.abs(np.diag(self.covariance)[: self.layout.measured])))
+
+    @property
+    def input_noise(self) -> Array:
+        return np.asarray(np.sqrt(np.abs(np.diag(self.K @ self.covariance @ self.K.T))))
+
+    @cached_property
+    def _powers(self) -> list[Array]:
+        """A, A^2, A^4, ...: until the slowest mode has fallen to a thousandth or so."""
+        steps = 9 / -math.log(max(self.radius, 0.1)) + len(self.A)
+        powers = [self.A]
+        while 2 ** len(powers) < min(steps, _DENSE << _DOUBLINGS):
+            powers.append(powers[-1] @ powers[-1])
+        return powers
+
+    @cached_property
+    def times(self) -> Array:
+        """The step of each sample of a response, and then its end."""
+        counts = [2**k for k in range(len(self._powers))]
+        blocks = [np.arange(count, 2 * count, max(count // _DENSE, 1)) for count in counts]
+        return np.concatenate([[0], *blocks, [2 * counts[-1]]], dtype=np.float64)
+
+    def free(self, start: Array) -> Array:
+        """(samples, state, columns of `start`), at `times`."""
+        size, even = len(self.A), start.T[None]
+        samples = [even]
+        for power in self._powers:
+            samples.append((even.reshape(-1, size) @ power.T).reshape(even.shape))
+            even = np.concatenate([even, samples[-1]])[:: 1 if len(even) < _DENSE else 2]
+        return np.concatenate(samples).mT
+
+    def summed(self, errors: Array) -> Array:
+        """Of their sizes, over the last two axes: the samples, and the outputs."""
+        return np.asarray(np.abs(errors).sum(axis=-1) @ np.diff(self.times))
+
+    def settling_steps(self, errors: Array) -> int:
+        """For (samples, outputs), as shares of the step."""
+        unsettled = np.flatnonzero((np.abs(errors) > SETTLED).any(axis=1))
+        return int(self.times[unsettled[-1] + 1]) if len(unsettled) else 0
+
+    def approach(self, drive: Array) -> Array:
+        """From rest, under constant `drive` on the next state: the state less its final value."""
+        return self.free(np.asarray(np.linalg.solve(self.A - np.eye(len(self.A)), drive)))
+
+    def set_point_drive(self, feedforward: Array) -> Array:
+        """One column an output. The loop's integrators here are the sums, without their feedforward."""
+        q = len(self.layout.integral)
+        return np.asarray(np.eye(len(self.A))[:, -q:] + self.B @ self.K[:, -q:] @ feedforward)
+
+    def offsets(self) -> Array:
+        """One column a logged state: it has stood one unit off, with the others and the inputs at rest."""
+        layout, plant = self.layout, self.bench.plant
+        own = (layout.steady("state") + layout.steady("term") @ plant.slope)[layout.measured : layout.n]
+        return np.vstack([np.eye(layout.measured) if plant.standing is None else plant.standing, own])
+
+
+def stationary(A: Array, noise: Array) -> Array:
+    """The covariance of `x+ = A x + w`, for a stable A. Smith's doubling stays definite however slow A is."""
+    for _ in range(_DOUBLINGS + 12):
+        noise, A = noise + A @ noise @ A.T, A @ A
+        if np.abs(A).max() < 1e-9:
+            break
+    return noise
+
+
+def _crossings(values: Spectrum, height: Array) -> Spectrum:
+    """`values`, where `height` passes through zero."""
+    at = np.flatnonzero(height[:-1] * height[1:] < 0)
+    share = height[at] / (height[at] - height[at + 1])
+    return np.asarray(values[at] + share * (values[at + 1] - values[at]))

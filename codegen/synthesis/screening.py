@@ -1,0 +1,188 @@
+"""A family of linear-quadratic gains, each judged on the richest fit before any LMI is solved."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_discrete_are
+
+from ..arrays import Array
+from ..identify.problem import Problem
+from .prediction import make_bench, step_errors
+from .response import Response
+from .small_gain import CentredPlant
+
+Weights = tuple[float, float, float]
+"""Powers of ten, against 1 on the tracked outputs, with each signal scaled by half its span: the weight of
+the inputs, that of the integrators, and that of the other logged states. A regulator has no integrators, and
+the second is the rate of decay that its Riccati equation prescribes."""
+
+_EFFORTS = (-4.5, -3.0, -1.5, 0.0, 1.5, 3.0)
+_INTEGRALS = (-7.5, -6.0, -4.5, -3.0, -1.5, 0.0)
+_RATES = (-6.0, -3.0, -2.0, -1.0)
+"""The coarse grid. It spans loops that settle in a few periods to ones that take thousands."""
+_STRIDES = (0.75, 0.375, 0.1875)
+"""Of the pattern search. Gains go with the square root of a weight, or slower, so the last moves them by a
+fifth.
+"""
+_MOVES = 6
+"""At each stride, which lets the search leave the grid by a few decades."""
+UNWINDINGS = (1.0, 0.7, 0.5, 0.25, 0.12, 0.06, 0.03, 0.015)
+"""The share of the excess over a limit that the integrators give back in each period."""
+_FINEST_SENSOR = 2.0**-15 / 12**0.5
+"""Of a state's span: the rounding of 15 bits. A log with no noise would else allow any gain at all."""
+_FEEDFORWARDS = np.linspace(0, 1.2, 25)
+"""Shares of the move that the integrators need at rest."""
+_OVERSHOOT = 0.04
+"""Just within the band of 5 %, so that the first approach is the one that settles."""
+
+
+class Candidate:
+    def __init__(self, family: "Family", weights: Weights, K: Array, M: Array) -> None:
+        self.family, self.weights, self.K, self.M = family, weights, K, M
+        self.response = Response(family.bench, K, M)
+
+    @cached_property
+    def noise(self) -> float:
+        """The noisiest input's, at rest, as a share of its span."""
+        predicted = float((self.response.input_noise / self.family.bench.input_spans).max())
+        return max(predicted, _FINEST_SENSOR * self.gain)
+
+    @cached_property
+    def gain(self) -> float:
+        """From white noise on the logged states to the inputs, with each scaled by its span."""
+        response, family = self.response, self.family
+        entry = np.eye(len(response.A), len(family.spans)) * family.spans
+        answers = response.K @ response.free(entry) / family.bench.input_spans[:, None]
+        return math.sqrt(response.summed(answers.reshape(len(answers), -1) ** 2))
+
+    @cached_property
+    def small_gain(self) -> float:
+        return self.family.plant.small_gain(self.K, self.M, self.family.radius)
+
+    @cached_property
+    def anti_windups(self) -> Array:
+        """One for each of UNWINDINGS."""
+        spans = self.family.bench.input_spans
+        inverse = np.linalg.pinv(self.K[:, self.response.layout.integrators] / spans[:, None]) / spans
+        return np.multiply.outer(UNWINDINGS, inverse)
+
+    @cached_property
+    def passivities(self) -> Array:
+        """For each anti-windup. Where one is positive, the nominal loop is stable however it is clamped."""
+        return self.family.plant.passivity(self.K, self.M, self.anti_windups, self.family.bench.input_spans)
+
+    @cached_property
+    def feedforward(self) -> Array | None:
+        """The best share of the move that the integrators need at rest. All of it always overshoots."""
+        response, q = self.response, len(self.response.layout.integral)
+        if not q:
+            return None
+        drive = response.set_point_drive(np.zeros((q, q)))
+        whole: Array = np.asarray(np.linalg.solve(np.eye(len(drive)) - response.A, drive))[-q:]
+        without = step_errors(response, 0 * whole)
+        errors = without + np.multiply.outer(_FEEDFORWARDS, step_errors(response, whole) - without)
+        excess = np.maximum(errors.max(axis=(1, 2)) - _OVERSHOOT, 0)
+        return np.asarray(_FEEDFORWARDS[(response.summed(errors) * (1 + 10 * excess)).argmin()] * whole)
+
+    @cached_property
+    def _step_errors(self) -> Array:
+        return step_errors(self.response, self.feedforward)
+
+    @cached_property
+    def settling(self) -> int:
+        return self.response.settling_steps(self._step_errors)
+
+    @cached_property
+    def sluggishness(self) -> float:
+        """The logarithm of the summed errors: after a step, times after a load on each input."""
+        return math.log(
+            self.response.summed(self._step_errors) * self.response.summed(self._load_errors) + 1e-300
+        )
+
+    @cached_property
+    def recovery(self) -> int:
+        """Steps, until the error after a load has fallen to a twentieth of its peak."""
+        return self.response.settling_steps(self._load_errors / (np.abs(self._load_errors).max() + 1e-300))
+
+    @cached_property
+    def _load_errors(self) -> Array:
+        response, family = self.response, self.family
+        if self.feedforward is None:
+            load = response.free(family.bench.to_plant)[:, : response.layout.measured] / family.spans[:, None]
+        else:
+            tracked = list(response.layout.integral)
+            load = response.approach(family.bench.to_plant)[:, tracked] / family.spans[tracked, None]
+        return np.asarray(load * family.bench.input_spans).reshape(len(load), -1)
+
+
+class Family:
+    """`radius` is the square root of a decay that the gains must be certified for."""
+
+    def __init__(self, problem: Problem, radius: float = 1.0) -> None:
+        self.problem, self.layout, self.radius = problem, problem.layout, radius
+        self.plant, self.bench = CentredPlant(problem), make_bench(problem)
+        self.spans = np.array([state.high - state.low for state in problem.signals.states])
+        self._tried: dict[Weights, Candidate | None] = {}
+        self._units = np.array([signal.high - signal.low for signal in problem.signals.x]) / 2
+        self._units[self.layout.integrators] = self.spans[list(self.layout.integral)] / 2
+
+    @cached_property
+    def idle_radius(self) -> float | None:
+        """sqrt(decay) of the plants with no control. None unless they are all stable."""
+        layout = self.layout
+        idle = np.zeros((layout.m, layout.n)), np.zeros((layout.m, layout.channels))
+        return self.plant.fastest_radius(*idle, layout.n - len(layout.integral))
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """The stable ones of all that have been tried."""
+        return [candidate for candidate in self._tried.values() if candidate]
+
+    def search(self, badness: Callable[[Candidate], float], *, rough: bool = False) -> None:
+        """Tries the grid, then more and more finely about its best."""
+
+        def of(weights: Weights) -> float:
+            return badness(candidate) if (candidate := self._candidate(weights)) else math.inf
+
+        others = 0 < len(self.layout.integral) < self.layout.measured
+        grid = itertools.product(_EFFORTS, _INTEGRALS if self.layout.integral else _RATES, (0.0,))
+        best = min([*grid, *self._tried], key=of)
+        directions = [(1, 0, 0), (0, 1, 0), (1, 1, 0), (1, -1, 0), *([(0, 0, 1)] * others)]
+        for stride in _STRIDES[: 1 if rough else None]:
+            for _ in range(_MOVES):
+                a, b, c = start = best
+                around = [
+                    (a + s * i, b + s * j, c + s * k) for i, j, k in directions for s in (stride, -stride)
+                ]
+                if (best := min([start, *around], key=of)) == start:
+                    break
+
+    def _candidate(self, weights: Weights) -> Candidate | None:
+        if weights not in self._tried:
+            gains = self._gains(weights)
+            candidate = Candidate(self, weights, *gains) if gains else None
+            self._tried[weights] = candidate if candidate and candidate.response.radius < 1 else None
+        return self._tried[weights]
+
+    def _gains(self, weights: Weights) -> tuple[Array, Array] | None:
+        """M cancels as much of f as the inputs reach, as the Riccati solution weighs it."""
+        layout, plant, units, inputs = self.layout, self.plant, self._units, self.bench.input_spans / 2
+        effort, integral, others = 10.0 ** np.array(weights)
+        Q = np.zeros(layout.n)
+        Q[: layout.measured], Q[list(layout.integral)], Q[layout.integrators] = others, 1, integral
+        radius = self.radius * (1 if layout.integral else math.exp(-min(integral, 1)))
+        A, B = plant.A * units / units[:, None] / radius, plant.B * inputs / units[:, None] / radius
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                S = solve_discrete_are(A, B, np.diag(Q), effort * np.eye(layout.m))
+        except (ValueError, np.linalg.LinAlgError):
+            return None
+        net = -np.linalg.solve(effort * np.eye(layout.m) + B.T @ S @ B, B.T @ S @ A) * inputs[:, None] / units
+        L = plant.L[:, : layout.channels] / units[:, None] / radius
+        M = -np.linalg.lstsq(B.T @ S @ B, B.T @ S @ L)[0] * inputs[:, None] * self.problem.feeds_back_v
+        return net - plant.padded(M) @ plant.C, M

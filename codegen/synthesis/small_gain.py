@@ -1,0 +1,115 @@
+"""Whether fixed gains will have a certificate, told from a frequency sweep and no LMI.
+
+With the gains and the multipliers fixed, the LMI holds exactly when a scaled H-infinity norm is below 1.
+This only screens. The LMI finds P, and the exact check decides.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..identify.problem import Problem
+from ..model.linear import spectral_radius
+from ..nonlinearity.classes import factor
+from ..rational import approximate
+from .response import ANGLES, Spectrum, peak, resolvent
+
+_BALANCINGS = 3
+"""Rounds of scaling each block so that its row and column weigh the same. More gain about 1 %."""
+_BISECTIONS = 9
+"""For a decay: a factor of 1e5 in its distance from 1, to within 3 %."""
+
+
+class CentredPlant:
+    """The centre of the plant set, with `v = C x + w`: `x+ = A x + B u + L w`."""
+
+    def __init__(self, problem: Problem) -> None:
+        layout, centre, shape = problem.layout, problem.plants.centre, problem.shape
+        self.layout, self.C = layout, approximate(shape.C)
+        self.L, self.B = centre[:, layout.v], centre[:, layout.u]
+        self.A = centre[:, : layout.n] + self.L @ self.C
+        self.uncertainty = problem.plants.uncertainties[0]
+        self.constraints = [
+            (
+                np.eye(layout.q)[:, list(each.channels)] @ np.linalg.inv(factor(each.R)),
+                [factor(Q) for Q in each.terms],
+            )
+            for each in shape.constraints
+        ]
+        """(J, the Z_k): `w = J d`, with `|d| <= sum_k |Z_k x|`."""
+
+    def padded(self, M: Array) -> Array:
+        """With zeros for the past terms."""
+        return np.pad(M, ((0, 0), (0, self.layout.q - M.shape[1])))
+
+    def net_gain(self, K: Array, M: Array) -> Array:
+        """`u = net_gain x + M w`."""
+        return np.asarray(K + self.padded(M) @ self.C)
+
+    def small_gain(self, K: Array, M: Array, radius: float = 1.0, size: int | None = None) -> float:
+        """Below 1 if V can shrink by radius**2 for every plant and f. `size` leaves the end of x out."""
+        layout, net, M = self.layout, self.net_gain(K, M), self.padded(M)
+        kept, (E, F) = slice(size), (self.uncertainty.E, self.uncertainty.F)
+        A = (self.A + self.B @ net)[kept, kept]
+        if spectral_radius(A) >= radius:
+            return np.inf
+        entries = [E, *((self.L + self.B @ M) @ J for J, _ in self.constraints)]
+        states = resolvent(A, np.hstack(entries)[kept], radius)
+        on_x = F[:, : layout.n] + F[:, layout.v] @ self.C + F[:, layout.u] @ net
+        direct = np.hstack(
+            [
+                0 * E[:1].repeat(len(F), 0),
+                *((F[:, layout.v] + F[:, layout.u] @ M) @ J for J, _ in self.constraints),
+            ]
+        )
+        rows = [on_x[:, kept] @ states + direct]
+        rows += [np.sqrt(len(terms)) * np.vstack(terms)[:, kept] @ states for _, terms in self.constraints]
+        return _scaled_peak(rows, [entry.shape[1] for entry in entries])
+
+    @cached_property
+    def _from_inputs(self) -> Spectrum:
+        return resolvent(self.A, self.B)
+
+    def passivity(self, K: Array, M: Array, anti_windups: Array, spans: Array) -> Array:
+        """The circle criterion for the clamps, on the centre: about the cosine of the worst phase.
+
+        It is that of `inv(I - L) (I + K_xi E / (z - 1))`, where L is the loop of the state feedback.
+        """
+        identity, scale = np.eye(self.layout.m), spans / spans[:, None]
+        sensitivity = np.linalg.inv(identity - self.net_gain(K, M) @ self._from_inputs * scale)
+        unwound = (K[:, self.layout.integrators] @ anti_windups * scale)[:, None] / (np.exp(1j * ANGLES) - 1)[
+            :, None, None
+        ]
+        G = sensitivity @ (identity + unwound)
+        if self.layout.m == 1:
+            return np.asarray((G.real / np.abs(G)).min(axis=(1, 2, 3)))
+        least = np.linalg.eigvalsh(G + G.conj().mT)[..., 0] / 2
+        return np.asarray(np.maximum(least / np.linalg.svd(G, compute_uv=False)[..., -1], -1).min(axis=1))
+
+    def fastest_radius(self, K: Array, M: Array, size: int | None = None) -> float | None:
+        """The smallest sqrt(decay) that passes, or None."""
+        fast, slow = 1 - float(spectral_radius((self.A + self.B @ self.net_gain(K, M))[:size, :size])), 1e-6
+        if fast <= slow or self.small_gain(K, M, 1 - slow, size) >= 1:
+            return None
+        slow = max(slow, fast * 1e-5)
+        for _ in range(_BISECTIONS):
+            middle = np.sqrt(fast * slow)
+            fast, slow = (fast, middle) if self.small_gain(K, M, 1 - middle, size) < 1 else (middle, slow)
+        return float(1 - slow)
+
+
+def _scaled_peak(rows: list[Spectrum], widths: list[int]) -> float:
+    """The peak of a block matrix, under one scaling of its blocks for all frequencies."""
+    if len(rows) == 1:
+        return peak(rows[0])
+    blocks = [np.split(row, np.cumsum(widths)[:-1], axis=2) for row in rows]
+    sizes = np.array([[peak(block) for block in row] for row in blocks]) * (1 - np.eye(len(rows))) + 1e-150
+    scales = np.ones(len(rows))
+    for k in [*range(1, len(rows))] * _BALANCINGS:
+        others = np.arange(len(rows)) != k
+        scales[k] = np.sqrt(
+            np.linalg.norm((sizes[:, k] * scales)[others]) / np.linalg.norm((sizes[k] / scales)[others])
+        )
+    scaled = np.concatenate([scale * row for scale, row in zip(scales, rows, strict=True)], axis=1)
+    return peak(scaled / np.repeat(scales, widths))

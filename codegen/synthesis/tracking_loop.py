@@ -1,0 +1,128 @@
+"""The reference simulation of a controller that follows a set-point. It shares nothing with the Program."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Array
+from ..model.controller import Controller
+from ..model.tracking import unrest_form
+from ..rational import approximate
+from .simulation import ReferenceLoop
+
+_REST_ROUNDS = 60
+"""Of a fixed-point iteration, which contracts wherever the loop has a certificate."""
+
+
+@dataclass(frozen=True)
+class Moves:
+    """One a row, as deviations: from rest at `start`, to the set-point `target`, under `load` on the
+    inputs.
+    """
+
+    start: Array
+    target: Array
+    load: Array
+
+    def repeated(self, count: int) -> "Moves":
+        return Moves(*(np.tile(part, (count, 1)) for part in (self.start, self.target, self.load)))
+
+
+@dataclass(frozen=True)
+class Instant:
+    x: Array
+    u: Array
+    reference: Array
+    ramping: NDArray[np.bool_]
+    """For each row, whether its reference moved."""
+
+
+class TrackingLoop(ReferenceLoop):
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.layout = layout = controller.layout
+        self.tracked = list(layout.integral)
+        self._to_psi = np.hstack(
+            [layout.steady("state"), layout.steady("input"), np.eye(layout.one + 1)[:, layout.integrators]]
+        )
+        """From [y; u; xi] at rest."""
+
+    def _rest_equations(self) -> tuple[Array, Array]:
+        """(A, B) with `A [y; u; xi] = B [r; v; 1]`: the plant stands still at r, and the law holds it
+        there.
+        """
+        layout, controller, q = self.layout, self.controller, len(self.tracked)
+        identity = np.eye(layout.one + 1)
+        law = (
+            np.hstack([controller.K, controller.M]) @ identity[: layout.n + layout.channels]
+            - identity[layout.u]
+        )
+        plant = (controller.plants.centre - identity[: layout.n])[: layout.measured]
+        rows = np.vstack([identity[self.tracked], plant, law])
+        given = -rows @ np.hstack([layout.steady("term"), identity[:, -1:]])
+        return rows @ self._to_psi, np.hstack([np.eye(len(rows), q), given])
+
+    @cached_property
+    def rest_map(self) -> Array:
+        """From [r; v; 1] to [y; u; xi]. Where v decides nothing by itself, the least-squares answer."""
+        A, B = self._rest_equations()
+        rows, columns = np.linalg.norm(A, axis=1, keepdims=True), np.linalg.norm(A, axis=0)
+        return np.asarray(np.linalg.lstsq(A / rows / columns, B / rows, rcond=1e-15)[0] / columns[:, None])
+
+    def rest(self, reference: Array) -> tuple[Array, Array]:
+        """(x, u) of the fitted plant at each set-point, with no load."""
+        layout, (A, B), (count, q) = self.layout, self._rest_equations(), reference.shape
+        p = layout.measured
+        slope = approximate(self.shape.C)[: layout.channels, :p]
+        A[:, :p] -= B[:, q:-1] @ slope
+        v = w = np.zeros((count, layout.channels))
+        for _ in range(_REST_ROUNDS if layout.channels else 1):
+            rest = np.linalg.solve(A, B @ np.hstack([reference, w, np.ones((count, 1))]).T).T
+            v = self.terms(rest @ self._to_psi[: layout.n].T, np.zeros(count))[:, : layout.channels]
+            w = v - rest[:, :p] @ slope.T
+        x = (rest @ self._to_psi.T + v @ layout.steady("term").T)[:, : layout.n]
+        return x, rest[:, p : p + layout.m]
+
+    def load_effects(self, load: Array) -> Iterator[Array]:
+        """On each next state, of loads that begin now. The plant remembers them as it does its inputs."""
+        layout, theta = self.layout, self.controller.plants.centre
+        psi = np.zeros((len(load), layout.one + 1))
+        psi[:, layout.u] = load
+        while True:
+            following = psi @ theta.T
+            yield np.asarray(following * (np.arange(self.n) < layout.measured))
+            psi[:, layout.memory] = following[:, layout.memory]
+
+    def unrest(self, x: Array, reference: Array) -> Array:
+        """V's least value over every rest state at that reference."""
+        differences, form = unrest_form(self.layout, self.controller.P)
+        d = x @ differences.T
+        d[..., : len(self.tracked)] -= reference
+        return np.asarray(((d @ form) * d).sum(axis=-1))
+
+    def run(
+        self, moves: Moves, rate: Array | None = None, anti_windup: Array | None = None
+    ) -> Iterator[Instant]:
+        """Without end. `rate` and `anti_windup` may differ from row to row, and default to the
+        controller's.
+        """
+        tracking, layout, K, M = self.controller.tracking, self.layout, self.controller.K, self.controller.M
+        assert tracking is not None
+        rate = np.array(tracking.rate) if rate is None else rate
+        anti_windup = tracking.anti_windup if anti_windup is None else anti_windup
+        x, reference, edges = self.rest(moves.start)[0], moves.start, np.zeros(len(moves.start))
+        xi = slice(layout.n - len(self.tracked), None)
+        for load in self.load_effects(moves.load) if moves.load.any() else itertools.repeat(0 * x):
+            move = np.clip(moves.target - reference, -rate, rate)
+            reference = np.where(np.abs(move) < rate, moves.target, reference + move)
+            x[:, xi] += move @ tracking.feedforward.T
+            v = self.terms(x, edges)
+            wanted = x @ K.T + v[:, : layout.channels] @ M.T
+            u = np.clip(wanted, self.low, self.high)
+            yield Instant(x, u, reference, np.asarray(move.any(axis=1)))
+            x = self.next_state(x, v, u) + load
+            x[:, xi] += reference + (anti_windup @ (u - wanted)[:, :, None])[:, :, 0]
