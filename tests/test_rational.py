@@ -12,6 +12,7 @@ from luregen.rational import (
     float_below,
     inverse,
     is_positive_definite,
+    product,
     root_above,
     root_below,
 )
@@ -44,6 +45,30 @@ def test_definiteness_follows_a_known_inertia(seed):
         # Columns carry the scales, so the congruence keeps its conditioning.
         D = exact(np.diag(random.permutation([*[Fraction(1)] * (n - 1), Fraction(last)])))
         assert is_positive_definite(T.T @ D @ T) is definite
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_matrix_is_judged_by_its_inertia_whether_floats_can_see_it_or_not(seed):
+    random = np.random.default_rng(seed)
+    n = int(random.integers(9, 20))
+    T = exact(random.normal(size=(n, n)) * 10.0 ** random.integers(-9, 9, n))
+    for size in (Fraction(1), Fraction(1, 10**9), Fraction(1, 10**15), Fraction(1, 10**22)):
+        for sign in (1, 0, -1):
+            D = exact(np.diag([*[Fraction(1)] * (n - 1), sign * size]))
+            assert is_positive_definite(product(T.T, D, T)) is (sign > 0)
+
+
+def test_a_product_is_that_of_the_fractions():
+    random = np.random.default_rng(0)
+    A, B, v = (
+        exact(random.normal(size=shape) * 10.0 ** random.integers(-99, 99, shape))
+        / exact(random.integers(1, 99, shape))
+        for shape in ((3, 5), (5, 4), (4,))
+    )
+    assert (product(A, B, v) == A @ B @ v).all()
+    assert (product(A[:, :0], B[:0]) == 0).all()
+    with pytest.raises(TypeError):
+        product(A, B * 1.0)
 
 
 def test_a_matrix_that_floats_take_for_definite_is_refused():

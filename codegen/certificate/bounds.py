@@ -17,7 +17,7 @@ from ..program.analysis import Analysis, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
 from ..program.operations import Clamp
 from ..program.program import Port, Program
-from ..rational import Exact, exact, power_of_two, root_above, root_below, total
+from ..rational import Exact, exact, power_of_two, product, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm
@@ -110,9 +110,10 @@ class Bounds:
             for root, row in zip(self.program.roots, R, strict=True)
         ]
         unit = Fraction(self.program.root_scale) ** 2
+        form = product(R.T, R)
         high, low = (
-            root_above(self.metric.ratio(R.T @ R)),
-            1 / root_above(self.metric.inverse_ratio(R.T @ R * unit) * unit),
+            root_above(self.metric.ratio(form)),
+            1 / root_above(self.metric.inverse_ratio(form * unit) * unit),
         )
         error = root_above(total(value**2 for value in errors))
         if fmt.fixed:
@@ -161,10 +162,9 @@ class Bounds:
         """Bounds |Theta to_psi e| over the plant set, where each |e_k| <= sizes_k."""
         if not sizes.any():
             return Fraction(0)
-        uncertainty = total(
-            size * box_norm((F @ to_psi).T @ (F @ to_psi), sizes) for size, F in self._uncertainties
-        )
-        return self.metric.of_box(self._centre @ to_psi, sizes) + uncertainty
+        reached = [(size, product(F, to_psi)) for size, F in self._uncertainties]
+        uncertainty = total(size * box_norm(product(F.T, F), sizes) for size, F in reached)
+        return self.metric.of_box(product(self._centre, to_psi), sizes) + uncertainty
 
     @property
     def _from_v(self) -> Exact:
@@ -181,7 +181,7 @@ class Bounds:
     @cached_property
     def slack(self) -> Slack:
         """In discrete time it covers V of the state as the C sees it, too."""
-        controller, through_gains = self.controller, self._to_u @ self._gains
+        controller, through_gains = self.controller, product(self._to_u, self._gains)
         process = box_norm(self.metric.P[: self.logged, : self.logged], exact(controller.noise.process))
         noise = process + Fraction(controller.noise.radius) + self._effect(through_gains, self.sensor_errors)
         offset = self._effect(exact(np.eye(len(self._to_u))[:, -1:]), exact([1]))

@@ -21,7 +21,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.controller import Controller, Multipliers
 from ..nonlinearity.classes import function_class
-from ..rational import Exact, approximate, exact, is_positive_definite
+from ..rational import Exact, approximate, exact, is_positive_definite, product
 from ..spec.intervals import Interval, apply
 
 
@@ -40,7 +40,7 @@ class Decrease:
         to_xv = np.block(
             [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
         )
-        to_psi = closed_loop(controller, q) @ to_xv
+        to_psi = product(closed_loop(controller, q), to_xv)
         self.constraints = [(constraint.R, constraint.terms) for constraint in shape.constraints]
         unwinding = exact(np.zeros((n, to_psi.shape[1])))
         if H is not None and controller.tracking:
@@ -56,22 +56,22 @@ class Decrease:
         uncertainties = controller.plants.uncertainties
         following = np.hstack(
             [
-                exact(controller.plants.centre[:, :-1]) @ to_psi - unwinding,
+                product(exact(controller.plants.centre[:, :-1]), to_psi) - unwinding,
                 *(exact(uncertainty.E) for uncertainty in uncertainties),
             ]
         )
         P, size = exact(controller.P), following.shape[1]
         if controller.continuous:
-            half = exact(np.eye(size, n)) @ (P @ following)
+            half = product(exact(np.eye(size, n)), P, following)
             self.following_level = half + half.T
             rate = -apply("log", Interval.point(controller.decay)).low / Fraction(controller.period)
             self.allowed = -rate * P
         else:
-            self.following_level = following.T @ P @ following
+            self.following_level = product(following.T, P, following)
             self.allowed = Fraction(controller.decay) * P
-        reached = [exact(uncertainty.F[:, :-1]) @ to_psi for uncertainty in uncertainties]
+        reached = [product(exact(uncertainty.F[:, :-1]), to_psi) for uncertainty in uncertainties]
         self.constraints += [
-            (exact(np.eye(uncertainty.E.shape[1])), (F.T @ F,))
+            (exact(np.eye(uncertainty.E.shape[1])), (product(F.T, F),))
             for uncertainty, F in zip(uncertainties, reached, strict=True)
         ]
 

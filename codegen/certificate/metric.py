@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckError
-from ..rational import Exact, approximate, exact, is_positive_definite, root_above, total
+from ..rational import Exact, approximate, exact, is_positive_definite, product, root_above, total
 
 
 class Metric:
@@ -23,7 +23,7 @@ class Metric:
         self._P = self.whiten(self.P)
 
     def whiten(self, form: Exact) -> Exact:
-        return np.asarray(self._axes.T @ form @ self._axes)
+        return product(self._axes.T, form, self._axes)
 
     def ratio(self, form: Exact) -> Fraction:
         """Some g with x' form x <= g x'Px for all x, close to the smallest."""
@@ -37,7 +37,7 @@ class Metric:
         """For each element of x, a bound on its size where |x| <= 1."""
         # W > inv(P) exactly when [W I; I P] is definite.
         identity = exact(np.eye(len(self.P)))
-        W = self._axes @ self._axes.T
+        W = product(self._axes, self._axes.T)
         for excess in range(-30, 1, 6):
             bound = W * (1 + Fraction(2) ** excess)
             if is_positive_definite(np.block([[bound, identity], [identity, self.P]])):
@@ -46,16 +46,16 @@ class Metric:
 
     def of_box(self, matrix: Exact, sizes: Exact) -> Fraction:
         """Bounds |matrix e| where each |e_k| <= sizes_k."""
-        return box_norm(matrix.T @ self.P @ matrix, sizes)
+        return box_norm(product(matrix.T, self.P, matrix), sizes)
 
     def of_ball(self, matrix: Exact) -> Fraction:
         """Bounds |matrix d| where d'd <= 1."""
-        return root_above(largest_ratio(matrix.T @ self.P @ matrix, exact(np.eye(matrix.shape[1]))))
+        return root_above(largest_ratio(product(matrix.T, self.P, matrix), exact(np.eye(matrix.shape[1]))))
 
 
 def box_norm(form: Exact, sizes: Exact) -> Fraction:
     """Bounds sqrt(e' form e) where each |e_k| <= sizes_k."""
-    return root_above(total(sizes * (np.abs(form) @ sizes)))
+    return root_above(total(sizes * product(np.abs(form), sizes)))
 
 
 def largest_ratio(form: Exact, unit: Exact) -> Fraction:
