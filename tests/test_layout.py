@@ -8,12 +8,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "codegen").rglob("*.py"))
 ORDER = [
-    {"errors", "version", "arrays", "rational"},
+    {"errors", "version", "arrays", "rational", "progress"},
     *({stage} for stage in ("spec", "logs", "model", "nonlinearity", "identify", "synthesis", "program")),
     *({stage} for stage in ("certificate", "emit", "verify", "advise", "report")),
     {"job", "choice", "output"},
     {"pipeline"},
-    {"builds", "experiment"},
+    {"builds", "experiment", "terminal"},
     {"api", "cli", "__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}

@@ -13,6 +13,7 @@ A solution counts only if a factorisation confirms it; the certificate then deci
 """
 
 import math
+import threading
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from .. import progress
 from ..arrays import Array
+from .game import is_definite
+from .memory import require_room
 from .scaling import Design, Gains, ScaledProblem
 
 _LARGEST = 1e4
@@ -70,6 +74,7 @@ class Lmi:
             for constraint, sigma, Mt in zip(scaled.constraints, self.sigma, self.Mt, strict=True)
         ]
         self.matrix = self._matrix(margin)
+        require_room(self.matrix.shape[0], layout.n)
         self.common = [self.lam <= _LARGEST, self.lam >= 0, *(sigma <= _LARGEST for sigma in self.sigma)]
         for collinearity in scaled.uncertainties[1:]:
             self.common += [
@@ -162,10 +167,11 @@ class Lmi:
         return constraints
 
     def _solve(self, problem: Any) -> Attempt:
+        progress.count("LMI")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                problem.solve(solver=cp.CLARABEL, max_threads=1, max_iter=80, warm_start=False)
+                _solve_interruptibly(problem)
         except BaseException as error:
             # Clarabel is Rust, and its panics are not Exceptions.
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
@@ -176,8 +182,8 @@ class Lmi:
             return Attempt(None, None)
         sigma = [np.atleast_1d(variable.value) for variable in self.sigma]
         if not (
-            _definite(W)
-            and _definite(-self._matrix(self.margin / 2).value)
+            is_definite(W)
+            and is_definite(-self._matrix(self.margin / 2).value)
             and all(s.min() > 0 for s in sigma)
         ):
             return Attempt(None, W)
@@ -192,11 +198,22 @@ class Lmi:
         )
 
 
-def _definite(matrix: Array) -> bool:
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
-    except np.linalg.LinAlgError:
-        return False
+def _solve_interruptibly(problem: Any) -> None:
+    """Python sees no Ctrl-C during a call into Clarabel, so that gets a thread that can be left behind."""
+    errors: list[BaseException] = []
+
+    def solve() -> None:
+        try:
+            problem.solve(solver=cp.CLARABEL, max_threads=1, max_iter=80, warm_start=False)
+        except BaseException as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=solve, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)  # On Windows, a wait without end is deaf too.
+    if errors:
+        raise errors[0]
 
 
 def block_matrix(rows: list[list[Any]]) -> Any:

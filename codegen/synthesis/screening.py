@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from .. import progress
 from ..arrays import Array
 from ..identify.problem import Problem
 from .prediction import make_bench, step_errors
@@ -163,6 +164,7 @@ class Family:
 
     def _candidate(self, weights: Weights) -> Candidate | None:
         if weights not in self._tried:
+            progress.count("candidate")
             gains = self._gains(weights)
             candidate = Candidate(self, weights, *gains) if gains else None
             self._tried[weights] = candidate if candidate and candidate.response.radius < 1 else None

@@ -1,5 +1,6 @@
-"""Searches that wrap the LMI: rescaling, the largest region, and the fastest decay."""
+"""Searches on the LMI and its Riccati equation: rescaling, the largest region, and the fastest decay."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +13,10 @@ from ..identify.riccati import is_ruled_out
 from ..model.controller import Multipliers
 from ..nonlinearity.classes import factor
 from ..rational import approximate
+from .descent import Point, first_point, widest
+from .game import Game
 from .lmi import Attempt, Lmi
+from .memory import TooLargeError
 from .scaling import Design, ScaledProblem
 
 THIN_MARGIN = 0.004
@@ -21,6 +25,12 @@ SLOWEST = 0.99999
 """Slower than this, V's decrease is lost in the solver's tolerance."""
 _SCREENED = 6
 """From this many states on, a solve takes longer than the Riccati recursion that may spare it."""
+_MANY_STATES = 10
+"""From here on, a whole descent on the Riccati equation takes less than one solve of the LMI."""
+_TOO_MANY_STATES = 32
+"""Beyond this, the LMIs of one design take over ten minutes, so the descent has the last word."""
+_NEARLY = 0.95
+"""Of the class's and the set's width. Where the descent holds this much, the LMI may yet hold it all."""
 _RESCALINGS = 3
 """Each gains up to two digits of the region's shape, and float64 holds about six."""
 _WELL_SCALED = 30
@@ -58,10 +68,31 @@ class Search:
         plants = replace(problem.plants, uncertainties=(replace(first, E=self.noise * first.E), *others))
         return is_ruled_out(plants, problem.layout, approximate(problem.shape.C), decay)
 
+    @property
+    def _descends(self) -> bool:
+        """The Riccati equation has no place for continuous time, nor for the LMI's equalities."""
+        problem = self.problem
+        plain = not (problem.continuous or problem.passive) and len(problem.plants.uncertainties) == 1
+        return plain and problem.layout.n >= _MANY_STATES
+
+    def _first_point(self, decay: float, margin: float) -> tuple[Point | None, float]:
+        scaled = ScaledProblem(self.problem, self.T, self.rooms, self.noise, self.width)
+        return first_point(Game(scaled, decay, margin))
+
     def feasible(self, decay: float, margin: float = THIN_MARGIN) -> Design | None:
         """Some design with this decay, scaled to fit the limits."""
         if self._is_hopeless(decay):
             return None
+        if not self._descends:
+            return self._feasible_by_lmi(decay, margin)
+        point, _ = self._first_point(decay, margin)
+        if point is None or _is_too_flat((design := point.design).P):
+            return None
+        design = self.fitted(design)
+        self.T = _axes(design)
+        return design
+
+    def _feasible_by_lmi(self, decay: float, margin: float) -> Design | None:
         T = self.T
         for _ in range(_RESCALINGS):
             attempt = self._count(
@@ -100,9 +131,24 @@ class Search:
         """The design with the largest region, or a feasible one where the solver can't improve on it."""
         if self._is_hopeless(decay):
             return None
-        best, alpha = self._region(self.T, decay, margin)(1.0), 1.0
-        if best is None or _fit_of(self.T, best) > _WELL_SCALED:
-            best = _larger(best, self.feasible(decay, margin)) if best is None else best
+        if not self._descends:
+            return self._largest_by_lmi(self.T, decay, margin)
+        point, held = self._first_point(decay, margin)
+        design, settled = widest(point, margin) if point else (None, 0 < held < _NEARLY)
+        if design:
+            design, settled = (None, False) if _is_too_flat(design.P) else (self.fitted(design), settled)
+        if settled or self.problem.layout.n > _TOO_MANY_STATES:
+            return design
+        if design is None:
+            return self._largest_by_lmi(self.T, decay, margin)
+        with contextlib.suppress(TooLargeError):
+            design = _larger(design, self._largest_by_lmi(_axes(design), decay, margin))
+        return design
+
+    def _largest_by_lmi(self, T: Array, decay: float, margin: float) -> Design | None:
+        best, alpha = self._region(T, decay, margin)(1.0), 1.0
+        if best is None or _fit_of(T, best) > _WELL_SCALED:
+            best = best or self._feasible_by_lmi(decay, margin)
             for _ in range(_RESCALINGS):
                 if best is None:
                     return None

@@ -1,0 +1,154 @@
+"""The LMI's inequality as a Riccati equation, which is what remains once the multipliers are fixed.
+
+For `x+ = A x + B p` and a stage cost H on [x; p], it is
+
+    P = the stationary value over p of  [x; p]' (H + [A B]' P [A B]) [x; p].
+
+The players p are the class's w, the set's d and, until gains are chosen, the input. Where the stationary
+point is a maximum over w and d, P satisfies docs/proofs.md, (8). A solve costs n^3, and the LMI's n^6.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from ..arrays import Array
+from .scaling import Design, ScaledProblem
+
+_DOUBLINGS = 30
+"""Each doubles the horizon, so this covers modes within 1e-8 of the asked decay."""
+_CONVERGED = 1e-6
+"""Of the transition over the horizon. What is left of the sum goes with its square."""
+_RESIDUAL = 1e-7
+"""Of P. The least margin that a design holds back is larger, for any decay below 0.9999."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    P: Array
+    form: Array
+    """H + [A B]' P [A B]."""
+    play: Array
+    """From x to [x; p], at the stationary point."""
+    closed: Array
+    """From x to x+, likewise."""
+
+    def sensitivity(self, on_P: Array) -> Array:
+        """The gradient with respect to `form` of a function whose gradient with respect to P is given."""
+        power = self.closed
+        for _ in range(_DOUBLINGS):
+            on_P, power = on_P + power @ on_P @ power.T, power @ power
+            if not np.vdot(power, power) > _CONVERGED:
+                break
+        return np.asarray(self.play @ on_P @ self.play.T)
+
+
+def solve_riccati(AB: Array, H: Array) -> Solution | None:
+    """By structure-preserving doubling. None unless it settles on a solution."""
+    n = len(AB)
+    try:
+        replies = np.linalg.solve(H[n:, n:], np.hstack([H[n:, :n], AB[:, n:].T]))
+        A, G = AB[:, :n] - AB[:, n:] @ replies[:, :n], AB[:, n:] @ replies[:, n:]
+        P, identity = H[:n, :n] - H[:n, n:] @ replies[:, :n], np.eye(n)
+        for _ in range(_DOUBLINGS):
+            solved = dgesv(identity + G @ P, np.concatenate((A, G), axis=1))[2]
+            growth, moved = A.T @ (P @ solved[:, :n]), A @ solved
+            A, G, P = moved[:, :n], G + moved[:, n:] @ A.T, P + growth
+            # A longer horizon never costs less, unless the game has broken down.
+            if not np.vdot(A, A) > _CONVERGED**2 or growth.trace() < -_RESIDUAL * abs(P.trace()):
+                break
+        P = (P + P.T) / 2
+        form = H + AB.T @ P @ AB
+        play: Array = np.concatenate((identity, -np.linalg.solve(form[n:, n:], form[n:, :n])))
+    except np.linalg.LinAlgError:
+        return None
+    if not np.abs(form[:n] @ play - P).max() <= _RESIDUAL * np.abs(P).max():
+        return None
+    return Solution(P, form, play, AB @ play)
+
+
+def is_definite(matrix: Array) -> bool:
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+class Game:
+    """A ScaledProblem in discrete time, on the vector [x; w; d; u].
+
+    `multipliers` are the LMI's: a sigma for each term of each constraint, then lam unless it is negligible.
+    Gains take [x; w] to u, and here have zeros for d too.
+    """
+
+    def __init__(self, scaled: ScaledProblem, decay: float, margin: float) -> None:
+        layout, uncertainty, rho = scaled.problem.layout, scaled.uncertainties[0], math.sqrt(decay)
+        self.scaled, self.decay, self.n, self.m = scaled, decay, layout.n, layout.m
+        n, rho, wider = layout.n, rho - margin * min(rho, 1 - rho), 1 + margin / 10
+        E = uncertainty.E[:, : 0 if uncertainty.negligible else None]
+        ends = np.cumsum([n, *(len(each.channels) for each in scaled.constraints), E.shape[1]]).tolist()
+        self.channels = [slice(*pair) for pair in pairwise(ends[:-1])]
+        """Where each constraint's w is."""
+        self.size = ends[-1]
+        """Of [x; w; d]."""
+        whole = np.eye(self.size + layout.m)
+        v = scaled.C @ whole[:n]
+        self.seen = np.arange(self.size) < n
+        """What the law may feed back."""
+        terms, owners = [], []
+        for constraint, channels in zip(scaled.constraints, self.channels, strict=True):
+            v = v + constraint.J @ whole[channels]
+            self.seen[channels] = constraint.fed_back
+            terms += [wider * Z @ whole[:n] for Z in constraint.terms]
+            owners += [whole[channels].sum(axis=0)] * len(constraint.terms)
+        psi, d = np.vstack([whole[:n], v, whole[self.size :]]), whole[ends[-2] : self.size]
+        if len(d):
+            terms.append(uncertainty.F @ psi)
+            owners.append(d.sum(axis=0))
+        self.following: Array = (scaled.theta @ psi + wider * E @ d) / rho
+        self.bounds = np.array([Z.T @ Z for Z in terms]).reshape(len(terms), whole.size) / rho**2
+        """For each multiplier, the form that bounds its channel, flattened."""
+        self.owners = np.array(owners).reshape(len(terms), len(whole))
+        """For each multiplier, 1 on the elements of its channel."""
+        self.rho = rho
+
+    def _penalties(self, multipliers: Array) -> Array:
+        sums = multipliers @ self.owners
+        return np.asarray(np.divide(self.rho**-2, sums, out=np.zeros_like(sums), where=sums > 0))
+
+    def stage(self, multipliers: Array, share: float = 1.0) -> Array:
+        """The S-procedure's terms, for a class and a set that are `share` times as wide."""
+        size = self.size + self.m
+        bounds = (share**2 / multipliers @ self.bounds).reshape(size, size)
+        return np.asarray(bounds - np.diag(self._penalties(multipliers)))
+
+    def stage_gradient(self, multipliers: Array, on_stage: Array, share: float = 1.0) -> Array:
+        """With respect to the multipliers' logarithms."""
+        on_sums = (self.rho * self._penalties(multipliers)) ** 2 * on_stage.diagonal()
+        return np.asarray(
+            multipliers * (self.owners @ on_sums) - share**2 * (self.bounds @ on_stage.ravel()) / multipliers
+        )
+
+    def best_gains(self, solution: Solution) -> Array | None:
+        """From a solution in which u is a player. None unless the others can do no better than it says."""
+        unseen, seen = (np.flatnonzero(np.pad(mask, (0, self.m))) for mask in (~self.seen, self.seen))
+        kept, form = np.concatenate([seen, self.size + np.arange(self.m)]), solution.form
+        inner, across, u = form[np.ix_(unseen, unseen)], form[np.ix_(unseen, kept)], len(seen)
+        if not (is_definite(solution.P) and is_definite(-inner)):
+            return None
+        form = form[np.ix_(kept, kept)] - across.T @ np.linalg.solve(inner, across)
+        if not is_definite(form[u:, u:]):
+            return None
+        gains = np.zeros((self.m, self.size))
+        gains[:, seen] = -np.linalg.solve(form[u:, u:], form[u:, :u])
+        closed = form[:u, :u] + form[:u, u:] @ gains[:, seen]
+        return gains if is_definite(-closed[self.n :, self.n :]) else None
+
+    def design(self, P: Array, gains: Array, multipliers: Array) -> Design:
+        constraints, W = self.scaled.constraints, np.asarray(np.linalg.inv(P), np.float64)
+        *sigma, lam = np.split(multipliers, np.cumsum([len(each.terms) for each in constraints], dtype=int))
+        Mt = [gains[:, channels] * each.sum() for channels, each in zip(self.channels, sigma, strict=True)]
+        return self.scaled.design(self.decay, W, gains[:, : self.n] @ W, Mt, sigma, lam.tolist() or [1.0])
