@@ -21,6 +21,10 @@ _ASTRAY = 0.5
 """Of the way to a limit. A smaller offset is a regulator's usual fault, which integral action removes."""
 _DRIFT = 20
 """Over the log's length: how far from 1 a fit can put a mode that really is at 1."""
+_SQUARINGS = 13
+"""Together they cost about half of what the modes do, and see a loop die out within 8,000 periods."""
+_SMALL, _LARGE = 1e-8, 1e6
+"""Squared norms. Rounding can't take a power below the first, unless it has been above the second."""
 
 
 def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation | None:
@@ -54,7 +58,8 @@ def _diverges(plants: LinearPlant, closed: Array, horizon: int) -> NDArray[np.bo
 
     It shows in a fit as a mode next to 1 that the input doesn't reach, and the draws put it on either side.
     """
-    modes = np.linalg.eigvals(closed)
+    modes, doubtful = np.zeros(closed.shape[:-1], complex), ~_dies_out(closed)
+    modes[doubtful] = np.linalg.eigvals(closed[doubtful])
     growing = np.abs(modes) >= 1
     slow = growing & (np.abs(modes - 1) < _DRIFT / horizon)
     for draw, mode in np.argwhere(slow):
@@ -62,6 +67,19 @@ def _diverges(plants: LinearPlant, closed: Array, horizon: int) -> NDArray[np.bo
         moved = np.abs(np.linalg.eigvals(plants.A[draw]) - value).min()
         growing[draw, mode] = moved > (abs(value - 1) + 1 / horizon) / 2
     return np.asarray(growing.any(axis=-1))
+
+
+def _dies_out(closed: Array) -> NDArray[np.bool_]:
+    """For each matrix of a stack: whether some power of it is small, which is quicker told than its modes."""
+    small, left = np.zeros(len(closed), bool), np.arange(len(closed))
+    with np.errstate(all="ignore"):
+        for _ in range(_SQUARINGS):
+            closed = closed @ closed
+            sizes = np.einsum("kij,kij->k", closed, closed)
+            small[left[sizes < _SMALL]] = True
+            if not (undecided := (sizes >= _SMALL) & (sizes < _LARGE)).all():
+                closed, left = closed[undecided], left[undecided]
+    return small
 
 
 def loop_radius(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> Array:
