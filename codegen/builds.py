@@ -11,6 +11,7 @@ from .errors import CheckError, InputError, LuregenError
 from .job import Job
 from .output import bookkeeping, require_current, require_free, save
 from .pipeline import generate, trade_off_curve
+from .progress import aside, enter
 from .report.results import Built
 from .spec.base import suggestion
 from .verify.stored import open_stored
@@ -44,7 +45,9 @@ def run_job(
         ) from None
     require_claims(built.record, require)
     if trade_off:
-        built = replace(built, trade_off=trade_off_curve(built.problem, built.record.controller.decay))
+        with aside("tracing the trade-off"):
+            built = replace(built, trade_off=trade_off_curve(built.problem, built.record.controller.decay))
+    enter("writing the files")
     built = save(built, folder, report=report, extra=extra, warn=warn)
     if stamp:
         stamp.touch()

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from . import progress
 from .identify.problem import Problem
 from .spec.model import Spec
 from .spec.target import Target
@@ -14,6 +15,7 @@ def first_certified(
     spec: Spec, problem: Problem, target: Target, simulated: bool
 ) -> tuple["Certified", list[str]]:
     """With the warnings that go with it. Raises NoCertificateError."""
+    progress.enter("designing")
     # cvxpy is slow to import, and bad input should fail at once.
     from .advise.attempt import Attempt
     from .advise.refusal import explain
@@ -21,4 +23,5 @@ def first_certified(
     attempt = Attempt(spec, problem, simulated)
     if certified := attempt.run():
         return certified, attempt.warnings(certified[0])
-    raise explain(attempt, target.formats)
+    with progress.aside("refused; looking for the cause"):
+        raise explain(attempt, target.formats)

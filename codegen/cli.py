@@ -16,6 +16,7 @@ from typing import Any
 import click
 
 from .errors import CheckError, InputError, LuregenError
+from .terminal import status_line
 from .version import VERSION
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -77,6 +78,11 @@ def _reported(as_json: bool) -> Iterator[None]:
             failure = error
         elif os.environ.get("LUREGEN_TRACEBACK"):
             raise
+        elif isinstance(error, MemoryError):
+            failure = InputError(
+                "the problem is too large for the memory.",
+                "use a shorter log or fewer states, or run with more memory.",
+            )
         elif isinstance(error, OSError):
             failure = InputError(
                 f"{error.filename or 'a file'}: {error.strerror}.", "check the path and its permissions."
@@ -152,28 +158,34 @@ def build(
     as_json: bool,
 ) -> None:
     """Design, certify, emit and verify a controller."""
-    with _reported(as_json), _progress() as progress:
-        from .builds import check_fresh, run_job
-        from .job import open_job
-        from .report.summary import build_json, build_text
+    with _reported(as_json):
+        with status_line(sys.stderr) as line:
+            from .builds import check_fresh, run_job
+            from .job import open_job
+            from .report.summary import build_json, build_text
 
-        job = open_job(spec, format=format_name, target=target, self_test=self_test, arduino=arduino)
-        if check:
-            _print(as_json, {"name": check_fresh(job, folder, require).name}, f"{folder} is up to date.")
-            return
-        built = run_job(
-            job,
-            folder,
-            verify=not no_verify,
-            report=not no_report,
-            trade_off=trade_off,
-            require=require,
-            depfile=depfile,
-            stamp=stamp,
-            progress=progress,
-            warn=_warn,
-        )
-        _print(as_json, build_json(built), build_text(built))
+            def warn(text: str) -> None:
+                with line.hidden():
+                    _warn(text)
+
+            job = open_job(spec, format=format_name, target=target, self_test=self_test, arduino=arduino)
+            if check:
+                table, text = {"name": check_fresh(job, folder, require).name}, f"{folder} is up to date."
+            else:
+                built = run_job(
+                    job,
+                    folder,
+                    verify=not no_verify,
+                    report=not no_report,
+                    trade_off=trade_off,
+                    require=require,
+                    depfile=depfile,
+                    stamp=stamp,
+                    progress=line.reading,
+                    warn=warn,
+                )
+                table, text = build_json(built), build_text(built)
+        _print(as_json, table, text)
 
 
 @main.command()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from . import progress
 from .choice import first_certified
 from .emit.files import emit
 from .emit.record import Record
@@ -35,6 +36,7 @@ def generate(
         warn(warning)
     if verify:
         find_compiler()
+    progress.enter("fitting the plant")
     experiment = make_experiment(spec, recording)
     try:
         problem = make_problem(spec, experiment)
@@ -66,6 +68,7 @@ def generate(
         spec.budget,
         {},
     )
+    progress.enter("checking the C")
     record, files = emit(record, target, arduino=spec.code.arduino)
     evidence = check_on_host(Library(record, files)) if verify else None
     return Built(
