@@ -38,12 +38,16 @@ class Solution:
 
     def sensitivity(self, on_P: Array) -> Array:
         """The gradient with respect to `form` of a function whose gradient with respect to P is given."""
-        power = self.closed
-        for _ in range(_DOUBLINGS):
-            on_P, power = on_P + power @ on_P @ power.T, power @ power
-            if not np.vdot(power, power) > _CONVERGED:
-                break
-        return np.asarray(self.play @ on_P @ self.play.T)
+        return np.asarray(self.play @ gramian(self.closed, on_P) @ self.play.T)
+
+
+def gramian(A: Array, Q: Array) -> Array:
+    """The sum of A^k Q A'^k, for a stable A."""
+    for _ in range(_DOUBLINGS):
+        Q, A = Q + A @ Q @ A.T, A @ A
+        if not np.vdot(A, A) > _CONVERGED:
+            break
+    return Q
 
 
 def solve_riccati(AB: Array, H: Array) -> Solution | None:
@@ -86,7 +90,8 @@ class Game:
 
     def __init__(self, scaled: ScaledProblem, decay: float, margin: float) -> None:
         layout, uncertainty, rho = scaled.problem.layout, scaled.uncertainties[0], math.sqrt(decay)
-        self.scaled, self.decay, self.n, self.m = scaled, decay, layout.n, layout.m
+        self.scaled, self.decay, self.margin = scaled, decay, margin
+        self.n, self.m = layout.n, layout.m
         n, rho, wider = layout.n, rho - margin * min(rho, 1 - rho), 1 + margin / 10
         E = uncertainty.E[:, : 0 if uncertainty.negligible else None]
         ends = np.cumsum([n, *(len(each.channels) for each in scaled.constraints), E.shape[1]]).tolist()
@@ -152,3 +157,37 @@ class Game:
         *sigma, lam = np.split(multipliers, np.cumsum([len(each.terms) for each in constraints], dtype=int))
         Mt = [gains[:, channels] * each.sum() for channels, each in zip(self.channels, sigma, strict=True)]
         return self.scaled.design(self.decay, W, gains[:, : self.n] @ W, Mt, sigma, lam.tolist() or [1.0])
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution of the LMI, in the coordinates of `game`."""
+
+    game: Game
+    P: Array
+    gains: Array
+    multipliers: Array
+    G: Array
+    """G G' is a cost on [x; w; d], by which P is larger than it need be."""
+
+    @property
+    def design(self) -> Design:
+        return self.game.design(self.P, self.gains, self.multipliers)
+
+    def whitened(self) -> "Point":
+        """The same solution, in coordinates in which the largest region within the limits is a unit ball."""
+        old, n = self.game.scaled, self.game.n
+        axes = np.linalg.inv(np.linalg.cholesky(self.P)).T
+        size = float(np.linalg.norm(old.limit_rows() @ axes, axis=1).max())
+        scaled = ScaledProblem(old.problem, old.T @ axes / size, old.input_scale)
+        game = Game(scaled, self.game.decay, self.game.margin)
+        if game.size != self.game.size:  # The set has crossed the line of being negligible.
+            return self
+        to_old, factors = np.eye(game.size) * scaled.uncertainties[0].gain / old.uncertainties[0].gain, []
+        to_old[:n, :n] = axes / size
+        for before, after, channels in zip(old.constraints, scaled.constraints, game.channels, strict=True):
+            to_old[channels, channels] = np.eye(len(after.channels)) * before.gain / after.gain
+            factors += [after.gain / before.gain] * len(after.terms)
+        factors.append(old.uncertainties[0].gain / scaled.uncertainties[0].gain)
+        multipliers = self.multipliers * np.square(factors[: len(self.multipliers)]) / size**2
+        return Point(game, np.eye(n), self.gains @ to_old, multipliers, size * to_old.T @ self.G)

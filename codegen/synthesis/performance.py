@@ -21,6 +21,7 @@ from .goals import (
     quickest_first,
     with_passivity,
 )
+from .memory import require_room
 from .screening import Candidate, Family
 from .set_points import with_set_points
 
@@ -39,6 +40,7 @@ def is_tunable(problem: Problem) -> bool:
 
 class Tuner:
     def __init__(self, spec: Spec, problem: Problem) -> None:
+        require_room(3 * problem.layout.n, problem.layout.n)  # The least that the LMI will need.
         self.spec, self.problem, decay = spec, problem, spec.design.decay
         self.family = Family(problem, decay**0.5 if isinstance(decay, float) else 1.0)
         asked = spec.design.settling_time is not None or decay is not None

@@ -13,8 +13,8 @@ from ..identify.riccati import is_ruled_out
 from ..model.controller import Multipliers
 from ..nonlinearity.classes import factor
 from ..rational import approximate
-from .descent import Point, first_point, widest
-from .game import Game
+from .descent import first_point, widest
+from .game import Game, Point
 from .lmi import Attempt, Lmi
 from .memory import TooLargeError
 from .scaling import Design, ScaledProblem
@@ -134,7 +134,7 @@ class Search:
         if not self._descends:
             return self._largest_by_lmi(self.T, decay, margin)
         point, held = self._first_point(decay, margin)
-        design, settled = widest(point, margin) if point else (None, 0 < held < _NEARLY)
+        design, settled = widest(point) if point else (None, 0 < held < _NEARLY)
         if design:
             design, settled = (None, False) if _is_too_flat(design.P) else (self.fitted(design), settled)
         if settled or self.problem.layout.n > _TOO_MANY_STATES:

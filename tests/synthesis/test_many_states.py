@@ -48,7 +48,7 @@ def test_a_stalled_descent_hands_over_to_the_lmi(tmp_path, monkeypatch):
     problem = problem_of(project(tmp_path, 1, (4, 1, 1))[1])
     solved = Search(problem).largest(0.9, 0.02)
     monkeypatch.setattr(search, "_MANY_STATES", 1)
-    monkeypatch.setattr(search, "widest", lambda point, _: (point.design, False))
+    monkeypatch.setattr(search, "widest", lambda point: (point.design, False))
     assert mean_radius(Search(problem).largest(0.9, 0.02)) > 0.95 * mean_radius(solved)
 
 
