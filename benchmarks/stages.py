@@ -1,4 +1,4 @@
-"""One build of the spec given, in this process. Prints the seconds of each stage as JSON."""
+"""One build of the spec given, in this process. Prints the CPU seconds of each stage as JSON."""
 
 import json
 import sys
@@ -12,37 +12,38 @@ STAGES = {
     "imports": (),
     "log": ("job.read_recording", "pipeline.make_experiment"),
     "plant set": ("pipeline.make_problem",),
-    "LMIs": ("pipeline.first_certified",),
-    "program": ("choice.lower",),
-    "certificate": ("choice.certify",),
+    "design": ("pipeline.first_certified",),
+    "program": ("advise.attempt.lower",),
+    "certificate": ("advise.attempt.certify",),
     "emit": ("pipeline.emit",),
     "verify": ("pipeline.check_frequency_condition", "pipeline.Library", "pipeline.check_on_host"),
+    "report and files": ("builds.save",),
 }
 
 
 def main() -> None:
-    seconds, start = dict.fromkeys(STAGES, 0.0), time.perf_counter()
+    seconds, start = dict.fromkeys(STAGES, 0.0), time.process_time()
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **keys: Any) -> Any:
-            began = time.perf_counter()
+            began = time.process_time()
             try:
                 return function(*arguments, **keys)
             finally:
-                seconds[stage] += time.perf_counter() - began
+                seconds[stage] += time.process_time() - began
 
         return call
 
     build, spec = import_module("luregen.api").build, Path(sys.argv[1])
-    import_module("luregen.synthesis.designer")
-    seconds["imports"] = time.perf_counter() - start
+    import_module("luregen.advise.refusal")
+    seconds["imports"] = time.process_time() - start
     for stage, paths in STAGES.items():
         for path in paths:
-            where, name = path.split(".")
+            where, name = path.rsplit(".", 1)
             module = import_module(f"luregen.{where}")
             setattr(module, name, timed(stage, getattr(module, name)))
-    build(spec, spec.parent / "out", report=False)
-    seconds["LMIs"] -= seconds["program"] + seconds["certificate"]  # first_certified calls them
+    build(spec, spec.parent / "out")
+    seconds["design"] -= seconds["program"] + seconds["certificate"]  # first_certified calls them
     print(json.dumps(seconds))
 
 
