@@ -140,7 +140,7 @@ def test_a_lying_solver_gets_no_certificate(monkeypatch):
                 variable.value = -variable.value
 
     monkeypatch.setattr(cvxpy.Problem, "solve", solve)
-    monkeypatch.setattr("luregen.synthesis.lmi._definite", lambda matrix: True)
+    monkeypatch.setattr("luregen.synthesis.lmi.is_definite", lambda matrix: True)
     assert "exact check" in refusal(NoCertificateError, design, PLANT, CLEAN)
 
 
