@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ..program.operations import Curve
-from .statements import Statements, noted
+from .statements import Statements
+from .syntax import noted
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """Routines -> C functions, and members -> declarations."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..program.logic import (
+    AllOf,
     AnyOf,
     Assign,
     Beyond,
@@ -17,6 +19,7 @@ from ..program.logic import (
     If,
     Invoke,
     Kind,
+    LargerSquare,
     Level,
     Local,
     Member,
@@ -26,13 +29,16 @@ from ..program.logic import (
     Routine,
     Saturate,
     Statement,
+    WideProduct,
     Within,
 )
 from ..spec.formats import Format
-from .statements import Statements, noted
-from .syntax import block_comment, level_literal, level_type, wide_type
+from .statements import Statements
+from .syntax import block_comment, indented, level_literal, level_type, noted, wide_type
 
 _ARRAYS = {"in": "IN_COUNT", "out": "OUT_COUNT", "reference": "REFERENCE_COUNT", "applied": "OUT_COUNT"}
+_IN = re.compile(r"(?<=[( ])in(?=[\[,)])")
+"""The parameter, where it is indexed or passed on."""
 _LONGEST_SIGNATURE = 90
 """On one line, which leaves room for a storage class before it."""
 
@@ -93,6 +99,10 @@ class Functions:
         if body is None:
             body = self._block(routine.body)
             body += [f"return {self._text(routine.result[1])};"] if routine.result else []
+        # With no registers, every pair of words is in `in`, so that each can be packed once for a whole call.
+        packs = "add_two_products" in self.c.helpers and not self.c.program.registers
+        if packs and routine.public and "in" in routine.pointers:
+            body = [*self._fetch(), *(_IN.sub("packed", line) for line in body)]
         unread = [
             f"(void){pointer}; /* its gains are all zero */"
             for pointer, use in (("const c", "c->"), ("in", "in["))
@@ -104,6 +114,14 @@ class Functions:
         return Function(
             block_comment(routine.note), signature(routine, self.name, self.format), routine.public, lines
         )
+
+    def _fetch(self) -> list[str]:
+        count = len(self.c.program.inputs)
+        lines = [f"int16_t packed[{self.name.upper()}_IN_COUNT];"]
+        lines += [
+            f"{self.c.call('fetch_two', f'&packed[{k}]', f'&in[{k}]')};" for k in range(0, count - 1, 2)
+        ]
+        return [*lines, *[f"packed[{count - 1}] = in[{count - 1}];"] * (count % 2), ""]
 
     def _block(self, statements: Sequence[Statement]) -> list[str]:
         return _tidy([line for statement in statements for line in self._lines(statement)])
@@ -119,8 +137,8 @@ class Functions:
                 return [*self._if(statement), "}"]
             case Compute(loads, operations):
                 return self.c.computation(loads, operations)
-            case Saturate(clamp, target, when_clamped):
-                return ["", *self.c.clamp(clamp, target.text, self._lines(when_clamped)), ""]
+            case Saturate(clamp, target, when_clamped, nan):
+                return ["", *self.c.clamp(clamp, target.text, self._lines(when_clamped), nan=nan), ""]
             case Invoke(call):
                 return [f"{'(void)' if call.routine.result else ''}{self._text(call)};"]
             case Paragraph(text):
@@ -137,16 +155,18 @@ class Functions:
     def _if(self, statement: If, opening: str = "if (") -> list[str]:
         test = statement.test
         tests = test.tests if isinstance(test, AnyOf) else [test]
-        lines = []
+        lines, joint = [], " &&" if isinstance(test, AllOf) else " ||"
         for k, part in enumerate(tests):
-            text = self._text(part) if len(tests) == 1 else self._operand(part, in_or=True)
-            code = f"{'    ' if k else opening}{text}{' ||' if k + 1 < len(tests) else ') {'}"
-            lines.append(noted(code, part.note if isinstance(part, Within) else statement.note))
+            text = self._text(part) if len(tests) == 1 else self._operand(part, in_or=joint == " ||")
+            code = f"{'    ' if k else opening}{text}{joint if k + 1 < len(tests) else ') {'}"
+            lines.append(
+                noted(code, (part.note if isinstance(part, Within | Binary) else "") or statement.note)
+            )
         lines += _indented(self._block(statement.then))
         match statement.otherwise:
             case []:
                 return lines
-            case [If(otherwise=[_, *_]) as chained]:
+            case [If() as chained] if chained.otherwise:
                 return lines + self._if(chained, "} else if (")
         return [*lines, "} else {", *_indented(self._block(statement.otherwise))]
 
@@ -158,6 +178,13 @@ class Functions:
                 return self._constant(expression)
             case Binary(left, symbol, right):
                 return f"{self._operand(left)} {symbol} {self._operand(right)}"
+            case WideProduct(left, right) if self.c.bytewise:
+                return self.c.call("wide_product", self._text(left), self._text(right))
+            case WideProduct(left, right):
+                return self._text(Binary(Cast("level", left), "*", right))
+            case LargerSquare(element, other):
+                square = self.c.call("square", element.text)
+                return self.c.call("larger", other.name, square) if other else square
             case Not(operand):
                 return f"!{self._operand(operand)}"
             case Cast(kind, operand):
@@ -174,14 +201,18 @@ class Functions:
 
     def _operand(self, expression: Expression, *, in_or: bool = False) -> str:
         text = self._text(expression)
-        bare = isinstance(expression, Binary | Within) and not (in_or and isinstance(expression, Beyond))
-        return f"({text})" if bare else text
+        if isinstance(expression, Within):
+            is_call = self.c.by_size(expression.low, expression.high)
+            is_chain = in_or and isinstance(expression, Beyond) and expression.low != expression.high
+            return text if is_call or is_chain else f"({text})"
+        is_product = isinstance(expression, WideProduct) and not self.c.bytewise
+        return f"({text})" if is_product or isinstance(expression, Binary) else text
 
     def _constant(self, constant: Constant) -> str:
         if constant.macro:
             return f"{self.name.upper()}_{constant.macro}"
         match constant.kind:
-            case "level":
+            case "level" if self.format.fixed:
                 return level_literal(constant.number, self.format)
             case "unsigned":
                 return f"UINT{self.format.bits}_C({constant.number})"
@@ -191,7 +222,7 @@ class Functions:
 
 
 def _indented(lines: list[str]) -> list[str]:
-    return [line and f"    {line}" for line in (lines if lines[-1] else lines[:-1])]
+    return indented(lines if lines[-1] else lines[:-1])
 
 
 def _tidy(lines: list[str]) -> list[str]:

@@ -3,8 +3,8 @@
 from ..program.operations import Operation, Sum, half_unit, operands
 from ..spec.target import Target
 from .render import render
-from .statements import Statements, noted
-from .syntax import level_type
+from .statements import Statements
+from .syntax import level_type, noted
 
 _FEWEST_TERMS = 7
 """Straight lines with fewer terms are no larger than the loop."""
@@ -16,19 +16,28 @@ def lyapunov_body(c: Statements, target: Target) -> list[str]:
     roots = [op for op in operations if isinstance(op, Sum) and op.name in program.roots]
     if _takes_a_loop(c, roots, target):
         return _loop(c, roots, [op for op in operations if op not in roots])
-    squares = [_square(c, root) for root in program.roots]
-    return [
-        *_computation(c, operations, []),
-        f"{level_type(c.format)} level = {squares[0]};",
-        *(f"level += {square};" for square in squares[1:]),
-        "return level;",
-    ]
+    after = {root: _add_square(c, root) for root in program.roots}
+    start = f"{level_type(c.format)} level ="
+    if c.bytewise:
+        return [f"{start} 0U;", *_computation(c, operations, [], after), "return level;"]
+    first = program.roots[0]
+    after[first] = f"{start} {_square(c, c.call('high_word', f'{first}_sum') if c.pairs else first)};"
+    return [*_computation(c, operations, [], after), "return level;"]
+
+
+def _add_square(c: Statements, root: str) -> str:
+    if c.pairs:
+        return f"level = {c.call('add_high_square', 'level', f'{root}_sum')};"
+    return (
+        f"level = {c.call('add_square', 'level', root)};" if c.bytewise else f"level += {_square(c, root)};"
+    )
 
 
 def _takes_a_loop(c: Statements, roots: list[Sum], target: Target) -> bool:
     """Straight lines are faster, but grow with the square of the size."""
     count, terms = len(roots) * (len(roots) + 1) // 2, sum(len(op.terms) for op in roots)
     small = terms >= _FEWEST_TERMS and count * c.format.bits // 8 <= target.table_bytes
+    small = small and not c.bytewise  # Its products are calls, which are as small as a loop.
     # A zero in the table would turn an infinite float into NaN, where straight lines don't.
     return (small or terms > target.unroll_limit) and (terms == count or c.format.fixed)
 
@@ -37,9 +46,11 @@ def _square(c: Statements, root: str) -> str:
     return c.call("square", root) if c.format.fixed else f"{root} * {root}"
 
 
-def _computation(c: Statements, operations: list[Operation], also: list[str]) -> list[str]:
+def _computation(
+    c: Statements, operations: list[Operation], also: list[str], after: dict[str, str]
+) -> list[str]:
     used = {name for operation in operations for name in operands(operation)}.union(also)
-    return c.computation([name for name in c.sources if name in used], operations)
+    return c.computation([name for name in c.sources if name in used], operations, after)
 
 
 def _loop(c: Statements, roots: list[Sum], others: list[Operation]) -> list[str]:
@@ -63,4 +74,4 @@ def _loop(c: Statements, roots: list[Sum], others: list[Operation]) -> list[str]
         start=c.number(roots[0].constant + half_unit(roots[0].shift)),
         square=_square(c, c.call("high_word", "sum") if fmt.fixed else "sum"),
     )
-    return [*_computation(c, others, [] if in_place else names), *loop.splitlines()]
+    return [*_computation(c, others, [] if in_place else names, {}), *loop.splitlines()]

@@ -11,6 +11,8 @@ from ..program.numbers import largest_level
 from ..program.operations import Number
 from ..spec.formats import Format
 
+_NOTE_COLUMN = 52
+
 
 def comment(text: str) -> str:
     """ASCII that can't end a comment, continue a line or form a trigraph."""
@@ -19,6 +21,15 @@ def comment(text: str) -> str:
         c if " " <= c <= "~" and c != "\\" else " " if c.isspace() else f"<U+{ord(c):04X}>" for c in letters
     )
     return re.sub(r"(\*(?=/)|/(?=[*/])|\?(?=\?))", r"\1 ", plain)
+
+
+def noted(code: str, note: str, column: int = _NOTE_COLUMN) -> str:
+    return f"{code:<{column}} /* {comment(note)} */" if note else code
+
+
+def indented(lines: Sequence[str]) -> list[str]:
+    """Their notes keep to their column, where there is room."""
+    return [line and "    " + re.sub(r"(\S +?) {4}/\* ", r"\1/* ", line, count=1) for line in lines]
 
 
 def block_comment(text: str, width: int = 100) -> list[str]:

@@ -18,8 +18,10 @@ from .logic import (
     Paragraph,
     Routine,
     Statement,
+    WideProduct,
     flag,
 )
+from .numbers import largest_level
 from .operations import Number
 from .program import Program
 
@@ -93,8 +95,15 @@ class DecreaseTest:
         )
         largest_t = (self.cap >> self.before) * int(self.gain) >> self.after
         real_gain = self.gain / 2 ** (self.before + self.after) / unit
-        products = [Binary(Cast("level", half), "*", contraction) for half in (high, low)]
-        above = Binary(_LEVEL, "-", kept)
+        carried: Expression = Binary(WideProduct(low, contraction), ">>", bits)
+        rose, excess = Binary(_LEVEL, ">", kept), Binary(_LEVEL, "-", kept)
+        if fmt.bits == 32 and self.contraction + self.base < 1 << fmt.bits:
+            # The low word carries less than `contraction`, so b^2 is added there, and not in 64 bits.
+            carried = Cast("unsigned", Binary(Cast("unsigned", carried), "+", Cast("unsigned", base)))
+        elif (int(self.contraction) << fmt.bits) + self.base <= largest_level(fmt):
+            rose, excess = (Binary(_LEVEL, symbol, Binary(kept, "+", base)) for symbol in ">-")
+        else:  # kept + base could overflow while there is no V yet.
+            rose, excess = Binary(rose, "&&", Binary(excess, ">", base)), Binary(excess, "-", base)
         return [
             Declare(
                 "unsigned",
@@ -111,12 +120,12 @@ class DecreaseTest:
             ),
             Declare("unsigned", high, Cast("unsigned", Binary(_PREVIOUS, ">>", bits))),
             Declare("unsigned", low, Cast("unsigned", _PREVIOUS)),
-            Declare("level", kept, Binary(products[0], "+", Binary(products[1], ">>", bits))),
+            Declare("level", kept, Binary(WideProduct(high, contraction), "+", carried)),
             Paragraph(),
             If(
-                Binary(Binary(_LEVEL, ">", kept), "&&", Binary(above, ">", base)),
+                rose,
                 [
-                    Declare("level", _EXCESS, Binary(above, "-", base)),
+                    Declare("level", _EXCESS, excess),
                     Declare(
                         "unsigned",
                         _T,
@@ -128,7 +137,7 @@ class DecreaseTest:
                         Binary(_EXCESS, "<", cap),
                         [Assign(_T, Cast("unsigned", t), f"1 / (2ab) = {real_gain:.6g}")],
                     ),
-                    _flag_if_above(Binary(Cast("level", _T), "*", _T)),
+                    _flag_if_above(WideProduct(_T, _T)),
                 ],
             ),
         ]

@@ -25,6 +25,8 @@ worse.
 """
 _CARRY = 32
 """Roundings of the sum's whole range that a float's carry can hold. The analysis needs about a dozen."""
+_RESIDUE = Fraction(1, 1 << 50)
+"""Of a sum's range: a few roundings of a double."""
 
 
 def reference_ports(controller: Controller, program: Program) -> tuple[Port, ...]:
@@ -144,7 +146,7 @@ class Integrators:
                     k,
                     f"sum{k}_first",
                     self._weighted([*starts, *v, *first], cold[k - 1]),
-                    Fraction(at_rest[k - 1, -1]),
+                    self._unless_negligible(k, Fraction(at_rest[k - 1, -1])),
                 ),
                 self._as_sum(
                     k, f"sum{k}_taken", self._weighted([*starts, *v, *applied, *y], warm[k - 1]), Fraction(0)
@@ -182,6 +184,12 @@ class Integrators:
         scale = Fraction(self.program.outputs[index].scale)
         values = [Value(f"o{index + 1}", scale), Value(f"u{index + 1}_raw", -scale)]
         return self.builder.shifted_sum(self.program.excesses[index], values, Fraction(0), scale, 0)
+
+    def _unless_negligible(self, k: int, offset: Fraction) -> Fraction:
+        """Where the law is linear, a sum's offset at rest is only the residue of solving for it."""
+        return (
+            offset if abs(offset) > _RESIDUE * Fraction(self.signals.integrals[k - 1].high) else Fraction(0)
+        )
 
     def _as_sum(self, k: int, name: str, values: list[Value], constant: Fraction) -> str:
         return self.builder.shifted_sum(

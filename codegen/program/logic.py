@@ -94,9 +94,32 @@ class Binary:
     left: "Expression"
     symbol: str
     right: "Expression"
+    note: str = ""
 
     def value(self, scope: Scope) -> Element:
         return _OPERATORS[self.symbol](self.left.value(scope), self.right.value(scope))
+
+
+@dataclass(frozen=True)
+class WideProduct:
+    """Of two unsigned words, as a level."""
+
+    left: Local
+    right: Local
+
+    def value(self, scope: Scope) -> Element:
+        return self.left.value(scope) * self.right.value(scope)
+
+
+@dataclass(frozen=True)
+class LargerSquare:
+    """An element's square, as a level, or `other` if that is larger."""
+
+    element: Place
+    other: Local | None = None
+
+    def value(self, scope: Scope) -> Element:
+        return max(self.element.value(scope) ** 2, self.other.value(scope) if self.other else 0)
 
 
 @dataclass(frozen=True)
@@ -149,6 +172,12 @@ class AnyOf:
 
 
 @dataclass(frozen=True)
+class AllOf(AnyOf):
+    def value(self, scope: Scope) -> Element:
+        return all(test.value(scope) for test in self.tests)
+
+
+@dataclass(frozen=True)
 class Level:
     """V: the sum of the squares of the Program's roots."""
 
@@ -176,7 +205,20 @@ class Call:
         return self.routine.run(inner)
 
 
-Expression = Local | Place | Constant | Binary | Not | Cast | Within | AnyOf | Level | Call
+Expression = (
+    Local
+    | Place
+    | Constant
+    | Binary
+    | WideProduct
+    | LargerSquare
+    | Not
+    | Cast
+    | Within
+    | AnyOf
+    | Level
+    | Call
+)
 
 
 # Statements
@@ -242,6 +284,8 @@ class Saturate:
     clamp: Clamp
     target: Place
     when_clamped: Assign
+    nan: bool = True
+    """Whether the operand can be one."""
 
     def run(self, scope: Scope) -> None:
         self.target.store(scope, evaluate(self.clamp, scope.local, scope.cast))

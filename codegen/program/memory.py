@@ -97,7 +97,7 @@ class Memory:
                 pole = Fraction(lag.pole)
                 values = [psi[column].times(pole), psi[feeder].times(1 - pole)]
                 following = self._as_element(f"{name}_next", values, column, exact=feeder in self.ports)
-                guard = self._guard(port, [following, *filter(None, seeds)])
+                guard = self._guard(lag, port, [following, *filter(None, seeds)])
             initial = (
                 to_element(port, self.format, self.signals.x[column].point) if guard or not seeds[0] else None
             )
@@ -124,7 +124,7 @@ class Memory:
             return self.builder.shifted_sum(name, values, offset, scale, _POLE_BITS).name
         return self.builder.sum(name, values, offset, scale).name
 
-    def _guard(self, port: Port, stored: list[str]) -> tuple[Number, Number] | None:
+    def _guard(self, lag: Lag, port: Port, stored: list[str]) -> tuple[Number, Number] | None:
         fmt, limits = self.format, Interval.between(port.low, port.high)
         if fmt.fixed:
             return (
@@ -132,5 +132,10 @@ class Memory:
                 if all(limits.contains(self.builder.range(name)) for name in stored)
                 else (port.low, port.high)
             )
-        edge = nearest(fmt, 2 * limits.radius * _GUARD_SPANS)
+        # One guard for a whole chain, so that one test serves when its stages all start from one value.
+        chain = zip(self.layout.memory, self.layout.remembered, strict=True)
+        ports = [
+            self.ports[k] for k, other in chain if (other.source, other.index) == (lag.source, lag.index)
+        ]
+        edge = nearest(fmt, max(Fraction(p.high) - Fraction(p.low) for p in ports) * _GUARD_SPANS)
         return -edge, edge

@@ -10,12 +10,9 @@ from ..spec.model import OnTrip
 from .decrease_test import DecreaseTest
 from .flags import Flag
 from .logic import (
-    AnyOf,
     Assign,
-    Beyond,
     Binary,
     Constant,
-    Expression,
     If,
     Local,
     Member,
@@ -58,22 +55,6 @@ def unknown_level(program: Program) -> Constant:
     return Constant(largest_level(program.format), "level")
 
 
-def flag_if_invalid(program: Program, indices: Sequence[int]) -> list[Statement]:
-    """For those elements of `in`."""
-    tests = [
-        Beyond(Place(f"in[{k}]"), port.low, port.high, f"{real(port, port.low)} to {real(port, port.high)}")
-        for k, port in enumerate(program.inputs)
-        if k in indices
-    ]
-    return [If(AnyOf(tests), [update(STATUS, "|", flag(Flag.INVALID))])] if tests else []
-
-
-def no_reading(program: Program) -> Expression:
-    """Whether an element of `in` stands for NaN."""
-    lowest = Constant(-(1 << program.format.bits - 1), "value", "NO_READING")
-    return AnyOf([Binary(Place(f"in[{k}]"), "==", lowest) for k in range(len(program.inputs))])
-
-
 def to_rest(program: Program) -> list[Statement]:
     """What NaN does to the outputs of a float law."""
     pairs = enumerate(zip(program.clamps, program.outputs, strict=True))
@@ -94,12 +75,15 @@ class Trip:
             for k, port in enumerate(program.outputs if monitor.on_trip == "hold" else ())
         ]
         self.armed = Member("armed", "count", "1 once the state has been in the region", 1)
-        self.members = [*self.held, self.patience, *([self.armed] if monitor.arms_in_region else [])]
+        self.latch = Member("tripped", "count", "the flag for a trip, once there has been one", Flag.TRIPPED)
+        self.members = [*self.held, self.patience, self.latch]
+        self.members += [self.armed] if monitor.arms_in_region else []
 
     def init(self) -> list[Statement]:
         rests = zip(self.held, self.program.clamps, self.program.outputs, strict=False)
         return [
             Assign(self.patience.place, Constant(self.monitor.persistence)),
+            Assign(self.latch.place, ZERO),
             *([Assign(self.armed.place, ZERO)] if self.monitor.arms_in_region else []),
             *(
                 Assign(held.place, Constant(op.fallback, "value"), real(port, op.fallback))
@@ -108,17 +92,13 @@ class Trip:
         ]
 
     def step(self, if_flagged: Sequence[Statement] = ()) -> list[Statement]:
-        """`if_flagged` is work that a healthy step then needn't pay to skip."""
-        patience, armed = self.patience.place, self.armed.place
-        tripped = Binary(patience, "==", ZERO)
-        calm = [
-            If(
-                tripped,
-                [Assign(STATUS, flag(Flag.TRIPPED))],
-                [Assign(patience, Constant(self.monitor.persistence))],
-            )
-        ]
-        trip = [Assign(patience, ZERO), update(STATUS, "|", flag(Flag.TRIPPED))]
+        """The status must hold the latch already. `if_flagged` is work that a healthy step then needn't pay
+        to skip.
+        """
+        patience, armed, latch = self.patience.place, self.armed.place, self.latch.place
+        tripped = Binary(latch, "!=", ZERO)
+        calm: list[Statement] = [Assign(patience, Constant(self.monitor.persistence))]
+        trip = [Assign(latch, flag(Flag.TRIPPED)), update(STATUS, "|", flag(Flag.TRIPPED))]
         flagged = If(Binary(patience, ">", ONE), [update(patience, "-", ONE)], trip)
         if self.monitor.arms_in_region:
             calm.append(If(Binary(LAST_LEVEL.place, "<", unknown_level(self.program)), [Assign(armed, ONE)]))

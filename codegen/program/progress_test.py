@@ -5,6 +5,7 @@ from typing import Literal
 
 from .flags import Flag
 from .logic import (
+    AllOf,
     Assign,
     Beyond,
     Binary,
@@ -132,17 +133,14 @@ class Progress:
                 [update(dwell.place, "+", _ONE)],
                 [Assign(_STATUS, flag(Flag.OUTSIDE))],
             )
-            is_stuck = Binary(
-                Beyond(error, -answer.error, answer.error),
-                "&&",
-                Within(moved, -answer.movement, answer.movement),
-            )
-            note = f"beyond {answer.error * scale:.4g}, and within {answer.movement * scale:.4g}"
+            far = Beyond(error, -answer.error, answer.error, f"off by more than {answer.error * scale:.4g}")
+            movement = answer.movement
+            still = Within(moved, -movement, movement, f"moved by at most {movement * scale:.4g}")
             body += [
                 Declare("wide", error, self._difference(Place(f"c->ramp{k}"), reading)),
                 Declare("wide", moved, self._difference(mark.place, reading)),
                 Paragraph(),
-                If(is_stuck, [stays], [Assign(mark.place, reading), Assign(dwell.place, _ZERO)], note),
+                If(AllOf([far, still]), [stays], [Assign(mark.place, reading), Assign(dwell.place, _ZERO)]),
             ]
         return Routine(
             "check_response",

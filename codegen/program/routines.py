@@ -8,7 +8,10 @@ from .step import Routines
 from .tracker import Tracker
 
 
-def make_routines(program: Program, monitor: Monitor, *, replaying: bool = False) -> Routines:
+def make_routines(
+    program: Program, monitor: Monitor, *, replaying: bool = False, fast_products: bool = True
+) -> Routines:
+    """`fast_products` says whether one costs less than a comparison. It changes the code, never a result."""
     if isinstance(monitor.test, DecreaseTest):
-        return Regulator(program, monitor, monitor.test, replaying)
+        return Regulator(program, monitor, monitor.test, replaying, fast_products)
     return Tracker(program, monitor, monitor.test, replaying)

@@ -7,11 +7,13 @@ from .flags import Flag
 from .logic import (
     Assign,
     Binary,
+    Call,
     Cast,
     Compute,
     Constant,
     Declare,
     If,
+    Invoke,
     Level,
     Local,
     Member,
@@ -22,12 +24,14 @@ from .logic import (
     Statement,
     Within,
     flag,
+    update,
 )
-from .monitor import LAST_LEVEL, ONE, STATUS, ZERO, Monitor, Trip, no_reading, real, to_rest, unknown_level
+from .monitor import LAST_LEVEL, LEVEL, ONE, STATUS, ZERO, Monitor, Trip, real, to_rest, unknown_level
 from .operations import Clamp, Operation, Sum, operands
 from .program import Program, Register
+from .validity import flag_if_invalid
 
-CLAMPED, _READ = Local("clamped"), Local("has_reading")
+HAS_READING = Local("has_reading")
 LAW = "u = Kx + M f(z), clamped to the limits."
 
 
@@ -45,7 +49,8 @@ class Routines(ABC):
     ) -> None:
         self.program, self.monitor, self.replaying = program, monitor, replaying
         self.trip = Trip(program, monitor)
-        self.age = Member("age", "count", "how far the start has got", oldest)
+        age_note = "0 after init, 1 after take_over, 2 once running" if program.references else "steps so far"
+        self.age = Member("age", "count", age_note, oldest)
         pointers = ("const c", "in") if program.registers else ("in",)
         self.level = Routine(
             "lyapunov_function",
@@ -54,6 +59,7 @@ class Routines(ABC):
             ("level", Level(program.needed_for(program.roots))),
             note=level_note,
         )
+        self.start = self._start()
         self.lyapunov = Routine("lyapunov", ("const c",), [], ("level", LAST_LEVEL.place), public=True)
 
     @property
@@ -96,8 +102,10 @@ class Routines(ABC):
         applied = [(Local(f"applied{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
         body = [
             *(Declare("value", local, out) for local, out in applied),
-            *self._check_reading(),
             *start,
+            Declare("flags", STATUS, self.trip.latch.place, constant=False),
+            *([Declare("flags", HAS_READING, ONE, constant=False)] if self.monitor.knows_no_reading else []),
+            Declare("level", LEVEL, Call(self.level)),
             *judge,
             *self.trip.step(self._rest_without_reading()),
             *finish,
@@ -106,15 +114,11 @@ class Routines(ABC):
         ]
         return Routine("step", ("c", "in", "out"), body, ("flags", STATUS), public=True)
 
-    def _law(self) -> list[Statement]:
-        clamps = self.program.clamps
+    def _law(self, flags: Local) -> list[Statement]:
+        clamps, clamped = self.program.clamps, update(flags, "|", flag(Flag.CLAMPED))
         return [
-            Declare("flags", CLAMPED, ZERO, constant=False),
             self._compute(clamp.operand for clamp in clamps),
-            *(
-                Saturate(op, Place(f"out[{k}]"), Assign(CLAMPED, flag(Flag.CLAMPED)))
-                for k, op in enumerate(clamps)
-            ),
+            *(Saturate(op, Place(f"out[{k}]"), clamped) for k, op in enumerate(clamps)),
         ]
 
     def _compute(self, names: Iterable[str], done: Collection[Operation] = ()) -> Compute:
@@ -130,27 +134,37 @@ class Routines(ABC):
     ) -> list[Statement]:
         """Computes every value before it stores any."""
         wanted = {register: name for register, name in values.items() if name}
-        return [self._compute(wanted.values(), done), *(self._store(*pair) for pair in wanted.items())]
+        stores: dict[Within | None, list[Statement]] = {}
+        for register, name in wanted.items():
+            stores.setdefault(self._guard(register, name), []).append(self._store(register, name))
+        guarded = [If(guard, group) for guard, group in stores.items() if guard]
+        return [self._compute(wanted.values(), done), *stores.get(None, ()), *guarded]
 
     def _store(self, register: Register, name: str) -> Statement:
         value, operation = Local(name), self.program.by_name.get(name)
         narrowed = isinstance(operation, Sum) and operation.wide and not register.wide
-        store = Assign(place(register), Cast("value", value) if narrowed else value)
+        return Assign(place(register), Cast("value", value) if narrowed else value)
+
+    def _guard(self, register: Register, name: str) -> Within | None:
+        operation = self.program.by_name.get(name)
         if register.guard is None or (
             isinstance(operation, Clamp) and (operation.low, operation.high) == register.guard
         ):
-            return store
+            return None
         note = " to ".join(real(register.port, end) for end in register.guard)
-        return If(Within(value, *register.guard, note), [store])
+        return Within(Local(name), *register.guard, note if self.program.format.fixed else "")
 
-    def _first_values(self) -> list[Statement]:
+    def _start(self) -> Routine | None:
         seeds = {register: register.first for register in self.program.registers}
-        first_step = If(Binary(self.age.place, "==", ZERO), self._stores(seeds))
-        return (
-            [Paragraph("The past is taken to have been like the present."), first_step, Paragraph()]
-            if any(seeds.values())
-            else []
-        )
+        if not any(seeds.values()):
+            return None
+        note = "For the first step: the past is taken to have been like the present."
+        return Routine("start", ("c", "in"), self._stores(seeds), note=note)
+
+    def _if_first(self) -> list[Statement]:
+        if not self.start:
+            return []
+        return [If(Binary(self.age.place, "==", ZERO), [Invoke(Call(self.start))]), Paragraph()]
 
     def _advance(self) -> list[Statement]:
         program = self.program
@@ -160,25 +174,25 @@ class Routines(ABC):
         done = program.needed_for(clamp.operand for clamp in program.clamps)
         return [Paragraph("What the next step will remember."), *self._stores(values, done)] if values else []
 
-    def _check_reading(self) -> list[Statement]:
-        if not (self.monitor.knows_no_reading and self.program.registers):
-            return []
-        return [
-            Declare("flags", _READ, ONE, constant=False),
-            If(no_reading(self.program), [Assign(_READ, ZERO)]),
-        ]
+    @property
+    def _if_missing(self) -> list[Statement]:
+        return [Assign(HAS_READING, ZERO)] if self.monitor.knows_no_reading else []
+
+    def _flag_if_invalid(self, first: int = 0, end: int | None = None) -> list[Statement]:
+        indices = range(len(self.program.inputs))[first:end]
+        return flag_if_invalid(self.program, indices, self._if_missing)
 
     def _if_read(self, statements: list[Statement]) -> list[Statement]:
         """A missing reading must leave no trace in x."""
-        return (
-            [Paragraph(), If(Binary(_READ, "!=", ZERO), statements)] if self._check_reading() else statements
-        )
+        if statements and self.monitor.knows_no_reading:
+            return [Paragraph(), If(Binary(HAS_READING, "!=", ZERO), statements)]
+        return statements
 
     def _rest_without_reading(self) -> list[Statement]:
-        if not self.monitor.knows_no_reading:
-            return []
-        missing = Binary(_READ, "==", ZERO) if self.program.registers else no_reading(self.program)
-        return [If(missing, to_rest(self.program))]
+        """The registers' updates share the law's values, so with any the law is never skipped."""
+        if self.monitor.knows_no_reading and self.program.registers:
+            return [If(Binary(HAS_READING, "==", ZERO), to_rest(self.program))]
+        return []
 
 
 def place(register: Register) -> Place:

@@ -2,6 +2,7 @@
 
 from .flags import Flag
 from .logic import (
+    AllOf,
     AnyOf,
     Assign,
     Beyond,
@@ -12,6 +13,7 @@ from .logic import (
     Declare,
     Expression,
     If,
+    Invoke,
     Local,
     Member,
     Paragraph,
@@ -23,15 +25,17 @@ from .logic import (
     flag,
     update,
 )
-from .monitor import LAST_LEVEL, LEVEL, STATUS, ZERO, Monitor, flag_if_invalid, no_reading
+from .monitor import LAST_LEVEL, LEVEL, STATUS, ZERO, Monitor
 from .numbers import largest_level
 from .operations import Clamp
 from .program import Program
 from .progress_test import Progress, ProgressTest
-from .step import CLAMPED, LAW, Routines, place
+from .step import LAW, Routines, place
+from .validity import no_reading
 
 _TAKEN_OVER, _RUNNING = Constant(1), Constant(2)
 """Values of `age`, which is 0 after NAME_init."""
+_CLAMPED = Local("clamped")
 
 
 class Tracker(Routines):
@@ -46,7 +50,9 @@ class Tracker(Routines):
         self.refused = Member(
             "refused", "count", "the flag for a set-point that was outside its range", Flag.INVALID
         )
-        start = [*self._start_afresh(), *self.progress.init()]
+        afresh = [*self._start_afresh(), *self.progress.init()]
+        self.reset = Routine("reset_monitor", ("c",), afresh, note="Forgets all that the monitor has seen.")
+        self.ramp, start = self._ramp(), [Invoke(Call(self.reset))]
         self.init = Routine(
             "init", ("c",), [*start, Assign(self.refused.place, ZERO), *self._initial_values()], public=True
         )
@@ -56,10 +62,12 @@ class Tracker(Routines):
         )
         finish: list[Statement] = [
             Paragraph("These two are no fault, so they don't count toward a trip."),
-            update(STATUS, "|", CLAMPED),
+            update(STATUS, "|", _CLAMPED),
             update(STATUS, "|", self.refused.place),
         ]
-        self.step = self._step([*self._first_values(), *self._ramp()], self._judge(), finish)
+        moves = Binary(self.age.place, "!=", _TAKEN_OVER, "the step that takes over must give `applied`")
+        ramp = If(moves, [Invoke(Call(self.ramp))])
+        self.step = self._step([*self._if_first()[:1], ramp, Paragraph()], self._judge(), finish)
 
     @property
     def all(self) -> list[Routine]:
@@ -67,6 +75,9 @@ class Tracker(Routines):
             self.level,
             self.falls,
             self.answers,
+            self.reset,
+            *filter(None, [self.start]),
+            self.ramp,
             self.init,
             self.set_reference,
             self.take_over,
@@ -96,7 +107,7 @@ class Tracker(Routines):
             body.append(
                 If(
                     is_number,
-                    [Saturate(clamp, place(register), refuse)],
+                    [Saturate(clamp, place(register), refuse, nan=False)],
                     [refuse],
                     "else the set-point stays",
                 )
@@ -109,43 +120,41 @@ class Tracker(Routines):
             *self._stores({register: register.taken_over for register in program.registers}),
             Assign(self.age.place, _TAKEN_OVER),
         ]
-        missing = no_reading(program)
-        if not program.format.fixed:
-            largest = largest_level(program.format)
-            missing = AnyOf(
-                [Beyond(Place(f"in[{k}]"), -largest, largest) for k in range(len(program.inputs))]
-            )
         note = (
             "Sets the memory and the sums so that the law gives `applied`. With no reading, the next "
             "step starts cold."
         )
-        return [Paragraph(note), If(missing, [Assign(self.age.place, ZERO)], seeds)]
+        return [Paragraph(note), If(no_reading(program), [Assign(self.age.place, ZERO)], seeds)]
 
-    def _ramp(self) -> list[Statement]:
+    def _ramp(self) -> Routine:
         values = {
             register: register.following
             for register in self.program.registers
             if register.stored_by == "ramp"
         }
         moved = AnyOf([Beyond(Local(f"move{k + 1}"), 0, 0) for k in range(len(values))])
-        return [
-            Paragraph("The reference moves toward the set-point, but not in the step that takes over."),
-            If(
-                Binary(self.age.place, "!=", _TAKEN_OVER),
-                [*self._stores(values), If(moved, self.progress.restart())],
-            ),
-            Paragraph(),
-        ]
+        body = [*self._stores(values), If(moved, self.progress.restart())]
+        note = "Moves the reference toward the set-point. While it moves, V need not fall."
+        return Routine("ramp_reference", ("c",), body, note=note)
 
     def _judge(self) -> list[Statement]:
         return [
-            Declare("level", LEVEL, Call(self.level)),
-            Declare("flags", STATUS, Call(self.falls, [LEVEL]), constant=False),
             Paragraph(),
+            update(STATUS, "|", Call(self.falls, [LEVEL])),
             update(STATUS, "|", Call(self.answers)),
-            *flag_if_invalid(self.program, range(len(self.program.inputs))),
+            *self._flag_if_invalid(),
             Assign(LAST_LEVEL.place, LEVEL),
-            *self._if_read([Assign(self.age.place, _RUNNING)]),
+            *self._started(),
             Paragraph(LAW),
-            *self._law(),
+            Declare("flags", _CLAMPED, ZERO, constant=False),
+            *self._law(_CLAMPED),
         ]
+
+    def _started(self) -> list[Statement]:
+        """Until there has been a reading, there is nowhere to start from."""
+        running: list[Statement] = [Assign(self.age.place, _RUNNING)]
+        if self.program.format.fixed:
+            return self._if_read(running)
+        largest = largest_level(self.program.format)
+        finite = (Within(Place(f"in[{k}]"), -largest, largest) for k in range(len(self.program.inputs)))
+        return [If(AllOf([Binary(self.age.place, "!=", _RUNNING), *finite]), running)]

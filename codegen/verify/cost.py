@@ -48,15 +48,17 @@ def cost_sequences(record: Record, size: int = _SIZE) -> list[Elements]:
 def _pile_ups(record: Record, test: DecreaseTest) -> list[Elements]:
     """Every fault at once: V rises outside the region until a trip, at corners that clamp an output.
 
-    The tests of the inputs stop at the first invalid one, so only the last of a kind is spoilt.
+    The tests of the inputs stop at the first invalid one, so only the last state and the last measured
+    term are spoilt: each alone, and both.
     """
     controller, program = record.controller, record.program
     signals, n = controller.signals.states + controller.signals.measured, len(program.states)
     low, high, point = np.array([[signal.low, signal.high, signal.point] for signal in signals]).T
     gains = np.hstack([controller.K[:, :n], controller.M[:, : len(program.measured)]])
+    last = sorted({n - 1, len(signals) - 1})
     faults = [
-        (index, point[index] + factor * (high[index] - low[index]))
-        for index in sorted({n - 1, len(signals) - 1})
+        (spoilt, point[spoilt] + factor * (high[spoilt] - low[spoilt]))
+        for spoilt in [*([index] for index in last), *([last] if len(last) > 1 else [])]
         for factor in (1000, -1000, np.nan)
     ]
     found = []
@@ -65,9 +67,9 @@ def _pile_ups(record: Record, test: DecreaseTest) -> list[Elements]:
         for shares in _ramps(record, test, math.sqrt(corner[:n] @ controller.P[:n, :n] @ corner[:n])):
             values = point + np.outer([0.0] * (1 + record.monitor.warm_up) + shares, corner)
             found.append(values)
-            for index, value in faults:
+            for spoilt, value in faults:
                 found.append(values.copy())
-                found[-1][-len(shares) :, index] = value
+                found[-1][-len(shares) :, spoilt] = value
     return [to_elements(values, program.inputs, program.format) for values in found]
 
 

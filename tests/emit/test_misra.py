@@ -19,6 +19,7 @@ LISTED = set(re.findall(r"^\| (\d+\.\d+) \|", PAGE.read_text(encoding="utf-8"), 
 
 # cppcheck reads no system header. Without these it stops at the #error for other floats, and finds nothing.
 IEEE = ("-DFLT_RADIX=2", "-DFLT_MANT_DIG=24", "-DDBL_MANT_DIG=53", "-DFLT_EVAL_METHOD=0")
+GCC_FOR_AVR = ("-D__GNUC__=5", "-D__AVR__", "-D__AVR_HAVE_MUL__")
 GCC_WITH_DSP = ("-D__GNUC__=12", "-D__ARM_FEATURE_DSP", "-D__ARM_FEATURE_SIMD32")
 
 
@@ -32,10 +33,10 @@ SHAPES = {
     "f32, loop": (measured, "f32", "avr", (), "factor[entry]"),
     "q31, tables, self-test": (formulas, "q31", "generic", (), "_self_test"),
     "q31, history": (history, "q31", "cortex-m3", (), "c->x3 = o1"),
-    "q15, loop, tables in flash": (formulas, "q15", "avr", ("-D__AVR__",), "PROGMEM"),
+    "q15, AVR's multiplier, tables in flash": (formulas, "q15", "avr", GCC_FOR_AVR, "PROGMEM"),
     "q15, portable pairs": (history, "q15", "cortex-m4f", (), "_add_two_products"),
     "f32, tracking": (tracker, "f32", "generic", (), "carry1"),
-    "q31, tracking": (tracker, "q31", "generic", (), "_take_over"),
+    "q15, tracking, portable products": (tracker, "q15", "avr", (), "_add_product"),
     "q15, SMLAD": (measured, "q15", "cortex-m4f", GCC_WITH_DSP, "__smlad"),
 }
 

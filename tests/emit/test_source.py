@@ -29,6 +29,16 @@ def test_the_tuned_forms_give_the_interpreters_bits(shape, format, tmp_path, cap
     assert "runtime error" not in capfd.readouterr().err
 
 
+@pytest.mark.parametrize("shape", [formulas, measured])
+def test_the_form_for_a_16_bit_int_gives_them_too(shape, tmp_path, capfd):
+    record = shape("q15")
+    library = on_host(record, write(record, target("avr"), tmp_path), *SANITISED, "-Wshadow")
+    vectors = cost_sequences(record)
+    steps = run_all(library, vectors)
+    require_same(steps, interpret_all(record, vectors, steps), vectors, "the C", "its program")
+    assert "runtime error" not in capfd.readouterr().err
+
+
 def test_v_is_a_loop_when_it_is_long_or_its_table_is_small():
     record = measured("q15")
     terms = sum(len(op.terms) for op in record.program.needed_for(record.program.roots))

@@ -51,6 +51,18 @@ def test_the_self_test_notices_a_fault_in_either_new_function(line, format):
     assert Library(record_of(built), files | {"controller.c": source}).self_test() != 0
 
 
+@pytest.mark.parametrize("format", ["f32", "q15"])
+def test_the_start_waits_for_the_first_reading(format):
+    built = cached_oven(format)
+
+    def outputs(missing):
+        built.reset()
+        assert all(built.step([np.nan])[1] & 8 for _ in range(missing))
+        return [built.step([25.0])[0].tolist() for _ in range(5)]
+
+    assert outputs(2) == outputs(0)
+
+
 def field_log(folder, dead_from=None):
     """A run that is already under way, with two moves."""
     built, rows = cached_oven("f32"), []

@@ -35,13 +35,13 @@ class Emulation:
     """From the first instruction of NAME_step to its return, both included."""
     unit: Literal["instructions", "cycles"]
     flash: int
-    """NAME_init, NAME_step and all that they pull in."""
+    """NAME_init, NAME_step, a tracking controller's two other calls, and all that they pull in."""
     ram: int
     """NAME_t and static data."""
     stack: int
     """The deepest seen in NAME_step."""
     helpers: tuple[str, ...]
-    """The routines of the compiler's runtime that NAME_init and NAME_step call."""
+    """The routines of the compiler's runtime that those functions call."""
     compiler: str
 
 
@@ -155,10 +155,11 @@ def _run(job: Job) -> Records:
 
 
 def _footprint(job: Job) -> tuple[int, int, tuple[str, ...]]:
-    """Flash, static RAM and runtime routines, from a link of NAME_init and NAME_step alone."""
+    """Flash, static RAM and runtime routines, from a link of the functions that firmware needs."""
     from .elf import read_image
 
-    flags = roots(f"{job.interface.name}_step", f"{job.interface.name}_init")
+    needed = ["step", "init", *(["set_reference", "take_over"] if job.interface.references else [])]
+    flags = roots(*(f"{job.interface.name}_{function}" for function in needed))
     if job.machine.architecture == "avr":
         flags += ["-nostartfiles", *(f"-Wl,--defsym={symbol}=0" for symbol in _AVR_START_UP)]
     image = read_image(job.toolchain.link(job.folder, [job.controller], "size.elf", flags))
