@@ -2,13 +2,12 @@
 
 import shutil
 from dataclasses import replace
-from functools import cache
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
-from benchmarks.cost import ROWS, SMALL, measure
+from benchmarks.cost import LOOPS, ROWS, SMALL, measure, measure_loop
 from luregen.errors import CheckError
 from luregen.spec.model import BudgetSection
 from luregen.spec.target import shipped_targets
@@ -43,13 +42,19 @@ def run(record, source, name, vectors, **options):
     )
 
 
+_HOST_RUNS = {}
+
+
 def run_beside_the_host(record, source, name, **options):
-    """The host runs straight lines with no tuning."""
-    vectors = cost_sequences(record, 32)
+    """The host runs straight lines with no tuning, once for each of the cached records."""
+    if id(record) not in _HOST_RUNS:
+        vectors = cost_sequences(record, 32)
+        plain = on_host(record, write(record, target("generic"), source.parent / "plain"))
+        _HOST_RUNS[id(record)] = record, vectors, run_all(plain, vectors)
+    _, vectors, expected = _HOST_RUNS[id(record)]
     found = run(record, source, name, vectors, **options)
-    plain = on_host(record, write(record, target("generic"), source.parent / "plain"))
     got = Steps(found.outputs, found.status, found.levels)
-    require_same(got, run_all(plain, vectors), vectors, "the emulated C", "the host")
+    require_same(got, expected, vectors, "the emulated C", "the host")
     return found
 
 
@@ -108,6 +113,52 @@ def test_paired_products_give_the_same_bits_with_and_without_smlad(compiler, tmp
     assert paired.counts.mean() < portable.counts.mean()
 
 
+@pytest.mark.parametrize(("compiler", "optimisation"), [("gcc", "-O2"), ("gcc", "-Os"), ("zig", "-O2")])
+def test_paired_products_take_no_unaligned_load(compiler, optimisation, tmp_path, monkeypatch):
+    """A core with UNALIGN_TRP set would fault on one. `in` needs no more alignment than an int16_t."""
+    require("cortex-m4f", compiler)
+    import unicorn
+
+    record, reads, add_hook = measured("q15"), set(), unicorn.Uc.hook_add
+
+    def also_watch_reads(core, *arguments):
+        add_hook(
+            core, unicorn.UC_HOOK_MEM_READ, lambda _, __, address, size, *___: reads.add((address, size))
+        )
+        return add_hook(core, *arguments)
+
+    monkeypatch.setattr(unicorn.Uc, "hook_add", also_watch_reads)
+    source = write(record, target("cortex-m4f"), tmp_path)
+    run(
+        record,
+        source,
+        "cortex-m4f",
+        cost_sequences(record, 8)[:3],
+        compiler=compiler,
+        optimisation=optimisation,
+    )
+    # The emulator puts `in` at the end of a page, so its seven elements start halfway through a word.
+    assert len(record.program.inputs) == 7 and any(address % 4096 == 4096 - 14 for address, _ in reads)
+    assert [(hex(address), size) for address, size in reads if address % min(size, 4)] == []
+
+
+@pytest.mark.parametrize("name", ["cortex-m4f", "avr"])
+@pytest.mark.parametrize(("shape", "format"), [(measured, "q15"), (formulas, "q15"), (measured, "q31")])
+def test_a_missing_reading_rests_the_outputs_whatever_else_is_invalid(name, shape, format, tmp_path):
+    record = shape(format)
+    program, ends = record.program, np.iinfo(record.program.format.dtype)
+    others = [0, ends.max, ends.min + 1, program.inputs[0].low]
+    rows = np.array(
+        [np.where(missing, ends.min, other) for missing in np.eye(len(program.inputs)) for other in others],
+        ends.dtype,
+    )
+    library = on_host(record, write(record, target(name), tmp_path))
+    steps = run_all(library, [row[None] for row in rows])
+    assert (steps.status & 8).all() and (steps.outputs == [op.fallback for op in program.clamps]).all()
+    read = run_all(library, [np.maximum(row, ends.min + 1)[None] for row in rows])
+    assert (read.status & 8).all() and (read.outputs != steps.outputs).any()
+
+
 def test_a_budget_passes_when_met_and_fails_when_exceeded(tmp_path):
     require("cortex-m0")
     record, m0 = measured("q15"), target("cortex-m0")
@@ -143,33 +194,18 @@ def test_the_inputs_raise_every_fault_in_one_step(format, tmp_path):
     assert {1 | 2 | 4 | 16, 1 | 2 | 4 | 8 | 16} <= set(tripping.tolist())
 
 
-SMALL_ROWS = [row for row in ROWS if row.size == SMALL and row.allowed]
-
-
-@cache
-def result_of(row):
+@pytest.mark.parametrize(
+    "row", [row for row in ROWS if row.size == SMALL and (row.share or row.cycles)], ids=str
+)
+def test_a_dense_step_meets_its_goal_and_beats_plain_loops_and_the_last_release(row):
     require(row.target, "gcc")
-    return measure(row)
-
-
-@pytest.mark.parametrize("row", SMALL_ROWS, ids=str)
-def test_a_dense_step_is_faster_than_plain_loops(row):
-    result = result_of(row)
+    result = measure(row)
     assert result.products == 4 * 5 // 2 + 5
-    assert result.ours.largest < result.loops.largest and result.ours.mean < result.loops.mean
+    assert result.misses == []
 
 
-@pytest.mark.parametrize("row", SMALL_ROWS, ids=str)
-def test_a_healthy_step_meets_its_goal(row):
-    assert result_of(row).ours.healthy <= row.allowed
-
-
-@pytest.mark.parametrize("row", [row for row in SMALL_ROWS if row.format != "f32"], ids=str)
-def test_every_fixed_point_step_meets_its_goal(row):
-    assert result_of(row).misses == []
-
-
-def test_the_f32_step_with_every_fault_misses_its_goal_by_no_more_than_the_manual_says():
-    result = result_of(SMALL_ROWS[0])
-    assert result.row.format == "f32" and len(result.misses) == 1
-    assert round(result.ours.largest / result.row.quoted, 2) <= 0.62
+@pytest.mark.parametrize("loop", [loop for loop in LOOPS if loop.rig != "servo"], ids=str)
+def test_a_tracking_step_fits_a_quarter_of_its_rigs_period(loop):
+    """The servo has the maglev's chip and format, and more than twice the time."""
+    require(loop.target, "gcc")
+    assert loop.misses(measure_loop(loop)[1]) == []
