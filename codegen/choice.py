@@ -18,10 +18,11 @@ def first_certified(
     progress.enter("designing")
     # cvxpy is slow to import, and bad input should fail at once.
     from .advise.attempt import Attempt
-    from .advise.refusal import explain
 
     attempt = Attempt(spec, problem, simulated)
     if certified := attempt.run():
         return certified, attempt.warnings(certified[0])
+    from .advise.refusal import explain
+
     with progress.aside("refused; looking for the cause"):
         raise explain(attempt, target.formats)
