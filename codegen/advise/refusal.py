@@ -12,6 +12,10 @@ from .missing import failure, whats_missing
 from .remedies import find_remedy
 from .tuning import no_margin, too_fast, too_quick, unholdable
 
+_FEW_SAMPLES = 50
+"""With fewer, no fit has room for lags, so what they would explain passes for noise and grows with the
+input.
+"""
 _NO_REMEDY = "No change to the spec that was tried builds."
 _LOG_AGAIN = (
     "log again near the operating point, with a random test signal on each input that changes "
@@ -26,6 +30,12 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         return error
     if far := attempt.untested:
         return _untested(attempt, far)
+    if (
+        problem.excitation != "clear"
+        and not attempt.vouched
+        and (attempt.unstable or problem.excitation == "unseen")
+    ):
+        return _faint(attempt)
     coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
     if coarse and (error := _finer_format(attempt, formats)):
         return error
@@ -39,6 +49,17 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         if not attempt.uncertified:  # What is left out would pass for noise, and more of the same won't help.
             return NoCertificateError(f"no certificate: {whats_missing(problem)}. {_NO_REMEDY}", _LOG_AGAIN)
     error = _plain_cause(attempt)
+    if (
+        len(problem.rows) < _FEW_SAMPLES
+        and not (attempt.vouched or attempt.uncertified)
+        and "too much noise" in error.cause
+    ):
+        return NoCertificateError(
+            f"{error.cause} But {len(problem.rows)} samples are too few to tell noise from a delay "
+            "or a state "
+            "that isn't logged.",
+            "log again for longer, 500 samples or more, with as large a test signal as is safe.",
+        )
     if not (attempt.vouched or problem.noise.incomplete) and (
         remedy := find_remedy(spec, problem, slower=False)
     ):
@@ -55,6 +76,18 @@ def _untested(attempt: Attempt, far: str) -> NoCertificateError:
         f"no certificate: {far}",
         "log around the operating point, move [operating_point] to where the log is, or describe the plant's "
         "curve under [nonlinearity]. If you know it to be linear, design.trust_model = true overrides this.",
+    )
+
+
+def _faint(attempt: Attempt) -> NoCertificateError:
+    size = "shows no effect" if attempt.problem.excitation == "unseen" else "is faint beside the noise"
+    return NoCertificateError(
+        f"no certificate: too little excitation. {attempt.problem.survey.experiment.source} was "
+        "logged under a "
+        f"controller, and the test signal {size}. Such a log can make an unstable plant look stable.",
+        "log again with a larger random test signal added to the controller's output: `luregen experiment` "
+        "sizes one. If you know the spec's model to be right, design.trust_model = true overrides "
+        "this check.",
     )
 
 

@@ -17,6 +17,7 @@ from ..nonlinearity.membership import make_nonlinearity
 from ..rational import approximate
 from ..spec.model import Spec
 from .automatic import choose_structure
+from .feedback import LAGS, Excitation, closed_loop_excitation
 from .holding import holding_shift
 from .identifier import Identified, Identifier, distance, require_rows
 from .integrators import with_integrators
@@ -56,6 +57,8 @@ class Problem:
     """None where the log allows no richer fit."""
     slopes: tuple[Array, ...]
     """Of f, as (channels, logged states): at the operating point, then over the log if that differs."""
+    excitation: Excitation
+    """How well the test signal shows, in a log that was made under a controller."""
 
     @property
     def description(self) -> str:
@@ -116,7 +119,11 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
         structure, (identifier, fit) = None, identify(given_layout(spec, spec.log.history))
     shift = holding_shift(identifier, fit) if finds_input(spec) else np.zeros(len(spec.log.inputs))
     slopes = slopes_to_try(experiment, nonlinearity, states)
-    richer = fit_richer(survey, identifier.layout.depth if structure is None else None, slopes)
+    excitation = "clear" if fit.collinearities else closed_loop_excitation(survey.excerpt)
+    depth = identifier.layout.depth
+    richer = (fit_richer(survey, max(depth, LAGS), slopes) if excitation != "clear" else None) or fit_richer(
+        survey, depth if structure is None else None, slopes
+    )
     incomplete = spec.noise.model == "estimated" and (
         survey.leaves_dynamics(fit.rows, fit.residual) or bool(richer and richer.curvature)
     )
@@ -137,6 +144,7 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
         structure=structure,
         richer=richer,
         slopes=slopes,
+        excitation=excitation,
     )
     if spec.tracking is None:
         return problem

@@ -1,0 +1,56 @@
+"""Whether a log was made under a controller, with a test signal too faint to tell plant from controller.
+
+A fit with few lags then leans toward the controller's inverse, and an unstable plant can look stable.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Array
+from ..logs.experiment import Experiment
+
+LAGS = 12
+"""Enough to stand for any rough controller, and for the slow noise model of an unstable plant."""
+_ROWS_A_COLUMN = 4
+_MOST_ROWS = 4000
+_FEEDBACK = 0.2
+"""In log-variance of the inputs that the states explain, beyond chance. An open loop gives 0."""
+_FAINT = 0.5
+"""The same, of the states that the inputs explain. A test signal that stands clear of the noise gives over
+1.
+"""
+_UNSEEN = 4.0
+"""Standard errors. Below this the log shows no effect of the test signal at all."""
+
+
+Excitation = Literal["clear", "faint", "unseen"]
+
+
+def closed_loop_excitation(experiment: Experiment) -> Excitation:
+    """By Granger's tests, each way round. It is "clear" in open loop, and where the log is too short to
+    tell.
+    """
+    rows, y, u = experiment.rows(LAGS)[:_MOST_ROWS], experiment.y, experiment.u
+    seen = np.hstack([y, experiment.v])
+    if experiment.rates is not None or len(rows) < _ROWS_A_COLUMN * (LAGS + 1) * (seen.shape[1] + u.shape[1]):
+        return "clear"
+    states, inputs = (np.hstack([part[rows - lag] for lag in range(LAGS + 1)]) for part in (seen, u))
+    if _explained(u[rows], inputs[:, u.shape[1] :], states)[0] < _FEEDBACK:
+        return "clear"
+    effect, error = _explained(y[rows + 1], states, inputs)
+    return "unseen" if effect < _UNSEEN * error else "faint" if effect < _FAINT else "clear"
+
+
+def _explained(target: Array, known: Array, added: Array) -> tuple[float, float]:
+    """How far `added` lowers the log-determinant of the residual, beyond chance; and its standard error."""
+
+    def left(*parts: Array) -> float:
+        columns = np.hstack([*parts, np.ones((len(target), 1))])
+        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        residual = target - columns @ np.linalg.lstsq(columns, target, rcond=1e-12)[0]
+        floor = np.diag(1e-20 * (target**2).sum(axis=0) + 1e-200)
+        return float(np.linalg.slogdet(residual.T @ residual + floor)[1])
+
+    count, unknowns = len(target) - known.shape[1] - added.shape[1] / 2, added.shape[1] * target.shape[1]
+    return left(known) - left(known, added) - unknowns / count, float(np.sqrt(2 * unknowns) / count)
