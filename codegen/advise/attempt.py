@@ -13,9 +13,9 @@ from ..program.monitor import Monitor
 from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
-from ..synthesis.designer import candidates
 from ..synthesis.prediction import settling_alone
 from ..synthesis.search import Search
+from ..synthesis.second_choices import with_second_choices
 from .missing import extrapolation, failure, whats_missing
 
 Certified = tuple[Controller, Program, Certificate, Monitor]
@@ -49,9 +49,9 @@ class Attempt:
         return self.spec.design.trust_model or self.spec.noise.model != "estimated"
 
     def run(self) -> Certified | None:
-        if self.untested:
+        if self.untested or (self.problem.excitation == "unseen" and not self.vouched):
             return None
-        for design in candidates(self.spec, self.search):
+        for design in with_second_choices(self.spec, self.search):
             validation = validate(self.problem, design.layout, design.K, design.M)
             controller = replace(design, validation=validation)
             if validation and not (self.vouched or self._passes(validation)):

@@ -59,14 +59,14 @@ def _models(spec: Spec, problem: Problem) -> Iterator[Tables]:
         histories.append({"log": {"history": "auto"}})
     elif problem.layout.has_state:  # On hardware, the lags may only have imitated friction.
         histories.append({"log": {"history": 0}})
-    curvature = problem.richer.curvature if problem.richer else None
-    if curvature and spec.nonlinearity is None:
-        H = [[int(state == curvature.state) for state in range(len(spec.log.states))]]
-        for history in histories:
-            for count in (1, 2):
-                yield history | {"nonlinearity": {"H": H, "f": list(curvature.formulas[:count])}}
-    if problem.survey.best.memory or problem.layout.has_state:
-        yield from histories[1:]
+    curvature = problem.richer.curvature if problem.richer and spec.nonlinearity is None else None
+    for history in histories:
+        if history and (problem.survey.best.memory or problem.layout.has_state):
+            yield history
+        if curvature:
+            H = [[int(state == curvature.state) for state in range(len(spec.log.states))]]
+            for formulas in dict.fromkeys(curvature.formulas[:count] for count in (1, 2)):
+                yield history | {"nonlinearity": {"H": H, "f": list(formulas)}}
 
 
 def _changed(spec: Spec, tables: Tables) -> Spec:

@@ -9,6 +9,8 @@ from .layout import Layout
 
 GOOD_MARGIN = 0.7
 """A disk margin: the gain may double or halve, or the phase move by 38 degrees."""
+POOR_MARGIN = 0.3
+"""A disk margin: a gain that is a third off, or 17 degrees of phase, would undo the loop."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from luregen.advise.inspection import inspect_log
 from tests.designs import record_of
 from tests.projects import edit
 
-CASES = Path(__file__).parents[1] / "data/cases/build"
+CASES = Path(__file__).parents[1] / "data/cases/design"
 A, B = np.array([[1, 0.1], [0.3, 1]]), np.array([[0], [0.1]])
 
 
@@ -141,3 +141,28 @@ def test_a_drive_without_its_sign_is_named(case):
 def test_the_lost_row_of_a_step_is_named(case):
     with pytest.raises(luregen.NoCertificateError, match=r"one-step\.csv, line 2"):
         case("one-step")
+
+
+def test_a_cart_pole_with_two_encoders_builds_in_floats(case):
+    controller = case("cart")
+    log = np.loadtxt(CASES / "cart.csv", delimiter=",", skiprows=1)
+    rows = np.flatnonzero((np.diff(log[:-1, 0]) > 0) & (np.diff(log[1:, 0]) > 0)) + 1
+    past = np.c_[log[rows, 1:3], log[rows - 1, 1:], log[rows, 3]]
+    theta = np.linalg.lstsq(past, log[rows + 1, 1:3])[0].T
+    plant = np.vstack([theta, np.eye(6)[[0, 1, 5]]])
+    assert np.abs(np.linalg.eigvals(plant[:, :5])).max() > 1.02
+    assert (
+        true_radius(
+            Rig(plant[:, :5], plant[:, 5:], np.zeros(2)),
+            record_of(controller).controller.layout,
+            controller.K,
+        )
+        < 1
+    )
+
+
+def test_a_steep_curve_builds_in_floats(case):
+    controller, x = case("steep-curve"), np.array([1.0, -0.5])
+    for _ in range(300):
+        x = A @ x + B @ controller.step(x)[0] + [0, -0.005 * np.tanh(100 * x[1])]
+    assert np.abs(x).max() < 1e-4

@@ -2,13 +2,11 @@
 
 from typing import Literal
 
-from ...model.linear import GOOD_MARGIN
+from ...model.linear import GOOD_MARGIN, POOR_MARGIN
 from ..record import Record
 
 Tone = Literal["good", "usable", "poor"]
 
-_POOR_MARGIN = 0.3
-"""A disk margin: a gain that is a third off, or 17 degrees of phase, would undo the loop."""
 _NOISY, _VERY_NOISY = 0.012, 0.05
 """Of an input's span. The first is audible in a motor, and the second wears it."""
 _RINGING = 0.25
@@ -59,8 +57,8 @@ def judgement(record: Record) -> tuple[Tone, str]:
     margin = predicted.disk_margin
     flaws = [
         (
-            margin < _POOR_MARGIN,
-            "its margins are very thin" if margin < _POOR_MARGIN else "its margins are thin",
+            margin < POOR_MARGIN,
+            "its margins are very thin" if margin < POOR_MARGIN else "its margins are thin",
         )
         if margin < 0.95 * GOOD_MARGIN
         else None,

@@ -41,7 +41,8 @@ def _clamped(record: Record, tracking: Tracking) -> str:
     if loop is None:
         return "Not claimed: no certificate was found for the loop while an input is clamped."
     inequality = (
-        f"Clamped or not, a second function obeys sqrt(Vc+) <= sqrt({loop.decay:.10g} Vc) + "
+        "Clamped or not, a second function obeys sqrt(Vc+) <= "
+        f"sqrt({1 - float(at_most(1 - loop.decay)):.12g} Vc) + "
         f"{at_least(certificate.clamped_slack or 0.0)}"
     )
     if certificate.clamped_level is None:
