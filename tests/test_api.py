@@ -150,5 +150,5 @@ def test_a_full_temporary_folder_is_named(monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     monkeypatch.setattr(tempfile, "mkdtemp", full)
-    with pytest.raises(luregen.InputError, match=r"(?s)temporary folder .* is full.*TMPDIR"):
+    with pytest.raises(luregen.InputError, match=r"(?s)temporary folder .*No space left.*TMPDIR"):
         copy.copy(small()[1]).step([0, 0])

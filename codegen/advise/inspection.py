@@ -3,7 +3,7 @@
 import json
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -99,8 +99,8 @@ def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
     """`path` is a log, or a spec if it ends in .toml. Raises InputError if it can't be read."""
     study = study_spec(path, progress) if path.suffix.lower() == ".toml" else study_log(path, progress)
     columns, survey = summarise_columns(study), Survey(make_experiment(study.spec, study.recording))
+    spec = starting_point(study, survey) if study.guessed else study.spec
     if study.guessed:
-        spec = starting_point(study, survey)
         problem, refusal = _try_build(spec, Survey(make_experiment(spec, study.recording)))
     else:
         problem, refusal = _try_build(study.spec, survey)
@@ -116,7 +116,7 @@ def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
         jitter=study.jitter,
         fit=fit,
         structure=problem.description if problem and problem.structure else None,
-        advice=advise(study, columns, fit, refusal),
+        advice=advise(replace(study, spec=spec), columns, fit, refusal),
         warnings=study.recording.warnings,
     )
 

@@ -37,7 +37,7 @@ def advise(
     ]
     advice = [*map(_constant, still), *_length(fit), *_sampling(study), *_ranges(study, columns)]
     if fit and not still:
-        advice += [*_excitation(fit), *_model(fit)]
+        advice += [*_excitation(fit), *_model(fit, study.guessed)]
     if refusal:
         advice.append(Advice(f"A build is refused: {refusal.cause} Next: {refusal.advice}", blocking=True))
     else:
@@ -120,10 +120,16 @@ def _excitation(fit: Fit) -> Iterator[Advice]:
         )
 
 
-def _model(fit: Fit) -> Iterator[Advice]:
+def _model(fit: Fit, guessed: bool) -> Iterator[Advice]:
     coloured = [item for item in fit.residuals if not item.white]
     if better := fit.better:
-        yield Advice(f"With {describe(better)}, a residual falls to {better.ratio:.0%}. " + _remedy(better))
+        covered = guessed and better.kind in ("delay", "history")
+        remedy = (
+            '`luregen init` will set log.history = "auto", which allows for that.'
+            if covered
+            else _remedy(better)
+        )
+        yield Advice(f"With {describe(better)}, a residual falls to {better.ratio:.0%}. {remedy}")
     elif coloured:
         names = ", ".join(repr(item.state) for item in coloured)
         if all((item.correlation or 0) < 0 for item in coloured):

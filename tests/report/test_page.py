@@ -23,7 +23,18 @@ from tests.projects import EXAMPLES, edit, write_spec
 
 MARKUP = ("<img src=x>", 'a"b & </svg><i>', "{{ é }} <!--")
 EXACT = '[noise]\nmodel = "exact"'
-SECTIONS = ["log", "class", "region", "loop", "monitor", "trade-off", "budget", "controller", "sign-off"]
+SECTIONS = [
+    "performance",
+    "log",
+    "class",
+    "region",
+    "loop",
+    "monitor",
+    "trade-off",
+    "budget",
+    "controller",
+    "sign-off",
+]
 
 
 def simulated(folder, sizes, extra=EXACT, *, measured=False, **noise):

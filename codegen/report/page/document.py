@@ -36,6 +36,10 @@ def report_page(built: Built) -> str:
         subtitle=f"{record.program.format_name} for {record.target} · designed in {controller.time} time · "
         f"period {controller.period:g} s · inputs {record.inputs_hash[:16]}",
         verdict=verdict(built),
-        sections=[section(built) for section in _SECTIONS],
+        sections=[
+            section(built)
+            for section in _SECTIONS
+            if not (controller.tracking and section is trade_off_section)
+        ],
         identity=identity(built),
     )

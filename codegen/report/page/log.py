@@ -63,8 +63,12 @@ def log_section(built: Built) -> Section:
         "The log and its residuals",
         [
             f"The design used {counted(len(rows), 'sample')} from {counted(len(recording.values), 'row')} in "
-            f"{counted(len(recording.starts), 'run')}. "
-            f"The certified region holds {samples_in_region(built):,} of them."
+            f"{counted(len(recording.starts), 'run')}."
+            + (
+                ""
+                if controller.tracking
+                else f" The certified region holds {samples_in_region(built):,} of them."
+            )
         ],
         [
             Figure(traces, "The log, with its runs end to end. Where samples crowd, the extremes are drawn."),
@@ -94,6 +98,5 @@ def samples_in_region(built: Built) -> int:
     shift = experiment.input_point - [signal.point for signal in signals.inputs]
     layout = built.problem.layout
     psi = regressors(experiment, layout, built.problem.rows) + layout.steady("input") @ shift
-    x = psi[:, : layout.n]
-    P = controller.P[: layout.n, : layout.n]  # Any integrators are taken at rest.
+    x, P = psi[:, : layout.n], controller.P
     return int(np.count_nonzero(np.einsum("ti,ti->t", x @ P, x) <= built.record.certificate.level))

@@ -19,6 +19,8 @@ _LOAD = 0.1
 """Of an input's range."""
 _SHOWN_ROWS = 1500
 """Of the log. With more, the two lines can't be told apart."""
+_FORGOTTEN = 7
+"""Time constants, after which a chain of two or three stages has forgotten its start."""
 _GROWTH = 10
 """An unstable fit runs free until it would have magnified an error this much, and then starts again."""
 
@@ -47,7 +49,10 @@ def _responses(built: Built, settling_time: float) -> Figure:
     outputs = list(controller.layout.integral or range(len(signals.states)))
     steps = 100 * step_errors(response, tracking.feedforward if tracking else None)[:shown]
     loads = response.approach(bench.to_plant * _LOAD * bench.input_spans)
-    loads = (loads - loads[0])[:shown]
+    left = loads[:, outputs].reshape(len(loads), -1)
+    recovery = response.settling_steps(left / np.maximum(np.abs(left).max(axis=0), 1e-300))
+    loads = (loads - loads[0])[response.times[:-1] <= max(1.3 * recovery, 15)]
+    load_time = response.times[: len(loads)] * controller.period
     charts: list[Chart] = []
     for k, state in enumerate(outputs):
         name, final = signals.states[state].name, 100 if tracking else 0
@@ -56,7 +61,7 @@ def _responses(built: Built, settling_time: float) -> Figure:
         charts.append(
             chart(f"{name}, % of {'a step' if tracking else 'its first offset'}", TIME, [band, step], STRIP)
         )
-        marks = [Mark("series", "code", time, load) for load in loads[:, state].T]
+        marks = [Mark("series", "code", load_time, load) for load in loads[:, state].T]
         charts.append(chart(f"{name}, after a load", TIME, marks, STRIP))
     return Figure(charts, f"Each load is a constant {100 * _LOAD:g} % of an input's range.")
 
@@ -65,7 +70,9 @@ def _free_run(built: Built) -> Figure:
     """The fitted plant gets the logged inputs, and sees the logged states only when it starts."""
     problem, experiment, controller = built.problem, built.experiment, built.record.controller
     layout, model, p = problem.layout, ReferenceLoop(controller), len(controller.signals.states)
-    rows = problem.rows[:_SHOWN_ROWS]
+    # A filter's start is a guess, which a free run would carry along.
+    ages, pole = experiment.ages[problem.rows], max((lag.pole for lag in layout.remembered), default=0.0)
+    rows = problem.rows[ages >= min(_FORGOTTEN * pole / (1 - pole), np.median(ages))][:_SHOWN_ROWS]
     shift = experiment.input_point - [signal.point for signal in controller.signals.inputs]
     Psi = regressors(experiment, layout, rows) + layout.steady("input") @ shift
     Psi[:, layout.integrators] = 0

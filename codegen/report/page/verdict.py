@@ -55,15 +55,15 @@ class Verdict:
 
 def verdict(built: Built) -> Verdict:
     record, grades = built.record, built.record.certificate.claims
-    check = wording.validation(record)
+    check, tracks = wording.validation(record), record.controller.tracking is not None
     quality, judgement = wording.judgement(record)
     # A tracking loop doesn't lean on its unclamped region, so only a regulator is weakened by leaving it.
-    leaves = grades["invariant"] == "none" and not record.controller.tracking
+    leaves = grades["invariant"] == "none" and not tracks
     if built.evidence is None or leaves or quality == "poor":
         tone = "weak"
     else:
         proved = grades["stable"] == "proved" and not record.controller.continuous
-        tone = "good" if quality == "good" and (proved or record.controller.tracking) else "qualified"
+        tone = "good" if quality == "good" and (proved or tracks) else "qualified"
     return Verdict(
         tone,
         judgement,
@@ -73,13 +73,16 @@ def verdict(built: Built) -> Verdict:
             *([check.text] if check else []),
             _ending(record),
             _checks(built),
-            "Outside the region, the only promise is outputs within limits.",
+            (tracks and wording.blind_spot(record))
+            or "Outside the region, the only promise is outputs within limits.",
         ],
         [Claim(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
         [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
         wording.evidence(record),
         wording.assumptions(record),
-        [*_warnings(built), *filter(None, [wording.blind_spot(record), _extrapolation(built)])],
+        _warnings(built)
+        if tracks
+        else [*_warnings(built), *filter(None, [wording.blind_spot(record), _extrapolation(built)])],
     )
 
 
