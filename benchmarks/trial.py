@@ -4,12 +4,14 @@ import argparse
 import math
 import tempfile
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import luregen
+from luregen.arrays import Array
 from luregen.identify.problem import make_problem
 from luregen.job import open_job
 from luregen.logs.experiment import make_experiment
@@ -40,6 +42,14 @@ def tuned_pid(rig: Rig, spec: Path, margin: float, seed: int) -> tuple[Score, fl
         ),
     )
     return best, pid.response.disk_margin
+
+
+@cache
+def _logged(name: str, seed: int) -> tuple[Array, dict[str, float]]:
+    """(the log, the LQI's errors)."""
+    rig = RIGS[name]()
+    table = log_rig(rig, seed)
+    return table, score(rig, Lqi(rig, table), seed + 6).errors
 
 
 def _mean(values: Any) -> float:
@@ -74,14 +84,13 @@ def trial(names: list[str], seed: int, format: str, with_pid: bool) -> None:
     ours, pids, held = [], [], 0
     for name in names:
         rig = RIGS[name]()
-        table = log_rig(rig, seed)
+        table, baseline = _logged(name, seed)
         with tempfile.TemporaryDirectory() as folder:
             try:
                 built = build(rig, table, Path(folder), format)
             except luregen.NoCertificateError as refusal:
                 _row(name, f"refused: {refusal.advice}")
                 continue
-            baseline = score(rig, Lqi(rig, table), seed + 6).errors
             result, rest, predicted = (
                 score(rig, built, seed + 6),
                 at_rest(rig, built, seed + 6),

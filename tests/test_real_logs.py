@@ -134,6 +134,30 @@ def test_the_pendulums_swings_are_not_taken_for_a_linear_plant(tmp_path):
     assert 'nonlinearity.f = ["sin(z1)"]' in refusal.value.advice
 
 
+TRACKING = {
+    "motor.csv": "[tracking]\noutputs = ['y']\nrange = [[2.5, 3.5]]",
+}
+
+
+@needs_real_logs
+@pytest.mark.parametrize("file", TRACKING)
+def test_a_set_point_is_followed_on_a_plain_fit_of_the_log(file, tmp_path):
+    text = (
+        SPECS[file].split("[design]")[0].replace("[operating_point]", 'history = "auto"\n[operating_point]')
+    )
+    spec = tmp_path / "spec.toml"
+    spec.write_text(f"name = 'rig'\n[log]\nfiles = ['{(REAL / file).as_posix()}']\n{text}{TRACKING[file]}")
+    built = luregen.build(spec, tmp_path / "out", report=False)
+    log, p = built._built.experiment.recording.values, len(record_of(built).controller.signals.states)
+    theta = np.linalg.lstsq(np.c_[log[2:-1], log[1:-2], log[:-3], np.ones(len(log) - 3)], log[3:, :p])[0]
+    target, past, y = record_of(built).controller.tracking.high[0], [log[0]] * 2, log[0, :p]
+    built.set_reference([target])
+    for _ in range(1500):
+        past = [np.r_[y, built.step(y)[0]], *past[:2]]
+        y = np.r_[(*past, 1)] @ theta
+    assert abs(y[0] - target) < 0.01
+
+
 @needs_real_logs
 def test_exact_refuses_real_noise(tmp_path):
     with pytest.raises(luregen.InputError, match="more noise than its printed digits"):

@@ -1,0 +1,22 @@
+"""The light rigs of the field trial, held to its targets."""
+
+import numpy as np
+import pytest
+
+from benchmarks.field import at_rest, build, faults_caught, log_rig, score, settling_time
+from benchmarks.rigs import RIGS
+from benchmarks.rivals import Lqi
+
+
+@pytest.mark.parametrize(
+    ("name", "format"), [("heater", "q31"), ("buck", "f32"), ("maglev", "q31"), ("servo", "f32")]
+)
+def test_a_rig_is_held_better_than_by_ten_minutes_work(name, format, tmp_path):
+    rig = RIGS[name]()
+    table = log_rig(rig, 4)
+    built = build(rig, table, tmp_path, format)
+    ours, theirs, rest = score(rig, built, 10), score(rig, Lqi(rig, table), 10), at_rest(rig, built, 10)
+    assert ours.held and ours.peak <= 1 and not (ours.trips or rest.tripped) and rest.chatter <= 0.012
+    assert np.prod([ours.errors[job] / theirs.errors[job] for job in ours.errors]) < 0.7 * 0.5 * 0.5
+    assert faults_caught(rig, built, 4) == 3
+    assert 0.5 <= built.predicted["settling_time"] / settling_time(rig, built, 10) <= 2
