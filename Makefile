@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 .PHONY: demo test lint tools
 
 demo: $(VENV)/.has-demo
-	"$(BIN)/luregen" build examples/pendulum/pendulum.toml -o build/demo
+	"$(BIN)/luregen" build examples/heater/heater.toml -o build/demo
 
 test: $(VENV)/.has-test tools
 	"$(BIN)/python" -m pytest -q -n auto --dist loadfile
