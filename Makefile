@@ -8,6 +8,7 @@ demo: $(VENV)/.has-demo
 	"$(BIN)/luregen" build examples/heater/heater.toml -o build/demo
 
 test: $(VENV)/.has-test tools
+	"$(BIN)/python" -m compileall -q codegen benchmarks
 	"$(BIN)/python" -m pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/.has-lint

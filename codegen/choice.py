@@ -13,15 +13,17 @@ if TYPE_CHECKING:
 
 def first_certified(
     spec: Spec, problem: Problem, target: Target, simulated: bool
-) -> tuple["Certified", list[str]]:
-    """With the warnings that go with it. Raises NoCertificateError."""
+) -> tuple["Certified", Problem, list[str]]:
+    """With the problem that it solves, and its warnings. Raises NoCertificateError."""
     progress.enter("designing")
     # cvxpy is slow to import, and bad input should fail at once.
     from .advise.attempt import Attempt
+    from .advise.fallback import first_success
 
     attempt = Attempt(spec, problem, simulated)
-    if certified := attempt.run():
-        return certified, attempt.warnings(certified[0])
+    if success := first_success(attempt):
+        attempt, certified = success
+        return certified, attempt.problem, attempt.warnings(certified[0])
     from .advise.refusal import explain
 
     with progress.aside("refused; looking for the cause"):

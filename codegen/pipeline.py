@@ -43,7 +43,9 @@ def generate(
         for warning in problem.warnings:
             warn(warning)
         _check_safe_output(spec, problem)
-        (controller, program, certificate, monitor), remarks = first_certified(spec, problem, target, verify)
+        (controller, program, certificate, monitor), problem, remarks = first_certified(
+            spec, problem, target, verify
+        )
     except np.linalg.LinAlgError:
         raise NoCertificateError(
             "no certificate: the log is numerically singular, with too little excitation or signals of "

@@ -136,6 +136,7 @@ def test_the_pendulums_swings_are_not_taken_for_a_linear_plant(tmp_path):
 
 TRACKING = {
     "motor.csv": "[tracking]\noutputs = ['y']\nrange = [[2.5, 3.5]]",
+    "tclab.txt": "[tracking]\noutputs = ['Temperature 1']\nrange = [[40, 50]]",
 }
 
 
@@ -156,6 +157,13 @@ def test_a_set_point_is_followed_on_a_plain_fit_of_the_log(file, tmp_path):
         past = [np.r_[y, built.step(y)[0]], *past[:2]]
         y = np.r_[(*past, 1)] @ theta
     assert abs(y[0] - target) < 0.01
+
+
+@needs_real_logs
+def test_auto_gives_the_pendulum_the_gains_of_no_history(tmp_path, monkeypatch):
+    plain = build(tmp_path, "pendulum.csv", "f32")
+    monkeypatch.setitem(SPECS, "pendulum.csv", 'history = "auto"' + SPECS["pendulum.csv"])
+    assert build(tmp_path, "pendulum.csv", "f32").K.tolist() == plain.K.tolist()
 
 
 @needs_real_logs

@@ -40,6 +40,7 @@ class Attempt:
         self.unstable: list[Controller] = []
         """The designs that failed on the richer fit."""
         self.uncertified: list[tuple[Controller, NoCertificateError]] = []
+        self.remarks: list[str] = []
         self.untested = None if self.vouched else extrapolation(problem, _TOO_FAR)
         """Why no design can be checked on this log."""
 
@@ -76,7 +77,7 @@ class Attempt:
     def warnings(self, controller: Controller) -> list[str]:
         """Only what is worth acting on."""
         pace = Pace.of(self.problem, controller.layout, controller.K, controller.M)
-        warnings = [self._retreat(controller), self._doubt(controller, pace)]
+        warnings = [*self.remarks, self._retreat(controller), self._doubt(controller, pace)]
         if controller.tracking:
             warnings += [self._slow_to_follow(controller), _overshooting_limits(controller.tracking)]
         else:

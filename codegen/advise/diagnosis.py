@@ -10,6 +10,8 @@ from ..errors import NoCertificateError
 from ..identify.problem import Problem
 from ..model.plants import Uncertainty
 from ..synthesis.search import SLOWEST, Search
+from .attempt import Attempt
+from .tuning import slower_decay
 
 _LONGER = 2
 """The next log's centre will differ, and a set that only just passes gives a useless region."""
@@ -17,19 +19,16 @@ _EVIDENT = 0.7
 """Of the set's radius: about three standard errors. A smaller effect may be none, which no length mends."""
 
 
-def diagnose(problem: Problem, decay: float | None, failed: Search) -> NoCertificateError:
-    """`decay` is the one that the spec asked for, if any."""
+def diagnose(attempt: Attempt) -> NoCertificateError:
+    problem, failed, asked = attempt.problem, attempt.search, attempt.spec.design.decay
+    decay = asked if isinstance(asked, float) else None
     if failed.solves and failed.troubles == failed.solves:
         return NoCertificateError(
             "no certificate: the solver failed on every attempt, which says nothing about the plant.",
             "give limits near the sizes that the signals really have, and try again.",
         )
     if decay is not None and (fastest := Search(problem).fastest()) is not None and fastest > decay:
-        return NoCertificateError(
-            f"no certificate: design.decay = {decay:g} is too fast. The fastest that works is {fastest:g}.",
-            f"set decay = {fastest:g} or more; a slower one gives a larger region. A longer or cleaner "
-            "log, or a narrower class, allows a faster one.",
-        )
+        return slower_decay(attempt, fastest)
     for target in dict.fromkeys((decay or 0.999, max(decay or 0, 0.999), SLOWEST)):
         for reason in (_noise, _feedback, _width):
             if error := reason(problem, target):

@@ -128,10 +128,13 @@ def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError
         problem = make_problem(spec, survey.experiment, survey)
         # cvxpy is slow to import, and a useless log should be explained at once.
         from .attempt import Attempt
+        from .fallback import first_success
         from .refusal import explain
 
         attempt = Attempt(spec, problem)
-        return problem, None if attempt.run() else explain(attempt, FORMATS)
+        if success := first_success(attempt):
+            return success[0].problem, None
+        return problem, explain(attempt, FORMATS)
     except LuregenError as error:
         return problem, error
     except np.linalg.LinAlgError:

@@ -106,14 +106,13 @@ def _unstable(attempt: Attempt) -> NoCertificateError:
 
 
 def _plain_cause(attempt: Attempt) -> NoCertificateError:
-    decay = attempt.spec.design.decay
     if not attempt.uncertified:
         problem = attempt.problem
         if attempt.spec.tracking and (error := unholdable(problem)):
             return error
         if (attempt.spec.tracking or attempt.spec.design.settling_time) and (error := no_margin(problem)):
             return error
-        return diagnose(problem, decay if isinstance(decay, float) else None, attempt.search)
+        return diagnose(attempt)
     last = attempt.uncertified[-1][1]
     if not isinstance(last, TooCoarseError):
         return last

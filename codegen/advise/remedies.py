@@ -35,20 +35,22 @@ class Remedy:
 
 def find_remedy(spec: Spec, problem: Problem, *, slower: bool) -> Remedy | None:
     """The smallest change to the model that builds. With `slower`, the decay may change too."""
-    posed = [(tables, _posed(spec, problem, tables)) for tables in _models(spec, problem)]
-    problems = [(tables, each) for tables, each in posed if each is not None]
+    models = [(tables, posed(spec, problem, tables)) for tables in _models(spec, problem)]
+    problems = [(tables, each) for tables, each in models if each is not None]
     for tables, each in problems:
-        if _decay_reached(_changed(spec, tables), each):
+        if _decay_reached(changed_spec(spec, tables), each):
             return Remedy(tables, each)
     if slower and isinstance(spec.design.decay, float):
         for tables, _ in [*problems, ({}, problem)]:
             default = tables | {"design": {"decay": None}}
-            free = _posed(spec, problem, default)
-            if not (free and (decay := _decay_reached(_changed(spec, default), free))):
+            free = posed(spec, problem, default)
+            if not (free and (decay := _decay_reached(changed_spec(spec, default), free))):
                 continue
             # A number also bounds the filter's pole, so it may not give what the default gave.
             numbered = tables | {"design": {"decay": decay}}
-            if (fixed := _posed(spec, problem, numbered)) and _decay_reached(_changed(spec, numbered), fixed):
+            if (fixed := posed(spec, problem, numbered)) and _decay_reached(
+                changed_spec(spec, numbered), fixed
+            ):
                 return Remedy(numbered, fixed)
     return None
 
@@ -57,7 +59,7 @@ def _models(spec: Spec, problem: Problem) -> Iterator[Tables]:
     histories: list[Tables] = [{}]
     if spec.log.history != "auto" and not spec.continuous:
         histories.append({"log": {"history": "auto"}})
-    elif problem.layout.has_state:  # On hardware, the lags may only have imitated friction.
+    elif problem.layout.remembered:  # On hardware, the lags may only have imitated friction.
         histories.append({"log": {"history": 0}})
     curvature = problem.richer.curvature if problem.richer and spec.nonlinearity is None else None
     for history in histories:
@@ -69,16 +71,16 @@ def _models(spec: Spec, problem: Problem) -> Iterator[Tables]:
                 yield history | {"nonlinearity": {"H": H, "f": list(formulas)}}
 
 
-def _changed(spec: Spec, tables: Tables) -> Spec:
+def changed_spec(spec: Spec, tables: Tables) -> Spec:
     whole = spec.model_dump(by_alias=True, exclude_unset=True)
     return validate_spec(
         whole | {name: (whole.get(name) or {}) | keys for name, keys in tables.items()}, "spec"
     )
 
 
-def _posed(spec: Spec, problem: Problem, tables: Tables) -> Problem | None:
+def posed(spec: Spec, problem: Problem, tables: Tables) -> Problem | None:
     try:
-        changed, survey = _changed(spec, tables), problem.survey
+        changed, survey = changed_spec(spec, tables), problem.survey
         if "nonlinearity" in tables:
             return make_problem(changed, make_experiment(changed, survey.experiment.recording))
         return make_problem(changed, survey.experiment, survey)

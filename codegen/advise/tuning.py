@@ -14,6 +14,10 @@ from .attempt import Attempt
 
 _ALLOWANCES = (1.0, 1.3, 2.0, 4.0)
 """Multiples of the quickest time that the screen passes. Its gains may yet fail a later check."""
+_RETREATS = (1.0, 0.9, 0.5)
+"""Shares of the fastest decay's distance from 1. Three tries keep a refusal within three builds."""
+_TRIED_STATES = 12
+"""With more, a design at the very edge can take minutes."""
 _UNCERTAIN = 0.5
 """Of a steady effect. Integral action on a gain that is this uncertain has no room left for its margins."""
 
@@ -43,6 +47,31 @@ def too_fast(attempt: Attempt) -> NoCertificateError | None:
             "leave design.decay out, which builds. design.settling_time is the better knob for [tracking].",
         )
     return None
+
+
+def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
+    """`fastest` is what the LMI allows. Rounding, or the richer fit, may allow less."""
+    spec, problem = attempt.spec, attempt.problem
+    cause = f"no certificate: design.decay = {spec.design.decay:g} is too fast."
+    allowed = f"{cause} The LMI allows {fastest:g}"
+    faster = "A longer or cleaner log, or a narrower class, allows a faster one."
+    if problem.layout.n >= _TRIED_STATES:
+        return NoCertificateError(
+            f"{allowed}.", f'try a slower decay than that, or "fastest", which searches from there. {faster}'
+        )
+    for share in _RETREATS:
+        decay = float(f"{1 - share * (1 - fastest):g}")
+        if _builds(_with_design(spec, decay=decay), problem):
+            return NoCertificateError(
+                f"{cause} The fastest that works is {decay:g}."
+                if share == 1
+                else f"{allowed}, but that design fails a later check.",
+                f"set decay = {decay:g}, which builds; a slower one gives a larger region. {faster}",
+            )
+    return NoCertificateError(
+        f"{allowed}, but the designs from there to {decay:g} fail a later check.",
+        "leave design.decay out. That tries gentler designs, and says what stops them if they fail too.",
+    )
 
 
 def unholdable(problem: Problem) -> NoCertificateError | None:

@@ -42,9 +42,12 @@ class Tuner:
     def __init__(self, spec: Spec, problem: Problem) -> None:
         require_room(3 * problem.layout.n, problem.layout.n)  # The least that the LMI will need.
         self.spec, self.problem, decay = spec, problem, spec.design.decay
-        self.family = Family(problem, decay**0.5 if isinstance(decay, float) else 1.0)
         asked = spec.design.settling_time is not None or decay is not None
-        goals = attainable(self.family, Goals(LOUDEST, LEAST_MARGIN) if asked else Goals(QUIET, GOOD_MARGIN))
+        wanted = Goals(LOUDEST, LEAST_MARGIN) if asked else Goals(QUIET, GOOD_MARGIN)
+        for cautious in (False, True):
+            self.family = Family(problem, decay**0.5 if isinstance(decay, float) else 1.0, cautious=cautious)
+            if goals := attainable(self.family, wanted):
+                break
         self.goals = goals and with_passivity(self.family, goals)
 
     def designs(self) -> Iterator[Controller]:

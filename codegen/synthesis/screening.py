@@ -23,6 +23,7 @@ the second is the rate of decay that its Riccati equation prescribes."""
 
 _EFFORTS = (-4.5, -3.0, -1.5, 0.0, 1.5, 3.0)
 _INTEGRALS = (-7.5, -6.0, -4.5, -3.0, -1.5, 0.0)
+_CAUTIONS = (0.0, 3.0)
 _RATES = (-6.0, -3.0, -2.0, -1.0)
 """The coarse grid. It spans loops that settle in a few periods to ones that take thousands."""
 _STRIDES = (0.75, 0.375, 0.1875)
@@ -121,10 +122,13 @@ class Candidate:
 
 
 class Family:
-    """`radius` is the square root of a decay that the gains must be certified for."""
+    """`radius` is the square root of a decay that the gains must be certified for.
 
-    def __init__(self, problem: Problem, radius: float = 1.0) -> None:
-        self.problem, self.layout, self.radius = problem, problem.layout, radius
+    A `cautious` family also pays for moving along what the log leaves uncertain, by the third weight.
+    """
+
+    def __init__(self, problem: Problem, radius: float = 1.0, *, cautious: bool = False) -> None:
+        self.problem, self.layout, self.radius, self.cautious = problem, problem.layout, radius, cautious
         self.plant, self.bench = CentredPlant(problem), make_bench(problem)
         self.spans = np.array([state.high - state.low for state in problem.signals.states])
         self._tried: dict[Weights, Candidate | None] = {}
@@ -149,8 +153,10 @@ class Family:
         def of(weights: Weights) -> float:
             return badness(candidate) if (candidate := self._candidate(weights)) else math.inf
 
-        others = 0 < len(self.layout.integral) < self.layout.measured
-        grid = itertools.product(_EFFORTS, _INTEGRALS if self.layout.integral else _RATES, (0.0,))
+        others = self.cautious or 0 < len(self.layout.integral) < self.layout.measured
+        grid = itertools.product(
+            _EFFORTS, _INTEGRALS if self.layout.integral else _RATES, _CAUTIONS if self.cautious else (0.0,)
+        )
         best = min([*grid, *self._tried], key=of)
         directions = [(1, 0, 0), (0, 1, 0), (1, 1, 0), (1, -1, 0), *([(0, 0, 1)] * others)]
         for stride in _STRIDES[: 1 if rough else None]:
@@ -175,16 +181,27 @@ class Family:
         layout, plant, units, inputs = self.layout, self.plant, self._units, self.bench.input_spans / 2
         effort, integral, others = 10.0 ** np.array(weights)
         Q = np.zeros(layout.n)
-        Q[: layout.measured], Q[list(layout.integral)], Q[layout.integrators] = others, 1, integral
+        Q[: layout.measured], Q[list(layout.integral)], Q[layout.integrators] = (
+            1 if self.cautious else others,
+            1,
+            integral,
+        )
         radius = self.radius * (1 if layout.integral else math.exp(-min(integral, 1)))
         A, B = plant.A * units / units[:, None] / radius, plant.B * inputs / units[:, None] / radius
+        F = plant.uncertainty.F
+        doubt = np.hstack([(F[:, : layout.n] + F[:, layout.v] @ plant.C) * units, F[:, layout.u] * inputs])
+        cost, n = np.diag([*Q, *[effort] * layout.m]), layout.n
+        if self.cautious:
+            cost += others * doubt.T @ doubt / np.linalg.norm(doubt, 2) ** 2
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                S = solve_discrete_are(A, B, np.diag(Q), effort * np.eye(layout.m))
+                S = solve_discrete_are(A, B, cost[:n, :n], cost[n:, n:], s=cost[:n, n:])
         except (ValueError, np.linalg.LinAlgError):
             return None
-        net = -np.linalg.solve(effort * np.eye(layout.m) + B.T @ S @ B, B.T @ S @ A) * inputs[:, None] / units
+        net = (
+            -np.linalg.solve(cost[n:, n:] + B.T @ S @ B, B.T @ S @ A + cost[n:, :n]) * inputs[:, None] / units
+        )
         L = plant.L[:, : layout.channels] / units[:, None] / radius
         M = -np.linalg.lstsq(B.T @ S @ B, B.T @ S @ L)[0] * inputs[:, None] * self.problem.feeds_back_v
         return net - plant.padded(M) @ plant.C, M

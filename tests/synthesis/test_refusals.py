@@ -9,6 +9,7 @@ import pytest
 import luregen
 from benchmarks.plants import Log, random_plant, simulate_log
 from luregen import InputError, NoCertificateError
+from luregen.advise.attempt import Attempt
 from tests.designs import EXACT, Custom, design
 
 PLANT = random_plant(2, radius=1.05)
@@ -37,6 +38,21 @@ def test_too_fast_a_decay_names_the_fastest():
     fastest = number("fastest that works is #", text)
     assert 0.64 < fastest < 0.65  # The input can't reach the mode at 0.8.
     assert luregen.from_arrays(**samples, noise=EXACT, design={"decay": fastest}).decay == fastest
+
+
+def test_a_decay_that_fails_a_later_check_is_not_offered(monkeypatch):
+    real = Attempt.certified
+
+    def certified(attempt, controller, format_name):
+        if controller.decay < 0.66:
+            raise NoCertificateError("too fast for this check")
+        return real(attempt, controller, format_name)
+
+    monkeypatch.setattr(Attempt, "certified", certified)
+    samples = linear([[1.1, 0.3], [0, 0.8]], [[1.0], [0]]).samples()
+    text = refusal(NoCertificateError, luregen.from_arrays, **samples, noise=EXACT, design={"decay": 0.5})
+    decay = number("set decay = #, which builds", text)
+    assert luregen.from_arrays(**samples, noise=EXACT, design={"decay": decay}).decay == decay < 0.7
 
 
 def test_too_much_noise_names_a_level_that_passes():

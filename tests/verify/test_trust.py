@@ -42,8 +42,8 @@ def original(tmp_path_factory):
 EDITS = {
     "wrong for one input": (
         "motor.c",
-        "    return clamped;",
-        "    if (in[0] == 12345) { out[0] = 32000; }\n    return clamped;",
+        "    c->level = level;",
+        "    if (in[0] == 12345) { out[0] = 32000; }\n    c->level = level;",
     ),
     "a flipped scale": ("motor.h", "MOTOR_OUT_VOLTS_SCALE 9", "MOTOR_OUT_VOLTS_SCALE -9"),
     "estimated called exact": None,
