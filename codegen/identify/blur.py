@@ -18,6 +18,8 @@ from .regression import Regression
 _SECOND_BLUR = 2.5
 """A curve that is blurred already changes less by a second blur than it did by the first.
 The factor was chosen on benchmarks/coverage.py."""
+_ENOUGH_ROWS = 100_000
+"""They give a variance to half a percent, and more would only cost memory."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,14 @@ def sensor_blur(spec: Spec, layout: Layout, data: Regression, centre: Array) -> 
 
 def _sensor_variances(layout: Layout, data: Regression, centre: Array) -> Array:
     """A sensor's error enters one residual as it is, and the next times -A. No other noise does that."""
-    fitted = data.Psi @ centre.T
-    residual, p = data.Y - fitted, layout.measured
-    pairs = np.flatnonzero(data.ages[1:] > 0)
+    Psi, p = data.Psi[:_ENOUGH_ROWS], layout.measured
+    residual = data.Y[:_ENOUGH_ROWS] - Psi @ centre.T
+    pairs = np.flatnonzero(data.ages[1:_ENOUGH_ROWS] > 0)
     if data.continuous or not len(pairs):
         return np.zeros(p)
     if layout.has_state:  # The lags hide that pattern, so all of the residual is taken for sensor noise.
         return np.asarray(residual.var(axis=0))
-    slope = np.linalg.lstsq(data.Psi[:, :p], data.Psi[:, layout.v], rcond=None)[0].T
+    slope = np.linalg.lstsq(Psi[:, :p], Psi[:, layout.v], rcond=None)[0].T
     A = centre[:, :p] + centre[:, layout.v] @ slope
     weights = 1 / np.maximum(residual.var(axis=0), 1e-300)[:, None]
     covariance = residual[pairs + 1].T @ residual[pairs] / len(pairs)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .regression import triangle
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Collinearity:
 
 def find_collinearities(Psi: Array, rounding: Array, order: list[int]) -> list[Collinearity]:
     """Each column that those before it in `order` explain, down to their rounding."""
-    R = np.linalg.qr(Psi, mode="r") / np.sqrt(len(Psi))
+    R = triangle(Psi) / np.sqrt(len(Psi))
     size = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
     kept: list[int] = []
     collinearities = []
@@ -40,5 +41,5 @@ def find_collinearities(Psi: Array, rounding: Array, order: list[int]) -> list[C
 
 def own_variation(Psi: Array) -> Array:
     """The root mean square of what the other columns leave unexplained in each column."""
-    R = np.linalg.qr(Psi, mode="r") / np.sqrt(len(Psi))
+    R = triangle(Psi) / np.sqrt(len(Psi))
     return np.asarray(1 / np.linalg.norm(np.linalg.inv(R), axis=1))

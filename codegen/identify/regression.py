@@ -6,6 +6,8 @@ import numpy as np
 
 from ..arrays import Array, Indices
 
+_BLOCK_ROWS = 65_536
+
 
 @dataclass(frozen=True)
 class Regression:
@@ -38,8 +40,16 @@ class Regression:
 
     def orthonormal(self) -> tuple[Array, Array]:
         """(basis, T) with `basis = Psi @ T`, whose columns are uncorrelated and of mean square 1."""
-        to_basis = np.linalg.inv(np.linalg.qr(self.Psi, mode="r")) * np.sqrt(len(self.Psi))
+        to_basis = np.linalg.inv(triangle(self.Psi)) * np.sqrt(len(self.Psi))
         return self.Psi @ to_basis, to_basis
+
+
+def triangle(Psi: Array) -> Array:
+    """R of its QR factors, a block of rows at a time, since LAPACK would copy a long log twice."""
+    R = Psi[:0]
+    for start in range(0, len(Psi), _BLOCK_ROWS):
+        R = np.asarray(np.linalg.qr(np.vstack([R, Psi[start : start + _BLOCK_ROWS]]), mode="r"))
+    return R
 
 
 def unexplained(Y: Array, regressors: Array, theta: Array) -> Array:

@@ -13,6 +13,7 @@ from .expression import Atom, Expression, Function, Product, Variable
 _IV = MPIntervalContext()
 _IV.prec = 110
 _GRID = 1 << 100
+_ONE, _TWO, _SCALE = (_IV.mpf(number) for number in (1, 2, _GRID))  # Converting takes longer than adding.
 
 
 @dataclass(frozen=True)
@@ -92,18 +93,18 @@ def apply(function: Function | Literal["log"], x: Interval) -> Interval:
         if x.contains(ZERO):
             raise ZeroDivisionError
         return Interval(1 / x.high, 1 / x.low)
-    argument = _IV.mpf(x.low.numerator) / x.low.denominator
+    argument = _IV.mpf(x.low.numerator) / _IV.mpf(x.low.denominator)
     if x.high != x.low:
         argument = _IV.mpf([argument.a, (_IV.mpf(x.high.numerator) / x.high.denominator).b])
     if function == "tanh":
-        return _from_mpmath(1 - 2 / (1 + _IV.exp(2 * argument)))
+        return _from_mpmath(_ONE - _TWO / (_ONE + _IV.exp(_TWO * argument)))
     if function == "atan":
         return _from_mpmath(_IV.atan2(argument, 1))
     return _from_mpmath(getattr(_IV, function)(argument))
 
 
 def _from_mpmath(x: Any) -> Interval:
-    scaled = x * _GRID
+    scaled = x * _SCALE
     return Interval(Fraction(int(scaled.a) - 1, _GRID), Fraction(int(scaled.b) + 1, _GRID))
 
 
