@@ -16,6 +16,9 @@ from .response import SETTLED, Bench, Response, RestNoise, sensor_noise
 _LEFT_AT_REST = 0.45
 """Of a residual that shows dry friction. Most of it comes only with motion, but a stiff loop hunts at rest.
 """
+_HUNTING, _STICKS = 1.8, 1.01
+"""A plant whose modes grow by less than the second can stick at the edge of an encoder's count, and the loop
+then hunts across it. On a simulated servo, that moved the input about so many times more than white noise."""
 _FLOOR_BIAS = 1.15
 """The lowest point of a fitted spectrum lies about this far below the true floor, in amplitude."""
 
@@ -28,9 +31,8 @@ def make_bench(problem: Problem) -> Bench:
         innovations = residual.T @ residual / len(residual)
     plant, noise = best_estimate(problem), RestNoise(innovations, 0 * innovations)
     if not problem.continuous and shows_friction(problem.survey.experiment, problem.rows, problem.residual):
-        noise = RestNoise(
-            _LEFT_AT_REST**2 * innovations, _FLOOR_BIAS**2 * sensor_noise(plant, innovations), True
-        )
+        factor = _FLOOR_BIAS * (_HUNTING if spectral_radius(plant.A) < _STICKS else 1)
+        noise = RestNoise(_LEFT_AT_REST**2 * innovations, factor**2 * sensor_noise(plant, innovations), True)
     spans = np.array([signal.high - signal.low for signal in problem.signals.inputs])
     return Bench(plant, problem.layout, noise, spans)
 
