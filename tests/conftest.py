@@ -1,9 +1,11 @@
+import gc
 import os
 
 import pytest
 
 # As the command line does. Threads would only compete with the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(200_000)  # Likewise. Exact arithmetic makes many objects, and few cycles.
 
 
 def pytest_addoption(parser):

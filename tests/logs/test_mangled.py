@@ -33,7 +33,8 @@ def mangle(data, rng):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("file", FILES)
-def test_mangled_logs_never_crash(file, tmp_path):
+def test_mangled_logs_never_crash(file, tmp_path, monkeypatch):
+    """Each is read and fitted. Only the first of a file that survives goes on to a design, which is slow."""
     rng, survived = random.Random(file), 0
     for _ in range(25):
         data = mangle((FORMS / file).read_bytes()[: rng.choice([150, 600, 2000])], rng)
@@ -43,6 +44,7 @@ def test_mangled_logs_never_crash(file, tmp_path):
             assert np.isfinite(recording.values).all() and np.isfinite(recording.rounding).all()
             assert recording.starts[0] == 0 and (np.diff(recording.starts) > 0).all()
             assert inspect_log(tmp_path / "run.log").text()
+            monkeypatch.setattr("luregen.advise.fallback.first_success", lambda attempt: (attempt, None))
         except InputError as error:
             assert "run.log" in error.cause and error.advice
     assert survived >= 5

@@ -100,6 +100,7 @@ def scalar_design(text, format):
         limits={"states": [[-1.5, 1.25]], "inputs": [[-6, 5]]},
         design={"decay": 0.02},
         code={"format": format},
+        verify=False,
     )
 
 

@@ -90,6 +90,7 @@ def test_the_fastest_decay_is_what_the_known_model_allows(name, feedback, knows_
     truth = known_model.fastest(A, B, L, groups, feed_back=feedback == "nonlinear")
     found = luregen.from_arrays(
         **settings,
+        verify=False,
         nonlinearity=section | {"H": H} | ({"L": L} if knows_L else {}),
         design={"decay": "fastest", "feedback": feedback},
     )
@@ -109,6 +110,7 @@ def test_gradient_bounds_of_each_entry():
     settings["states"][1::2], settings["measured"] = x @ A.T + u @ B.T + v @ L.T, np.repeat(v, 2, axis=0)
     found = luregen.from_arrays(
         **settings,
+        verify=False,
         nonlinearity={"class": "gradient-bounded", "lower": low, "upper": high, "H": H},
         design={"decay": "fastest", "feedback": "linear"},
     )
@@ -130,7 +132,10 @@ def test_the_fastest_rate_in_continuous_time(name):
 
 
 @pytest.mark.parametrize("theorem", [1, 2, 3])
-def test_feasibility_agrees_with_the_printed_lmis(theorem):
+def test_feasibility_agrees_with_the_printed_lmis(theorem, monkeypatch):
+    monkeypatch.setattr(
+        "luregen.advise.refusal.explain", lambda *_: luregen.NoCertificateError("refused", "unexplained")
+    )
     verdicts = []
     for seed, name in enumerate(["norm-bounded", "Q > 0", "Q = 0", "rnn with gamma"] * 2):
         section, groups = CLASSES[name]

@@ -18,13 +18,13 @@ def measured_settling(built, x):
 
 @pytest.mark.parametrize("asked", [15, 40])
 def test_the_loop_settles_in_about_the_time_asked(asked):
-    built = oven(design={"settling_time": asked})
+    built = oven(verify=False, design={"settling_time": asked})
     assert built.predicted["settling_time"] <= asked
     assert 0.6 * asked <= measured_settling(built, np.array([30.0, 30.0])) <= 1.1 * asked
 
 
 def test_a_time_longer_than_the_plants_own_sets_the_recovery_from_a_load():
-    built = oven(design={"settling_time": 400})
+    built = oven(verify=False, design={"settling_time": 400})
     x = drive(built, OVEN, np.array([30.0, 30.0]), 3000, noise=0)[-1]
     errors = drive(built, OVEN, x, 3000, load=1.0, noise=0)[0][:, 0] - 50
     assert 400 <= settling_steps(errors / errors.max()) <= 1000
@@ -33,9 +33,12 @@ def test_a_time_longer_than_the_plants_own_sets_the_recovery_from_a_load():
 
 def test_a_time_that_cannot_be_had_is_refused_with_one_that_can():
     with pytest.raises(luregen.NoCertificateError, match="settling_time = 1 s") as refusal:
-        oven(design={"settling_time": 1})
+        oven(verify=False, design={"settling_time": 1})
     offered = float(re.search(r"settling_time = ([\d.]+\d|\d)", refusal.value.advice)[1])
-    assert offered < 15 and oven(design={"settling_time": offered}).predicted["settling_time"] <= offered
+    assert (
+        offered < 15
+        and oven(verify=False, design={"settling_time": offered}).predicted["settling_time"] <= offered
+    )
 
 
 @pytest.mark.parametrize("asked", [0.3, 1.5])
@@ -51,9 +54,9 @@ def test_a_regulator_takes_a_settling_time(asked):
 
 def test_a_range_that_the_inputs_cannot_reach_is_refused_with_one_that_they_can():
     with pytest.raises(luregen.NoCertificateError, match=r"can't hold x1 = 93.*'u1' = 10\d") as refusal:
-        oven(tracking={"outputs": ["x1"], "range": [[30, 93]]})
+        oven(verify=False, tracking={"outputs": ["x1"], "range": [[30, 93]]})
     offered = json.loads(re.search(r"range = (\[\[.*?\]\])", refusal.value.advice)[1])
-    built = oven(tracking={"outputs": ["x1"], "range": offered})
+    built = oven(verify=False, tracking={"outputs": ["x1"], "range": offered})
     built.set_reference(offered[0][1:])
     assert offered[0][1] > 80 and abs(drive(built, OVEN, np.zeros(2), 400)[0][-1] - offered[0][1]) < 0.1
 

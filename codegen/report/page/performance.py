@@ -34,7 +34,7 @@ def performance_section(built: Built) -> Section:
     remembered = (
         [f"The controller remembers: {built.problem.description}."] if controller.layout.remembered else []
     )
-    text = "All of this is predicted from the best fit of the log, for small signals. None of it is proved."
+    text = "All of this is predicted from the best fit of the log, for small signals. It is no proof."
     return Section(
         "performance", "What to expect", [text, *remembered, *wording.set_points(built.record)], figures
     )
