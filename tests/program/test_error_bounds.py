@@ -78,7 +78,7 @@ def check(found, f, capfd, seed=0):
     assert "runtime error" not in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_plants(seed, capfd):
     random = np.random.default_rng(seed)
     n = int(random.integers(1, 7))

@@ -90,7 +90,6 @@ def test_the_fastest_decay_is_what_the_known_model_allows(name, feedback, knows_
     truth = known_model.fastest(A, B, L, groups, feed_back=feedback == "nonlinear")
     found = luregen.from_arrays(
         **settings,
-        verify=False,
         nonlinearity=section | {"H": H} | ({"L": L} if knows_L else {}),
         design={"decay": "fastest", "feedback": feedback},
     )
@@ -110,7 +109,6 @@ def test_gradient_bounds_of_each_entry():
     settings["states"][1::2], settings["measured"] = x @ A.T + u @ B.T + v @ L.T, np.repeat(v, 2, axis=0)
     found = luregen.from_arrays(
         **settings,
-        verify=False,
         nonlinearity={"class": "gradient-bounded", "lower": low, "upper": high, "H": H},
         design={"decay": "fastest", "feedback": "linear"},
     )
