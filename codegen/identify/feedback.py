@@ -16,6 +16,8 @@ _ROWS_A_COLUMN = 4
 _MOST_ROWS = 4000
 _FEEDBACK = 0.2
 """In log-variance of the inputs that the states explain, beyond chance. An open loop gives 0."""
+_DOMINANT = 1.0
+"""The same, where feedback makes most of the input. It was chosen with the hardware pendulum in view."""
 _FAINT = 0.5
 """The same, of the states that the inputs explain. A test signal that stands clear of the noise gives over
 1.
@@ -36,10 +38,12 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
     if experiment.rates is not None or len(rows) < _ROWS_A_COLUMN * (LAGS + 1) * (seen.shape[1] + u.shape[1]):
         return "clear"
     states, inputs = (np.hstack([part[rows - lag] for lag in range(LAGS + 1)]) for part in (seen, u))
-    if _explained(u[rows], inputs[:, u.shape[1] :], states)[0] < _FEEDBACK:
+    if (feedback := _explained(u[rows], inputs[:, u.shape[1] :], states)[0]) < _FEEDBACK:
         return "clear"
     effect, error = _explained(y[rows + 1], states, inputs)
-    return "unseen" if effect < _UNSEEN * error else "faint" if effect < _FAINT else "clear"
+    if effect < _UNSEEN * error:
+        return "unseen"
+    return "faint" if effect < _FAINT and feedback > _DOMINANT else "clear"
 
 
 def _explained(target: Array, known: Array, added: Array) -> tuple[float, float]:
