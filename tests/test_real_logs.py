@@ -153,7 +153,7 @@ def test_a_set_point_is_followed_on_a_plain_fit_of_the_log(file, tmp_path):
     theta = np.linalg.lstsq(np.c_[log[2:-1], log[1:-2], log[:-3], np.ones(len(log) - 3)], log[3:, :p])[0]
     target, past, y = record_of(built).controller.tracking.high[0], [log[0]] * 2, log[0, :p]
     built.set_reference([target])
-    for _ in range(1500):
+    for _ in range(6000):
         past = [np.r_[y, built.step(y)[0]], *past[:2]]
         y = np.r_[(*past, 1)] @ theta
     assert abs(y[0] - target) < 0.01

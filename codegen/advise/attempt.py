@@ -13,7 +13,7 @@ from ..program.monitor import Monitor
 from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
-from ..synthesis.prediction import settling_alone
+from ..synthesis.prediction import recovery_time, settling_alone
 from ..synthesis.search import Search
 from ..synthesis.second_choices import with_second_choices
 from .missing import extrapolation, failure, whats_missing
@@ -25,6 +25,8 @@ _ALLOWED_IN_RETREAT = 0.01
 _FAR, _TOO_FAR = 0.5, 2.0
 """Logged ranges from the log to the operating point. A pendulum that hangs further than the second from
 upright may swing too little to show its sine."""
+_SLOW_RECOVERY = 20
+"""Times the slower of the plant's and the loop's settling times. Sound loops take one to three."""
 _NOTABLY_SLOWER = 1.25
 """Than the plant alone. A settling time jumps by about this much when an overshoot just leaves the band."""
 _NOTABLE_RETREAT = 0.01
@@ -79,7 +81,11 @@ class Attempt:
         pace = Pace.of(self.problem, controller.layout, controller.K, controller.M)
         warnings = [*self.remarks, self._retreat(controller), self._doubt(controller, pace)]
         if controller.tracking:
-            warnings += [self._slow_to_follow(controller), _overshooting_limits(controller.tracking)]
+            warnings += [
+                self._slow_to_follow(controller),
+                self._slow_to_recover(controller),
+                _overshooting_limits(controller.tracking),
+            ]
         else:
             warnings.append(self._slowing(pace))
         if far := extrapolation(self.problem, _FAR):
@@ -130,6 +136,18 @@ class Attempt:
             f"the plant is stable, and settles in {alone:.3g} s after a step of its input. This loop removes "
             f"offsets, but takes {predicted.settling_time:.3g} s. design.settling_time can ask for less, at "
             "the cost of margin and of noise."
+        )
+
+    def _slow_to_recover(self, controller: Controller) -> str | None:
+        """Feedforward can hide a weak integrator from the settling time."""
+        if not controller.predicted or self.spec.design.settling_time:
+            return None
+        pace = max(settling_alone(self.problem), controller.predicted.settling_time)
+        if (seconds := recovery_time(self.problem, controller)) <= _SLOW_RECOVERY * pace:
+            return None
+        return (
+            f"the integral action is weak: an offset from a load, or from a cold start, takes "
+            f"{seconds:.3g} s to fade. The log is too noisy, or too short, for more."
         )
 
     def _slowing(self, pace: Pace) -> str | None:

@@ -86,3 +86,11 @@ def settling_alone(problem: Problem) -> float:
         last = step if (np.abs(errors[tracked]) > band).any() else last
         errors = A @ errors
     return last * stride * problem.period
+
+
+def recovery_time(problem: Problem, controller: Controller) -> float:
+    """Seconds, until a tracked output's error after a load has fallen to a twentieth of its peak."""
+    response = Response(bench := make_bench(problem), controller.K, controller.M)
+    errors = response.approach(bench.to_plant)[:, list(problem.layout.integral)]
+    errors = errors.reshape(len(errors), -1)
+    return response.settling_steps(errors / (np.abs(errors).max() + 1e-300)) * problem.period
