@@ -28,7 +28,7 @@ def too_quick(attempt: Attempt) -> NoCertificateError | None:
     if asked is None:
         return None
     for seconds in _longer_times(attempt, asked):
-        if _builds(_with_design(spec, settling_time=seconds), problem):
+        if _builds(spec.with_design(settling_time=seconds), problem):
             return NoCertificateError(
                 f"no certificate: design.settling_time = {asked:g} s is too short. No loop that quick keeps "
                 "its margins and a quiet input on every plant that the log allows.",
@@ -41,7 +41,7 @@ def too_quick(attempt: Attempt) -> NoCertificateError | None:
 def too_fast(attempt: Attempt) -> NoCertificateError | None:
     """The same for the decay of a tracking loop."""
     decay = attempt.spec.design.decay
-    if isinstance(decay, float) and _builds(_with_design(attempt.spec, decay=None), attempt.problem):
+    if isinstance(decay, float) and _builds(attempt.spec.with_design(decay=None), attempt.problem):
         return NoCertificateError(
             f"no certificate: design.decay = {decay:g} is too fast for a loop that keeps its margins.",
             "leave design.decay out, which builds. design.settling_time is the better knob for [tracking].",
@@ -61,7 +61,7 @@ def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
         )
     for share in _RETREATS:
         decay = float(f"{1 - share * (1 - fastest):g}")
-        if _builds(_with_design(spec, decay=decay), problem):
+        if _builds(spec.with_design(decay=decay), problem):
             return NoCertificateError(
                 f"{cause} The fastest that works is {decay:g}."
                 if share == 1
@@ -121,10 +121,6 @@ def rounded_up(seconds: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(seconds)) - 1)
     return float(f"{math.ceil(seconds / unit - 1e-9) * unit:.2g}")
-
-
-def _with_design(spec: Spec, **keys: float | None) -> Spec:
-    return spec.model_copy(update={"design": spec.design.model_copy(update=keys)})
 
 
 def _builds(spec: Spec, problem: Problem) -> bool:

@@ -113,6 +113,9 @@ class Spec(Section):
     budget: BudgetSection = Field(default_factory=BudgetSection)
     experiment: ExperimentSection = Field(default_factory=ExperimentSection)
 
+    def with_design(self, **keys: float | None) -> "Spec":
+        return self.model_copy(update={"design": self.design.model_copy(update=keys)})
+
     @property
     def continuous(self) -> bool:
         return self.log.derivatives is not None

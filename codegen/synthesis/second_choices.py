@@ -46,15 +46,11 @@ def with_second_choices(spec: Spec, search: Search) -> Iterator[Controller]:
     # adds.
     for decay in (round(gentlest**hurry, 5) for hurry in _HURRIES) if gentlest else ():
         search.start_over()
-        yield from candidates(_asking(spec, decay=decay), search)
-
-
-def _asking(spec: Spec, **keys: float | None) -> Spec:
-    return spec.model_copy(update={"design": spec.design.model_copy(update=keys)})
+        yield from candidates(spec.with_design(decay=decay), search)
 
 
 def _tuned(spec: Spec, problem: Problem, seconds: float | None) -> Iterator[Controller]:
-    bench, tuner = make_bench(problem), Tuner(_asking(spec, settling_time=seconds), problem)
+    bench, tuner = make_bench(problem), Tuner(spec.with_design(settling_time=seconds), problem)
     if seconds and tuner.goals:
         tuner.goals = replace(tuner.goals, margin=min(tuner.goals.margin, _ENOUGH))
     for controller in tuner.designs():
