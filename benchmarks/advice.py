@@ -24,6 +24,8 @@ KINDS = (
     "range too wide",
     "format too coarse",
     "long dead time",
+    "input printed late",
+    "loose bounds",
 )
 _ROUNDS = 3
 """Of advice, after which a user would give up."""
@@ -41,18 +43,20 @@ class Situation:
     """`table.key`, and its value."""
     samples: int = 600
     amplitude: float = 1.0
+    late: bool = False
+    """Whether each row holds the input of the period before."""
 
     def log(self) -> tuple[Array, Array]:
         rig, a = self.rig, self.amplitude
         louder = replace(rig, noise=rig.noise / a, disturbance=rig.disturbance / a)
         states, inputs = log_of(louder, self.seed, self.samples, closed=self.closed)
-        return a * states, a * inputs
+        return (a * states[1:], a * inputs[:-1]) if self.late else (a * states, a * inputs)
 
     def build(self) -> luregen.CompiledController:
         tables: dict[str, Any] = {}
         for name, value in self.keys.items():
             table, key = name.split(".")
-            tables.setdefault(table, {})[key] = value
+            tables.setdefault(table, {}).update({} if value is None else {key: value})
         history = tables.pop("log", {}).get("history", 0)
         return luregen.from_arrays(*self.log(), 1.0, history=history, verify=False, **tables)
 
@@ -85,17 +89,22 @@ def situation(seed: int) -> tuple[str, Situation]:
         ),
         "format too coarse": plain.setting({"code.format": "q15", "limits.states": (3000 * states).tolist()}),
         "long dead time": plain,
+        "input printed late": replace(plain, late=True),
+        "loose bounds": plain.setting({"noise.model": "bounded", "noise.process": states[:, 1] / 4}),
     }[kind]
 
 
 def follow(now: Situation, advice: str) -> Situation | None:
     """The first thing that the advice asks for. None where this script can't do it."""
     first = re.split(r"\. Or |, which ", advice)[0]
-    if settings := re.findall(rf"([\w.]+) = {_VALUE}", first) if first.startswith("set ") else None:
-        tables = {"decay": "design.", "settling_time": "design.", "range": "tracking."}
-        return now.setting({tables.get(key, "") + key: json.loads(value) for key, value in settings})
-    if first.startswith("leave design.decay out"):
-        return now.setting({"design.decay": None})
+    if first.startswith(("set ", "leave out ")):
+        settings, _, omitted = first.partition("leave out ")
+        keys = {key: json.loads(value) for key, value in re.findall(rf"([\w.]+) = {_VALUE}", settings)}
+        return now.setting(keys | dict.fromkeys(re.findall(r"\w+\.\w+", omitted)))
+    if within := re.match(rf"keep the range within {_VALUE}", first):
+        return now.setting({"tracking.range": [json.loads(within[1])]})
+    if first.startswith("move the inputs' columns up"):
+        return replace(now, late=False)
     if named := re.match(r"use --format (\w+)", first):
         return now.setting({"code.format": named[1]})
     if factor := re.match(rf"excite the plant {_VALUE} times harder", first):

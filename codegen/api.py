@@ -254,6 +254,9 @@ def from_arrays(
     table = {key: as_toml(key, value) for key, value in tables.items()}
     if "log" in table:
         raise InputError("from_arrays takes no log table.", "use its own arguments.")
+    if isinstance(tracking := table.get("tracking"), dict) and isinstance(tracking.get("outputs"), list):
+        labelled = list(zip(arrays["states"].labels, names["states"], strict=True))
+        tracking["outputs"] = [_column(output, labelled) for output in tracking["outputs"]]
     if measured is not None:
         if not isinstance(nonlinearity := table.get("nonlinearity", {}), dict):
             raise wrong_type("nonlinearity", nonlinearity, "a dict")
@@ -271,3 +274,9 @@ def from_arrays(
     if None not in labels and len(set(labels)) == len(labels):
         controller._labels = tuple(labels)
     return controller
+
+
+def _column(given: Any, labelled: list[tuple[Any, str]]) -> Any:
+    """The name of the one column whose pandas label is that text. Anything else is left as it is."""
+    names = [name for label, name in labelled if isinstance(given, str) and label == given]
+    return names[0] if len(names) == 1 else given

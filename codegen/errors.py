@@ -1,5 +1,11 @@
 """Failures that a user can act on. Each has a cause, a next step and an exit status."""
 
+from collections.abc import Sequence
+from typing import Any
+
+Change = dict[str, Any]
+"""To a spec: each `table.key` with its new value, or with None to leave it out."""
+
 
 class LuregenError(Exception):
     """Base of every failure that luregen reports on purpose."""
@@ -23,6 +29,14 @@ class InputError(LuregenError):
 
 class NoCertificateError(LuregenError):
     """The input is well formed, but no controller could be certified from it."""
+
+
+class MendableError(NoCertificateError):
+    """One of `changes` may mend it. The user hears of one only after it has built, so `advice` names none."""
+
+    def __init__(self, cause: str, advice: str, changes: Sequence[Change] = ()) -> None:
+        super().__init__(cause, advice)
+        self.changes = changes
 
 
 class CheckError(LuregenError):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from . import progress
-from .choice import first_certified
+from .advise.choice import first_certified, with_tried_advice
 from .emit.files import emit
 from .emit.record import Record
-from .errors import InputError, NoCertificateError
+from .errors import InputError
 from .identify.problem import Problem, make_problem
+from .identify.survey import Survey
 from .logs.experiment import make_experiment
 from .logs.recording import Recording
 from .report.results import Built, TradeOff
@@ -38,20 +39,16 @@ def generate(
         find_compiler()
     progress.enter("fitting the plant")
     experiment = make_experiment(spec, recording)
-    try:
-        problem = make_problem(spec, experiment)
+    survey = Survey(experiment)
+    with with_tried_advice(spec, survey):
+        problem = make_problem(spec, experiment, survey)
         for warning in problem.warnings:
             warn(warning)
         _check_safe_output(spec, problem)
-        (controller, program, certificate, monitor), problem, remarks = first_certified(
-            spec, problem, target, verify
+        attempt, (controller, program, certificate, monitor) = first_certified(
+            spec, problem, target.formats, verify
         )
-    except np.linalg.LinAlgError:
-        raise NoCertificateError(
-            "no certificate: the log is numerically singular, with too little excitation or signals of "
-            "wildly different sizes.",
-            "run `luregen inspect` on the spec, and check the units and limits.",
-        ) from None
+        problem, remarks = attempt.problem, attempt.warnings(controller)
     for remark in remarks:
         warn(remark)
     peak = check_frequency_condition(controller)

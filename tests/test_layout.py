@@ -11,7 +11,7 @@ ORDER = [
     {"errors", "version", "arrays", "rational", "progress"},
     *({stage} for stage in ("spec", "logs", "model", "nonlinearity", "identify", "synthesis", "program")),
     *({stage} for stage in ("certificate", "emit", "verify", "advise", "report")),
-    {"job", "choice", "output"},
+    {"job", "output"},
     {"pipeline"},
     {"builds", "experiment", "terminal"},
     {"api", "cli", "__init__", "__main__"},

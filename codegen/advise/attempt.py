@@ -13,9 +13,9 @@ from ..program.monitor import Monitor
 from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
-from ..synthesis.prediction import recovery_time, settling_alone
 from ..synthesis.search import Search
 from ..synthesis.second_choices import with_second_choices
+from .mislogged import REPRINT, late_input
 from .missing import extrapolation, failure, whats_missing
 
 Certified = tuple[Controller, Program, Certificate, Monitor]
@@ -25,8 +25,6 @@ _ALLOWED_IN_RETREAT = 0.01
 _FAR, _TOO_FAR = 0.5, 2.0
 """Logged ranges from the log to the operating point. A pendulum that hangs further than the second from
 upright may swing too little to show its sine."""
-_SLOW_RECOVERY = 20
-"""Times the slower of the plant's and the loop's settling times. Sound loops take one to three."""
 _NOTABLY_SLOWER = 1.25
 """Than the plant alone. A settling time jumps by about this much when an overshoot just leaves the band."""
 _NOTABLE_RETREAT = 0.01
@@ -52,7 +50,7 @@ class Attempt:
         return self.spec.design.trust_model or self.spec.noise.model != "estimated"
 
     def run(self) -> Certified | None:
-        if self.untested or (self.problem.excitation == "unseen" and not self.vouched):
+        if self.untested or (self.problem.excitation in ("unseen", "late") and not self.vouched):
             return None
         for design in with_second_choices(self.spec, self.search):
             validation = validate(self.problem, design.layout, design.K, design.M)
@@ -88,6 +86,8 @@ class Attempt:
             ]
         else:
             warnings.append(self._slowing(pace))
+        if self.problem.excitation == "late":
+            warnings.append(f"{late_input(self.problem)} To mend that, {REPRINT}")
         if far := extrapolation(self.problem, _FAR):
             warnings.append(f"{far} Log around that point.")
         if not (controller.K.any() or controller.M.any()):
@@ -129,8 +129,10 @@ class Attempt:
         return None
 
     def _slow_to_follow(self, controller: Controller) -> str | None:
-        alone, predicted = settling_alone(self.problem), controller.predicted
-        if not (predicted and predicted.settling_time > _NOTABLY_SLOWER * alone + 2 * self.problem.period):
+        predicted = controller.predicted
+        if predicted is None or (alone := predicted.open_loop_settling_time) is None:
+            return None
+        if predicted.settling_time <= _NOTABLY_SLOWER * alone + 2 * self.problem.period:
             return None
         return (
             f"the plant is stable, and settles in {alone:.3g} s after a step of its input. This loop removes "
@@ -139,15 +141,12 @@ class Attempt:
         )
 
     def _slow_to_recover(self, controller: Controller) -> str | None:
-        """Feedforward can hide a weak integrator from the settling time."""
-        if not controller.predicted or self.spec.design.settling_time:
-            return None
-        pace = max(settling_alone(self.problem), controller.predicted.settling_time)
-        if (seconds := recovery_time(self.problem, controller)) <= _SLOW_RECOVERY * pace:
+        predicted = controller.predicted
+        if not (predicted and predicted.recovers_slowly):
             return None
         return (
             f"the integral action is weak: an offset from a load, or from a cold start, takes "
-            f"{seconds:.3g} s to fade. The log is too noisy, or too short, for more."
+            f"{predicted.recovery_time:.3g} s to fade. A longer or cleaner log allows more."
         )
 
     def _slowing(self, pace: Pace) -> str | None:

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import NoCertificateError
+from ..errors import Change, MendableError, NoCertificateError
 from ..identify.problem import Problem
 from ..model.plants import Uncertainty
+from ..spec.changes import DERIVED_CLASS, ESTIMATED
 from ..synthesis.search import SLOWEST, Search
 from .attempt import Attempt
 from .tuning import slower_decay
@@ -17,6 +18,9 @@ _LONGER = 2
 """The next log's centre will differ, and a set that only just passes gives a useless region."""
 _EVIDENT = 0.7
 """Of the set's radius: about three standard errors. A smaller effect may be none, which no length mends."""
+_TIGHTER = (0.5, 0.2)
+"""Shares of the limits. Any less would leave a region of no use."""
+_NARROWER = "narrow the class, if f allows that."
 
 
 def diagnose(attempt: Attempt) -> NoCertificateError:
@@ -44,7 +48,7 @@ def _largest_share(passes: Callable[[float], bool]) -> float | None:
     while high > 1.1 * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if passes(middle) else (low, middle)
-    unit = 10 ** (math.floor(math.log10(low)) - 1)
+    unit = 10 ** (_decade(low) - 1)
     return float(math.floor(low / unit) * unit)
 
 
@@ -78,9 +82,7 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
     else:
         advice = "reduce the noise, or swing the inputs over their whole range, and more often."
     if noise.model != "estimated":
-        return NoCertificateError(
-            cause, f"{advice} Or use [noise] model = 'estimated', for a statistical claim."
-        )
+        return MendableError(cause, advice, [ESTIMATED])
     if _lacks_only_data(problem):
         advice += f" A log {_LONGER / share**2:.2g} times as long would also do."
     return NoCertificateError(cause, advice)
@@ -119,10 +121,11 @@ def _feedback(problem: Problem, decay: float) -> NoCertificateError | None:
         or not Search(replace(problem, feeds_back_v=True)).feasible(decay)
     ):
         return None
-    return NoCertificateError(
+    return MendableError(
         "no certificate: the LMI has no solution with linear feedback (M = 0): the class is too wide for it. "
         "It has one when f is fed back.",
-        "set design.feedback = 'nonlinear', or narrow the class.",
+        _NARROWER,
+        [{"design.feedback": "nonlinear"}],
     )
 
 
@@ -132,12 +135,36 @@ def _width(problem: Problem, decay: float) -> NoCertificateError | None:
     share = _largest_share(lambda width: Search(problem, width=width).feasible(decay) is not None)
     if share is None:
         return None
-    return NoCertificateError(
+    return MendableError(
         f"no certificate: the class of f is too wide. At decay {decay:g}, {share:.2g} times its width, "
         "about the same centre, would pass.",
-        "narrow the class. Where f is a formula, leave class out and tighten limits.states, so that "
-        "the sector is derived over less ground.",
+        _NARROWER,
+        _narrower_classes(problem),
     )
+
+
+def _narrower_classes(problem: Problem) -> list[Change]:
+    """A formula's own sector, within the limits and then over ever less ground."""
+    if not (problem.nonlinearity and problem.nonlinearity.declared.f):
+        return []
+    states, feeds_f = problem.signals.states, np.abs(problem.nonlinearity.H).sum(axis=0)
+    changes = [DERIVED_CLASS]
+    for share in _TIGHTER:
+        limits = [
+            [_toward(state.point, end, share if feeds else 1) for end in (state.low, state.high)]
+            for state, feeds in zip(states, feeds_f, strict=True)
+        ]
+        changes.append({"limits.states": limits} | DERIVED_CLASS)
+    return changes
+
+
+def _toward(point: float, end: float, share: float) -> float:
+    """With three digits of its distance from the point."""
+    return end if share == 1 else round(point + share * (end - point), 2 - _decade(share * (end - point)))
+
+
+def _decade(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
 
 
 def _no_solution(problem: Problem) -> NoCertificateError:
@@ -154,15 +181,16 @@ def _no_solution(problem: Problem) -> NoCertificateError:
             "log again with a test signal added to each input.",
         )
     if problem.passive:
-        return NoCertificateError(
+        return MendableError(
             f"{cause} No feedback found makes the loop strictly positive real.",
-            "leave class out, or give a sector that holds within the limits.",
+            "describe f by a sector that holds within the limits.",
+            [DERIVED_CLASS],
         )
     if problem.layout.q and Search(problem, noise=1e-6, width=1e-6).feasible(SLOWEST):
         return NoCertificateError(
             "no certificate: the class of f is too wide, and there is too much noise. Mending either alone "
             "would not be enough.",
-            "narrow the class or tighten limits.states, and log again with a stronger test signal.",
+            f"log again with a stronger test signal, and {_NARROWER}",
         )
     return NoCertificateError(
         f"{cause} The inputs seem not to reach an unstable mode.",

@@ -1,9 +1,10 @@
 """Where the lags that `history = "auto"` chose allow no design, try without them."""
 
-from .attempt import Attempt, Certified
-from .remedies import changed_spec, posed
+import numpy as np
 
-_NO_LAGS = {"log": {"history": 0}}
+from ..errors import LuregenError
+from .attempt import Attempt, Certified
+from .remedies import changed_attempt
 
 
 def first_success(attempt: Attempt) -> tuple[Attempt, Certified] | None:
@@ -14,9 +15,10 @@ def first_success(attempt: Attempt) -> tuple[Attempt, Certified] | None:
     # A design that only rounding defeated is better served by a finer format.
     if attempt.uncertified or not (problem.structure and problem.layout.remembered):
         return None
-    if (plain := posed(spec, problem, _NO_LAGS)) is None:
+    try:
+        second = changed_attempt(spec, problem.survey, {"log.history": 0}, attempt.simulated)
+    except (LuregenError, np.linalg.LinAlgError):
         return None
-    second = Attempt(changed_spec(spec, _NO_LAGS), plain, attempt.simulated)
     second.remarks.append(
         f'history = "auto" fitted {problem.description}, but no controller holds all the plants '
         "that such a fit allows. This one uses the present sample alone. A longer or livelier "

@@ -7,15 +7,14 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..errors import LuregenError, NoCertificateError
+from ..errors import LuregenError
 from ..identify.problem import Problem, make_problem
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
 from ..logs.source import Progress
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
+from .choice import first_certified, with_tried_advice
 from .columns import ColumnSummary, summarise_columns
 from .fit import Fit, describe_fit, layout_of
 from .next_steps import Advice, advise, describe
@@ -125,20 +124,11 @@ def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError
     """A build's own steps, as far as the certificate."""
     problem = None
     try:
-        problem = make_problem(spec, survey.experiment, survey)
-        # cvxpy is slow to import, and a useless log should be explained at once.
-        from .attempt import Attempt
-        from .fallback import first_success
-        from .refusal import explain
-
-        attempt = Attempt(spec, problem)
-        if success := first_success(attempt):
-            return success[0].problem, None
-        return problem, explain(attempt, FORMATS)
+        with with_tried_advice(spec, survey):
+            problem = make_problem(spec, survey.experiment, survey)
+            return first_certified(spec, problem, FORMATS)[0].problem, None
     except LuregenError as error:
         return problem, error
-    except np.linalg.LinAlgError:
-        return problem, NoCertificateError("the log is numerically singular.", "check the units and limits.")
 
 
 def _fit_sections(fit: Fit) -> Iterator[list[str]]:

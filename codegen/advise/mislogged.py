@@ -20,6 +20,20 @@ _SIGN_BETTER = 0.8
 """A guess of the sign gives little of the outcome away, and is wrong for a moment at each reversal."""
 _LONG_LEVEL = 8
 """Periods. One sign for a shorter level would give too much away."""
+REPRINT = (
+    "move the inputs' columns up by one row. In firmware, print each reading beside the input that is "
+    "applied after it."
+)
+
+
+def late_input(problem: Problem) -> str:
+    """A sentence."""
+    return (
+        f"the inputs in {problem.survey.experiment.source} seem to be printed one row late: each "
+        "has moved the "
+        "states of its own row already, and doesn't follow earlier ones as it would under a controller. A "
+        "design on that would not know of one period's delay."
+    )
 
 
 def residual_ratio(experiment: Experiment, other: Predictor, fit: Predictor) -> float:

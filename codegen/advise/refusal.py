@@ -2,14 +2,15 @@
 
 from collections.abc import Collection
 
-from ..errors import NoCertificateError
+from ..errors import MendableError, NoCertificateError
 from ..identify.automatic import long_dead_time
 from ..program.numbers import TooCoarseError
 from .attempt import Attempt
 from .diagnosis import diagnose
-from .mislogged import lost_sign
+from .mislogged import REPRINT, late_input, lost_sign
 from .missing import failure, whats_missing
-from .remedies import find_remedy
+from .models import better_model
+from .remedies import with_remedy
 from .tuning import no_margin, too_fast, too_quick, unholdable
 
 _FEW_SAMPLES = 50
@@ -28,6 +29,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     spec, problem = attempt.spec, attempt.problem
     if error := long_dead_time(problem.survey) or lost_sign(problem):
         return error
+    if problem.excitation == "late":
+        return NoCertificateError(f"no certificate: {late_input(problem)}", REPRINT)
     if far := attempt.untested:
         return _untested(attempt, far)
     if (
@@ -44,11 +47,11 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     if attempt.unstable:
         return _unstable(attempt)
     if problem.noise.incomplete:
-        if remedy := find_remedy(spec, problem, slower=True):
+        if remedy := better_model(spec, problem, slower=True):
             return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
         if not attempt.uncertified:  # What is left out would pass for noise, and more of the same won't help.
             return NoCertificateError(f"no certificate: {whats_missing(problem)}. {_NO_REMEDY}", _LOG_AGAIN)
-    error = _plain_cause(attempt)
+    error = with_remedy(_plain_cause(attempt), spec, problem.survey)
     if (
         len(problem.rows) < _FEW_SAMPLES
         and not (attempt.vouched or attempt.uncertified)
@@ -61,7 +64,7 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
             "log again for longer, 500 samples or more, with as large a test signal as is safe.",
         )
     if not (attempt.vouched or problem.noise.incomplete) and (
-        remedy := find_remedy(spec, problem, slower=False)
+        remedy := better_model(spec, problem, slower=False)
     ):
         return NoCertificateError(error.cause, f"{remedy} Or {error.advice}")
     return error
@@ -69,7 +72,7 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
 
 def _untested(attempt: Attempt, far: str) -> NoCertificateError:
     if attempt.problem.noise.incomplete and (
-        remedy := find_remedy(attempt.spec, attempt.problem, slower=False)
+        remedy := better_model(attempt.spec, attempt.problem, slower=False)
     ):
         return NoCertificateError(f"no certificate: {whats_missing(attempt.problem)}.", str(remedy))
     return NoCertificateError(
@@ -97,7 +100,7 @@ def _unstable(attempt: Attempt) -> NoCertificateError:
     cause = (
         f"no certificate: {whats_missing(problem)}. The best design for that model {failure(problem, best)}."
     )
-    if remedy := find_remedy(attempt.spec, problem, slower=True):
+    if remedy := better_model(attempt.spec, problem, slower=True):
         return NoCertificateError(cause, str(remedy))
     return NoCertificateError(
         f"{cause} {_NO_REMEDY}",
@@ -116,9 +119,10 @@ def _plain_cause(attempt: Attempt) -> NoCertificateError:
     last = attempt.uncertified[-1][1]
     if not isinstance(last, TooCoarseError):
         return last
-    return NoCertificateError(
+    return MendableError(
         f"{_too_coarse(attempt)} No other format works either.",
-        "bring the limits nearer the sizes that the signals really have, or change design.decay.",
+        "check the limits against the sizes that the signals really have.",
+        [{"limits.states": None}, {"design.decay": "fastest", "design.settling_time": None}],
     )
 
 

@@ -1,99 +1,69 @@
-"""Changes to a spec that might build. Each is tried before it is proposed."""
+"""A change to a spec is tried before it is proposed."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..errors import LuregenError
-from ..identify.problem import Problem, make_problem
+from ..errors import Change, LuregenError, MendableError, NoCertificateError
+from ..identify.problem import make_problem
+from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
-from ..spec.load import validate_spec
+from ..spec.changes import changed, given_keys
 from ..spec.model import Spec
 from .attempt import Attempt
 
-Tables = dict[str, dict[str, Any]]
+_MOVES_THE_SIGNALS = {"nonlinearity.f", "operating_point.inputs"}
+"""With these, the search for a structure has to start again."""
 
 
 @dataclass(frozen=True)
 class Remedy:
-    tables: Tables
-    """The keys to set."""
-    problem: Problem
+    change: Change
+    """Without the keys to leave out that the spec doesn't have."""
+    decay: float
+    structure: str | None
+    """What `history = "auto"` chose, if the change sets that."""
 
     def __str__(self) -> str:
-        settings = [
-            f"{table}.{key} = {json.dumps(value)}"
-            for table, keys in self.tables.items()
-            for key, value in keys.items()
-        ]
-        chosen = f" ({self.problem.description})" if "log" in self.tables and self.problem.structure else ""
-        return f"set {' and '.join(settings)}, which builds{chosen}."
+        settings = [f"{key} = {json.dumps(value)}" for key, value in self.change.items() if value is not None]
+        omitted = [key for key, value in self.change.items() if value is None]
+        steps = [f"set {' and '.join(settings)}"] if settings else []
+        steps += [f"leave out {' and '.join(omitted)}"] if omitted else []
+        return f"{', and '.join(steps)}, which builds{f' ({self.structure})' if self.structure else ''}."
 
 
-def find_remedy(spec: Spec, problem: Problem, *, slower: bool) -> Remedy | None:
-    """The smallest change to the model that builds. With `slower`, the decay may change too."""
-    models = [(tables, posed(spec, problem, tables)) for tables in _models(spec, problem)]
-    problems = [(tables, each) for tables, each in models if each is not None]
-    for tables, each in problems:
-        if _decay_reached(changed_spec(spec, tables), each):
-            return Remedy(tables, each)
-    if slower and isinstance(spec.design.decay, float):
-        for tables, _ in [*problems, ({}, problem)]:
-            default = tables | {"design": {"decay": None}}
-            free = posed(spec, problem, default)
-            if not (free and (decay := _decay_reached(changed_spec(spec, default), free))):
-                continue
-            # A number also bounds the filter's pole, so it may not give what the default gave.
-            numbered = tables | {"design": {"decay": decay}}
-            if (fixed := posed(spec, problem, numbered)) and _decay_reached(
-                changed_spec(spec, numbered), fixed
-            ):
-                return Remedy(numbered, fixed)
+def changed_attempt(spec: Spec, survey: Survey, change: Change, simulated: bool = False) -> Attempt:
+    """Raises as a build of the changed spec would, as far as its Problem."""
+    spec = changed(spec, change)
+    if _MOVES_THE_SIGNALS & change.keys():
+        survey = Survey(make_experiment(spec, survey.experiment.recording))
+    return Attempt(spec, make_problem(spec, survey.experiment, survey), simulated)
+
+
+def first_remedy(spec: Spec, survey: Survey, changes: Iterable[Change]) -> Remedy | None:
+    """It must pass on the richer fit, even if the spec vouches for its model."""
+    for whole in changes:
+        change = {key: value for key, value in whole.items() if value is not None or key in given_keys(spec)}
+        if not change:
+            continue
+        try:
+            attempt = changed_attempt(spec, survey, change)
+            certified = attempt.run()
+        except (LuregenError, np.linalg.LinAlgError):
+            continue
+        if certified is None:
+            continue
+        controller, problem = certified[0], attempt.problem
+        # To give up bounds for a statistical claim is sound advice only where the log can test the model.
+        if controller.validation.passed if controller.validation else "noise.model" not in change:
+            structure = problem.description if "log.history" in change and problem.structure else None
+            return Remedy(change, controller.decay, structure)
     return None
 
 
-def _models(spec: Spec, problem: Problem) -> Iterator[Tables]:
-    histories: list[Tables] = [{}]
-    if spec.log.history != "auto" and not spec.continuous:
-        histories.append({"log": {"history": "auto"}})
-    elif problem.layout.remembered:  # On hardware, the lags may only have imitated friction.
-        histories.append({"log": {"history": 0}})
-    curvature = problem.richer.curvature if problem.richer and spec.nonlinearity is None else None
-    for history in histories:
-        if history and (problem.survey.best.memory or problem.layout.has_state):
-            yield history
-        if curvature:
-            H = [[int(state == curvature.state) for state in range(len(spec.log.states))]]
-            for formulas in dict.fromkeys(curvature.formulas[:count] for count in (1, 2)):
-                yield history | {"nonlinearity": {"H": H, "f": list(formulas)}}
-
-
-def changed_spec(spec: Spec, tables: Tables) -> Spec:
-    whole = spec.model_dump(by_alias=True, exclude_unset=True)
-    return validate_spec(
-        whole | {name: (whole.get(name) or {}) | keys for name, keys in tables.items()}, "spec"
-    )
-
-
-def posed(spec: Spec, problem: Problem, tables: Tables) -> Problem | None:
-    try:
-        changed, survey = changed_spec(spec, tables), problem.survey
-        if "nonlinearity" in tables:
-            return make_problem(changed, make_experiment(changed, survey.experiment.recording))
-        return make_problem(changed, survey.experiment, survey)
-    except (LuregenError, np.linalg.LinAlgError):
-        return None
-
-
-def _decay_reached(spec: Spec, problem: Problem) -> float | None:
-    """Of a build that passes on the richer fit, even if the spec vouches for its model."""
-    try:
-        certified = Attempt(spec, problem).run()
-    except (LuregenError, np.linalg.LinAlgError):
-        return None
-    if certified is None or ((validation := certified[0].validation) and not validation.passed):
-        return None
-    return certified[0].decay
+def with_remedy(error: NoCertificateError, spec: Spec, survey: Survey) -> NoCertificateError:
+    """The first of the error's changes that builds goes before its advice."""
+    remedy = first_remedy(spec, survey, error.changes) if isinstance(error, MendableError) else None
+    return NoCertificateError(error.cause, f"{remedy} Or {error.advice}" if remedy else error.advice)

@@ -5,19 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import LuregenError, NoCertificateError
-from ..identify.problem import Problem, make_problem
-from ..spec.model import Spec
+from ..errors import MendableError, NoCertificateError
+from ..identify.problem import Problem
 from ..synthesis.performance import Tuner, is_tunable
 from ..synthesis.search import SLOWEST, Search
 from .attempt import Attempt
+from .remedies import first_remedy
 
 _ALLOWANCES = (1.0, 1.3, 2.0, 4.0)
 """Multiples of the quickest time that the screen passes. Its gains may yet fail a later check."""
 _RETREATS = (1.0, 0.9, 0.5)
 """Shares of the fastest decay's distance from 1. Three tries keep a refusal within three builds."""
-_TRIED_STATES = 12
-"""With more, a design at the very edge can take minutes."""
+_MANY_STATES, _WIDE_RETREATS = 12, (0.7, 0.3)
+"""With that many, a design at the very edge can take minutes."""
+_DEFAULT_DECAY = {"design.decay": None}
 _UNCERTAIN = 0.5
 """Of a steady effect. Integral action on a gain that is this uncertain has no room left for its margins."""
 
@@ -27,24 +28,23 @@ def too_quick(attempt: Attempt) -> NoCertificateError | None:
     spec, problem, asked = attempt.spec, attempt.problem, attempt.spec.design.settling_time
     if asked is None:
         return None
-    for seconds in _longer_times(attempt, asked):
-        if _builds(spec.with_design(settling_time=seconds), problem):
-            return NoCertificateError(
-                f"no certificate: design.settling_time = {asked:g} s is too short. No loop that quick keeps "
-                "its margins and a quiet input on every plant that the log allows.",
-                f"set settling_time = {seconds:g}, which builds, or leave it out. A cleaner sensor, a longer "
-                "log or a shorter period allows a quicker loop.",
-            )
+    changes = ({"design.settling_time": seconds} for seconds in _longer_times(attempt, asked))
+    if remedy := first_remedy(spec, problem.survey, changes):
+        return NoCertificateError(
+            f"no certificate: design.settling_time = {asked:g} s is too short. No loop that quick keeps "
+            "its margins and a quiet input on every plant that the log allows.",
+            f"{remedy} A cleaner sensor, a longer log or a shorter period allows a quicker loop.",
+        )
     return None
 
 
 def too_fast(attempt: Attempt) -> NoCertificateError | None:
     """The same for the decay of a tracking loop."""
-    decay = attempt.spec.design.decay
-    if isinstance(decay, float) and _builds(attempt.spec.with_design(decay=None), attempt.problem):
+    spec, decay = attempt.spec, attempt.spec.design.decay
+    if isinstance(decay, float) and (remedy := first_remedy(spec, attempt.problem.survey, [_DEFAULT_DECAY])):
         return NoCertificateError(
             f"no certificate: design.decay = {decay:g} is too fast for a loop that keeps its margins.",
-            "leave design.decay out, which builds. design.settling_time is the better knob for [tracking].",
+            f"{remedy} design.settling_time is the better knob for [tracking].",
         )
     return None
 
@@ -53,24 +53,19 @@ def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
     """`fastest` is what the LMI allows. Rounding, or the richer fit, may allow less."""
     spec, problem = attempt.spec, attempt.problem
     cause = f"no certificate: design.decay = {spec.design.decay:g} is too fast."
-    allowed = f"{cause} The LMI allows {fastest:g}"
-    faster = "A longer or cleaner log, or a narrower class, allows a faster one."
-    if problem.layout.n >= _TRIED_STATES:
+    shares = _RETREATS if problem.layout.n < _MANY_STATES else _WIDE_RETREATS
+    changes = [{"design.decay": float(f"{1 - share * (1 - fastest):g}")} for share in shares]
+    if remedy := first_remedy(spec, problem.survey, changes):
+        limit = "The fastest that works is" if remedy.decay <= fastest else "The LMI allows none below"
         return NoCertificateError(
-            f"{allowed}.", f'try a slower decay than that, or "fastest", which searches from there. {faster}'
+            f"{cause} {limit} {fastest:g}.",
+            f"{remedy} A slower one gives a larger region. A longer or cleaner log, or a narrower class, "
+            "allows a faster one.",
         )
-    for share in _RETREATS:
-        decay = float(f"{1 - share * (1 - fastest):g}")
-        if _builds(spec.with_design(decay=decay), problem):
-            return NoCertificateError(
-                f"{cause} The fastest that works is {decay:g}."
-                if share == 1
-                else f"{allowed}, but that design fails a later check.",
-                f"set decay = {decay:g}, which builds; a slower one gives a larger region. {faster}",
-            )
-    return NoCertificateError(
-        f"{allowed}, but the designs from there to {decay:g} fail a later check.",
-        "leave design.decay out. That tries gentler designs, and says what stops them if they fail too.",
+    return MendableError(
+        f"{cause} The LMI allows {fastest:g}, but the designs near that fail a later check.",
+        "log again for longer, and with larger steps of the input.",
+        [_DEFAULT_DECAY],
     )
 
 
@@ -114,17 +109,10 @@ def _longer_times(attempt: Attempt, asked: float) -> Iterator[float]:
         quickest = max(seconds, asked)
     elif (decay := Search(problem).fastest()) is not None:
         quickest = max(6 * problem.period / -math.log(max(decay, 1e-3)), asked)
-    yield from (time for share in _ALLOWANCES if (time := rounded_up(share * quickest)) > asked)
+    yield from (time for share in _ALLOWANCES if (time := _rounded_up(share * quickest)) > asked)
 
 
-def rounded_up(seconds: float) -> float:
+def _rounded_up(seconds: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(seconds)) - 1)
     return float(f"{math.ceil(seconds / unit - 1e-9) * unit:.2g}")
-
-
-def _builds(spec: Spec, problem: Problem) -> bool:
-    try:
-        return Attempt(spec, make_problem(spec, problem.survey.experiment, problem.survey)).run() is not None
-    except (LuregenError, np.linalg.LinAlgError):
-        return False

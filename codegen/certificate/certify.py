@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..errors import CheckError, NoCertificateError
+from ..errors import CheckError, MendableError, NoCertificateError
 from ..identify.integrators import BOUND_SLOPES
 from ..model.controller import Controller
 from ..model.plants import Noise
@@ -197,10 +197,11 @@ def _no_room(bounds: Bounds, limited_by: str) -> NoCertificateError:
         return TooCoarseError(
             f"rounding in {bounds.program.format_name} alone fills the limits of '{limited_by}'"
         )
-    return NoCertificateError(
+    return MendableError(
         f"no certificate: the limits are too tight. Sensor noise alone can carry '{limited_by}' to its "
         "limit, so no region is left.",
-        "widen that limit, reduce noise.measurement, or lower the gains with a slower design.decay.",
+        "widen that limit if the rig allows it, or use a quieter sensor.",
+        [{"design.decay": None, "design.settling_time": None}],
     )
 
 
@@ -213,9 +214,11 @@ def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> N
             "as much to sqrt(V) in a period as the decay takes away at the edge of the region"
         )
     if bounds.drift() >= progress and bounds.drift() > bounds.slack.offset / 2:
-        raise NoCertificateError(
+        point = [state.point for state in bounds.controller.signals.states]
+        raise MendableError(
             "no certificate: the plant is not at rest at the operating point, and its drift there "
             "would carry it out of the region: the limits are too tight for it.",
-            "give [operating_point] states and leave its inputs out, so that the holding input is found "
-            "from the log.",
+            "check [operating_point]. Where it gives states and no inputs, the log decides the "
+            "holding input.",
+            [{"operating_point.states": point, "operating_point.inputs": None}],
         )

@@ -1,6 +1,7 @@
 """Whether a log was made under a controller, with a test signal too faint to tell plant from controller.
 
 A fit with few lags then leans toward the controller's inverse, and an unstable plant can look stable.
+An input that is printed one row late passes for feedback too, so the same tests tell of that.
 """
 
 from typing import Literal
@@ -24,9 +25,10 @@ _FAINT = 0.5
 """
 _UNSEEN = 4.0
 """Standard errors. Below this the log shows no effect of the test signal at all."""
+_HELD = 0.25
+"""Of the rows. A test signal that is held repeats its value, and feedback on a noisy sensor doesn't."""
 
-
-Excitation = Literal["clear", "faint", "unseen"]
+Excitation = Literal["clear", "faint", "unseen", "late"]
 
 
 def closed_loop_excitation(experiment: Experiment) -> Excitation:
@@ -38,8 +40,14 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
     if experiment.rates is not None or len(rows) < _ROWS_A_COLUMN * (LAGS + 1) * (seen.shape[1] + u.shape[1]):
         return "clear"
     states, inputs = (np.hstack([part[rows - lag] for lag in range(LAGS + 1)]) for part in (seen, u))
-    if (feedback := _explained(u[rows], inputs[:, u.shape[1] :], states)[0]) < _FEEDBACK:
+    earlier_inputs, earlier_states = inputs[:, u.shape[1] :], states[:, seen.shape[1] :]
+    if (feedback := _explained(u[rows], earlier_inputs, states)[0]) < _FEEDBACK:
         return "clear"
+    # A controller also answers what earlier readings foretold. An input that is its own row's cause doesn't.
+    foretold, error = _explained(u[rows], earlier_inputs, earlier_states)
+    is_held = (u[rows] == u[rows - 1]).all(axis=1).mean() > _HELD
+    if foretold < _UNSEEN * error and (is_held or feedback > _DOMINANT):
+        return "late"
     effect, error = _explained(y[rows + 1], states, inputs)
     if effect < _UNSEEN * error:
         return "unseen"

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError, NoCertificateError
+from ..errors import Change, InputError, MendableError, NoCertificateError
 from ..logs.experiment import Experiment, finds_input
 from ..model.layout import Layout
+from ..spec.changes import ESTIMATED
 from ..spec.model import Spec
 from .blur import Blur, sensor_blur
 from .bounded import MOST_MASKED, ErrorsExceedExcitationError, RefutedError, bounded_fit
@@ -166,14 +167,18 @@ class Identifier:
         try:
             return bounded_fit(data)
         except ErrorsExceedExcitationError as masked:
-            shorter = "lower log.history, or " if self.spec.log.history not in (0, "auto") else ""
-            raise NoCertificateError(
+            raise MendableError(
                 f"no certificate: too little excitation in '{self.names[columns[masked.column]]}'. "
                 "What it did on its own is no larger than its errors (sensor noise and printed digits).",
                 f"excite it more, or print more digits: the errors must be over "
-                f"{masked.excess / MOST_MASKED:.2g} times smaller. Or {shorter}use [noise] model = "
-                "'estimated'.",
+                f"{masked.excess / MOST_MASKED:.2g} times smaller.",
+                [*self._shorter_histories, ESTIMATED],
             ) from None
+
+    @property
+    def _shorter_histories(self) -> list[Change]:
+        history = self.spec.log.history
+        return [] if history in (0, "auto") else [{"log.history": each} for each in ("auto", 0)]
 
     def _require_samples(self, unknowns: int) -> None:
         count = len(self._data.rows) - self._data.lost
@@ -207,12 +212,11 @@ class Identifier:
                 advice = "swing the plant to where f shows its curve, or give nonlinearity.L."
             elif column < layout.measured:
                 advice = f"take it out of log.states if it is computed from the others, or {advice}"
-            elif not automatic:
-                advice = f"lower log.history, or {advice}"
-            raise NoCertificateError(
+            raise MendableError(
                 f"no certificate: too little excitation in '{self.names[column]}', which "
                 f"{self.dependence(collinearity)} in {self.experiment.source}, to within the printed digits.",
                 advice,
+                self._shorter_histories if column in layout.memory else (),
             )
         return collinearities
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+_SLOW_RECOVERY = 20
+"""Times the slower of the plant's and the loop's settling times. Sound loops take one to three."""
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -20,3 +23,16 @@ class Prediction:
     """The size of gain and phase changes together, on all inputs at once: 0 at the edge of stability, 2 at
     best.
     """
+    recovery_time: float | None = None
+    """Seconds, until the error after a load has fallen to 5 % of its peak. None for a regulator."""
+    open_loop_settling_time: float | None = None
+    """Seconds, of the tracked outputs after a step of an input. None unless there are some, and they
+    settle.
+    """
+
+    @property
+    def recovers_slowly(self) -> bool:
+        """Feedforward can hide a weak integrator from the settling time."""
+        if self.recovery_time is None or self.open_loop_settling_time is None:
+            return False
+        return self.recovery_time > _SLOW_RECOVERY * max(self.settling_time, self.open_loop_settling_time)

@@ -39,11 +39,12 @@ def is_tunable(problem: Problem) -> bool:
 
 
 class Tuner:
-    def __init__(self, spec: Spec, problem: Problem) -> None:
+    def __init__(self, spec: Spec, problem: Problem, least_margin: float = LEAST_MARGIN) -> None:
+        """`least_margin` is the disk margin to keep where the spec asks for speed."""
         require_room(3 * problem.layout.n, problem.layout.n)  # The least that the LMI will need.
         self.spec, self.problem, decay = spec, problem, spec.design.decay
         asked = spec.design.settling_time is not None or decay is not None
-        wanted = Goals(LOUDEST, LEAST_MARGIN) if asked else Goals(QUIET, GOOD_MARGIN)
+        wanted = Goals(LOUDEST, least_margin) if asked else Goals(QUIET, GOOD_MARGIN)
         for cautious in (False, True):
             self.family = Family(problem, decay**0.5 if isinstance(decay, float) else 1.0, cautious=cautious)
             if goals := attainable(self.family, wanted):

@@ -1,6 +1,6 @@
 """Problem + gains -> what the engineer will get, by the richest fit that the log allows."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,6 +49,19 @@ def step_errors(response: Response, feedforward: Array | None) -> Array:
     return np.diagonal(errors, axis1=1, axis2=2)
 
 
+def load_errors(response: Response, spans: Array) -> Array:
+    """(samples, outputs times inputs): after a load on each input, with each signal scaled by its span.
+
+    With no set-point the load is a pulse, as a constant one would leave an offset.
+    """
+    bench, tracked = response.bench, list(response.layout.integral)
+    if tracked:
+        errors = response.approach(bench.to_plant)[:, tracked] / spans[tracked, None]
+    else:
+        errors = response.free(bench.to_plant)[:, : len(spans)] / spans[:, None]
+    return np.asarray(errors * bench.input_spans).reshape(len(errors), -1)
+
+
 def predict(bench: Bench, controller: Controller) -> Prediction | None:
     """None where the loop is unstable on that fit."""
     response, tracking = Response(bench, controller.K, controller.M), controller.tracking
@@ -56,7 +69,7 @@ def predict(bench: Bench, controller: Controller) -> Prediction | None:
         return None
     errors = step_errors(response, tracking.feedforward if tracking else None)
     gain_margin, phase_margin = response.classical_margins()
-    return Prediction(
+    prediction = Prediction(
         settling_time=_rounded(response.settling_steps(errors) * controller.period),
         overshoot=round(max(float(errors.max()), 0.0), 3),
         output_noise=tuple(map(_rounded, response.output_noise)),
@@ -65,17 +78,26 @@ def predict(bench: Bench, controller: Controller) -> Prediction | None:
         phase_margin=_rounded(phase_margin),
         disk_margin=_rounded(response.disk_margin),
     )
+    if tracking is None:
+        return prediction
+    spans = np.array([state.high - state.low for state in controller.signals.states])
+    recovery, alone = response.recovery_steps(load_errors(response, spans)), _open_loop_settling(bench)
+    return replace(
+        prediction,
+        recovery_time=_rounded(recovery * controller.period),
+        open_loop_settling_time=None if alone is None else _rounded(alone * controller.period),
+    )
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def settling_alone(problem: Problem) -> float:
-    """Seconds, for the tracked outputs to settle after a step of any input, with no controller."""
-    plant, tracked = best_estimate(problem), list(problem.layout.integral)
+def _open_loop_settling(bench: Bench) -> int | None:
+    """Steps, for the tracked outputs to settle after a step of any input."""
+    plant, tracked = bench.plant, list(bench.layout.integral)
     if (radius := float(spectral_radius(plant.A))) >= 1:
-        return math.inf
+        return None
     stride = max(1, int(time_constant(radius) / 16))  # Finer than the comparison that this serves.
     errors, A = (
         np.linalg.solve(plant.A - np.eye(len(plant.A)), plant.B),
@@ -85,12 +107,4 @@ def settling_alone(problem: Problem) -> float:
     for step in range(1, 400 + len(A)):
         last = step if (np.abs(errors[tracked]) > band).any() else last
         errors = A @ errors
-    return last * stride * problem.period
-
-
-def recovery_time(problem: Problem, controller: Controller) -> float:
-    """Seconds, until a tracked output's error after a load has fallen to a twentieth of its peak."""
-    response = Response(bench := make_bench(problem), controller.K, controller.M)
-    errors = response.approach(bench.to_plant)[:, list(problem.layout.integral)]
-    errors = errors.reshape(len(errors), -1)
-    return response.settling_steps(errors / (np.abs(errors).max() + 1e-300)) * problem.period
+    return last * stride

@@ -149,6 +149,10 @@ class Response:
         unsettled = np.flatnonzero((np.abs(errors) > SETTLED).any(axis=1))
         return int(self.times[unsettled[-1] + 1]) if len(unsettled) else 0
 
+    def recovery_steps(self, errors: Array) -> int:
+        """Until they have fallen to a twentieth of their peak."""
+        return self.settling_steps(errors / (np.abs(errors).max() + 1e-300))
+
     def approach(self, drive: Array) -> Array:
         """From rest, under constant `drive` on the next state: the state less its final value."""
         return self.free(np.asarray(np.linalg.solve(self.A - np.eye(len(self.A)), drive)))

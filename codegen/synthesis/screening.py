@@ -12,7 +12,7 @@ from scipy.linalg import solve_discrete_are
 from .. import progress
 from ..arrays import Array
 from ..identify.problem import Problem
-from .prediction import make_bench, step_errors
+from .prediction import load_errors, make_bench, step_errors
 from .response import Response
 from .small_gain import CentredPlant
 
@@ -107,18 +107,11 @@ class Candidate:
 
     @cached_property
     def recovery(self) -> int:
-        """Steps, until the error after a load has fallen to a twentieth of its peak."""
-        return self.response.settling_steps(self._load_errors / (np.abs(self._load_errors).max() + 1e-300))
+        return self.response.recovery_steps(self._load_errors)
 
     @cached_property
     def _load_errors(self) -> Array:
-        response, family = self.response, self.family
-        if self.feedforward is None:
-            load = response.free(family.bench.to_plant)[:, : response.layout.measured] / family.spans[:, None]
-        else:
-            tracked = list(response.layout.integral)
-            load = response.approach(family.bench.to_plant)[:, tracked] / family.spans[tracked, None]
-        return np.asarray(load * family.bench.input_spans).reshape(len(load), -1)
+        return load_errors(self.response, self.family.spans)
 
 
 class Family:

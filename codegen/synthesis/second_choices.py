@@ -50,9 +50,7 @@ def with_second_choices(spec: Spec, search: Search) -> Iterator[Controller]:
 
 
 def _tuned(spec: Spec, problem: Problem, seconds: float | None) -> Iterator[Controller]:
-    bench, tuner = make_bench(problem), Tuner(spec.with_design(settling_time=seconds), problem)
-    if seconds and tuner.goals:
-        tuner.goals = replace(tuner.goals, margin=min(tuner.goals.margin, _ENOUGH))
+    bench, tuner = make_bench(problem), Tuner(spec.with_design(settling_time=seconds), problem, _ENOUGH)
     for controller in tuner.designs():
         yield replace(controller, predicted=predict(bench, controller))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import NoCertificateError
+from ..errors import MendableError
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.tracking import ClampedLoop, Tracking
@@ -87,17 +87,19 @@ def _require_reachable(loop: TrackingLoop, tracking: Tracking) -> None:
     at, column = np.unravel_index(beyond.argmax(), beyond.shape)
     signal, key = [*signals.inputs, *signals.states][column], "inputs" if column < loop.m else "states"
     needed = signal.point + np.hstack([u, x])[at, column]
-    advice = f"narrow the range, or widen limits.{key}."
+    advice, changes = f"narrow the range, or widen limits.{key}.", []
     if len(tracked) == 1 and (within := _held_range(loop, tracked[0].point, set_points[:, 0])):
+        held = [float(f"{end:.4g}") for end in within]
         advice = (
-            f"set range = [[{within[0]:.4g}, {within[1]:.4g}]], which the inputs hold with a tenth to "
-            f"spare, or widen limits.{key}."
+            f"keep the range within {held}, where the inputs have a tenth to spare, or widen limits.{key}."
         )
-    raise NoCertificateError(
+        changes = [{"tracking.range": [held]}]
+    raise MendableError(
         "tracking.range: the inputs can't hold "
         f"{', '.join(f'{s.name} = {value:g}' for s, value in zip(tracked, set_points[at], strict=True))}. "
         f"That takes '{signal.name}' = {needed:.4g}, and its limits are [{signal.low:g}, {signal.high:g}].",
         advice,
+        changes,
     )
 
 

@@ -32,6 +32,11 @@ def performance(record: Record) -> list[tuple[str, str]]:
             f"{predicted.settling_time:.3g} s to within 5 % of a small {after}, with "
             f"{100 * predicted.overshoot:.0f} % overshoot",
         ),
+        *(
+            []
+            if (fade := predicted.recovery_time) is None
+            else [("load", f"its offset fades in {fade:.3g} s")]
+        ),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
         ("margins", f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase"),
     ]
@@ -64,6 +69,7 @@ def judgement(record: Record) -> tuple[Tone, str]:
         else None,
         (noise > _VERY_NOISY, "its input is noisy") if noise > _NOISY else None,
         (False, "it overshoots") if tracking and predicted.overshoot > _RINGING else None,
+        (True, "it removes an offset very slowly") if predicted.recovers_slowly else None,
         (True, "large moves carry a state past its limits") if tracking and tracking.peak > 1 else None,
         (False, "nothing is certified while an input is clamped")
         if tracking and not tracking.clamped
