@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
-from typing import Any
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Array
+
+if TYPE_CHECKING:
+    from fractions import Fraction as Fraction
+else:
+    from quicktions import (
+        Fraction,  # The standard library's class, compiled. It halves the time of the proofs.
+    )
 
 Exact = NDArray[Any]
 """An array of Fractions."""
@@ -59,6 +66,7 @@ def total(values: Iterable[Fraction]) -> Fraction:
     return sum(values, Fraction(0))
 
 
+@lru_cache(maxsize=4096)
 def power_of_two(exponent: int) -> Fraction:
     return Fraction(2) ** exponent
 

@@ -1,11 +1,10 @@
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from luregen.rational import (
+    Fraction,
     binade,
     exact,
     float_above,

@@ -5,7 +5,6 @@ output differs from the ideal law at x by K e, by what e does to M f, and by its
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..program.analysis import Analysis, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
 from ..program.operations import Clamp
 from ..program.program import Port, Program
-from ..rational import Exact, exact, power_of_two, product, root_above, root_below, total
+from ..rational import Exact, Fraction, exact, power_of_two, product, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
 from .decrease import closed_loop
 from .metric import Metric, box_norm

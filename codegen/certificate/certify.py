@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from ..errors import CheckError, MendableError, NoCertificateError
 from ..identify.integrators import BOUND_SLOPES
@@ -14,7 +13,7 @@ from ..program.monitor import Monitor
 from ..program.numbers import TooCoarseError
 from ..program.program import Program
 from ..program.progress_test import ProgressTest
-from ..rational import float_above, float_below, root_above, root_below
+from ..rational import Fraction, float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
 from .claims import Grade, grades

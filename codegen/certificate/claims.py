@@ -1,10 +1,9 @@
 """The grade of each claim, from what the exact check has shown."""
 
-from fractions import Fraction
 from typing import Literal
 
 from ..model.controller import Controller
-from ..rational import root_above, root_below
+from ..rational import Fraction, root_above, root_below
 
 Grade = Literal["proved", "statistical", "simulated", "none"]
 Obstacle = Literal["noise", "incomplete fit", "held output"]

@@ -1,14 +1,13 @@
 """The certificate of a tracking loop whose inputs are clamped. docs/proofs.md, (23)."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from ..model.controller import Controller, Multipliers
 from ..model.tracking import ClampedLoop
 from ..program.numbers import TooCoarseError
-from ..rational import exact, float_above, root_above
+from ..rational import Fraction, exact, float_above, root_above
 from ..spec.intervals import Interval
 from .bounds import Bounds
 from .decrease import Decrease

@@ -13,7 +13,6 @@ It is stated in P, apart from the designer's LMI in inv(P).
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.controller import Controller, Multipliers
 from ..nonlinearity.classes import function_class
-from ..rational import Exact, approximate, exact, is_positive_definite, product
+from ..rational import Exact, Fraction, approximate, exact, is_positive_definite, product
 from ..spec.intervals import Interval, apply
 
 

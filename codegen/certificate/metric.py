@@ -3,13 +3,11 @@
 Floats only propose a bound. It counts once an exact test of definiteness accepts it.
 """
 
-from fractions import Fraction
-
 import numpy as np
 
 from ..arrays import Array
 from ..errors import CheckError
-from ..rational import Exact, approximate, exact, is_positive_definite, product, root_above, total
+from ..rational import Exact, Fraction, approximate, exact, is_positive_definite, product, root_above, total
 
 
 class Metric:

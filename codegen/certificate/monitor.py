@@ -1,7 +1,6 @@
 """The parts of a monitor that the spec and the layout decide."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..program.numbers import at_least, largest_level, word
 from ..program.ports import to_element
 from ..program.program import Program
 from ..program.progress_test import Answer, ProgressTest
+from ..rational import Fraction
 from ..spec.model import MonitorSection
 
 _FADED = 0.01

@@ -1,14 +1,12 @@
 """Each register against its row of Theta, and the rounding that builds up in it. docs/proofs.md, (12)."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from ..model.controller import Controller
 from ..program.analysis import Analysis, Form, UnsoundError, combine
 from ..program.operations import Sum
 from ..program.program import Program
-from ..rational import Exact, exact
+from ..rational import Exact, Fraction, exact
 
 
 def psi_forms(controller: Controller, analysis: Analysis) -> list[Form]:

@@ -1,11 +1,9 @@
 """How large `a x + b v` can get, where V <= 1 and v is in its class."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from ..nonlinearity.classes import FunctionClass
-from ..rational import Exact, approximate, exact, inverse, root_above, total
+from ..rational import Exact, Fraction, approximate, exact, inverse, root_above, total
 from .metric import Metric
 
 _ROUNDS = 60

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
 from ..program.decrease_test import DecreaseTest
 from ..program.numbers import at_least, at_most, largest_level
 from ..program.program import Program
-from ..rational import binade, power_of_two, root_above
+from ..rational import Fraction, binade, power_of_two, root_above
 from .bounds import Bounds
 
 _SLOWEST = 1 - Fraction(1, 2**15)

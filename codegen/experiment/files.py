@@ -1,6 +1,5 @@
 """Plan -> the text of NAME_experiment.h, NAME_experiment.c and their glue."""
 
-from fractions import Fraction
 from typing import Any
 
 from ..emit.glue import Package, package_glue
@@ -12,6 +11,7 @@ from ..model.signals import Signal
 from ..program.numbers import nearest
 from ..program.ports import conversion_type, to_element
 from ..program.program import Port
+from ..rational import Fraction
 from ..spec.formats import Format
 from ..version import VERSION
 from . import wording

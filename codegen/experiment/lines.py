@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from ..errors import InputError
 from ..logs.timing import SECONDS, unit_in_name
 from ..model.signals import Signal
+from ..rational import Fraction
 from ..spec.log import LogSection
 
 COUNTER = "sample"

@@ -4,13 +4,13 @@ A field of at most 19 significant digits is m * 10**e, for a 64-bit whole number
 in pairs of floats, to about 100 bits. Where that leaves its rounding in doubt, the field is not read here.
 """
 
-from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
+from ..rational import Fraction
 from .fields import Bytes
 from .table import DIGITS, Mask
 

@@ -1,8 +1,8 @@
 """The quantities that a controller reads, computes and sets, with their names and limits."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
+from ..rational import Fraction
 from ..spec.intervals import Interval
 from .layout import Lag, Layout, Source
 

@@ -8,14 +8,13 @@ Moving the centre C out of the constraint is what makes one LMI serve each sign 
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.layout import Layout
 from ..model.nonlinearity import Nonlinearity
-from ..rational import Exact, approximate, exact, inverse, is_positive_definite
+from ..rational import Exact, Fraction, approximate, exact, inverse, is_positive_definite, product
 from ..spec.expression import variables
 from ..spec.nonlinearity import NonlinearitySection
 
@@ -58,13 +57,13 @@ def function_class(nonlinearity: Nonlinearity | None, layout: Layout) -> Functio
     constraints = []
     for lag, H in enumerate(maps):
         for constraint in on_z.constraints:
-            if terms := tuple(term for Q in constraint.terms if (term := H.T @ Q @ H).any()):
+            if terms := tuple(term for Q in constraint.terms if (term := product(H.T, Q, H)).any()):
                 constraints.append(
                     QuadraticConstraint(
                         tuple(lag * q + channel for channel in constraint.channels), constraint.R, terms
                     )
                 )
-    return FunctionClass(np.vstack([on_z.C @ H for H in maps]), tuple(constraints))
+    return FunctionClass(np.vstack([product(on_z.C, H) for H in maps]), tuple(constraints))
 
 
 def class_on_states(nonlinearity: Nonlinearity) -> FunctionClass:

@@ -1,14 +1,13 @@
 """Sound slopes of a known f over a box, by interval arithmetic."""
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
 
 from ..arrays import Array
-from ..rational import float_above, float_below
+from ..rational import Fraction, float_above, float_below
 from ..spec.expression import Expression, variables
 from ..spec.intervals import ZERO, Interval, enclose, slope
 

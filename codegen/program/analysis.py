@@ -9,12 +9,11 @@ Float bounds count each product's rounding, so they hold with fused multiply-add
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 
 from ..errors import CheckError
 from ..model.controller import Controller
-from ..rational import binade, exact, power_of_two, total
+from ..rational import Fraction, binade, exact, power_of_two, total
 from ..spec.expression import Atom, Call, Expression, Product, Variable, atoms
 from ..spec.formats import Format
 from ..spec.intervals import ONE, ZERO, Interval, apply, enclose_atom, image

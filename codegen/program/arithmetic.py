@@ -3,42 +3,90 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Sum, half_unit
+from .program import Program
 
 Element = Any
 """An int, or a numpy float of the format's width."""
+Cast = Callable[[Number], Element]
+Values = Mapping[str, Element]
+Evaluator = Callable[[Values], Element]
+"""From the values so far to an operation's. Its constants are cast once, as that takes longer than a
+product.
+"""
 
 
-def evaluate(op: Operation, values: Mapping[str, Element], cast: Callable[[Number], Element]) -> Element:
+class Arithmetic:
+    """Of one Program."""
+
+    def __init__(self, program: Program) -> None:
+        fmt = program.format
+        self.cast: Cast = int if fmt.fixed else np.dtype(fmt.dtype).type
+        self.evaluators = {op.name: _evaluator(op, self.cast) for op in program.operations}
+
+    def run(self, operations: Sequence[Operation], values: dict[str, Element]) -> None:
+        evaluators = self.evaluators
+        for operation in operations:
+            values[operation.name] = evaluators[operation.name](values)
+
+
+def _evaluator(op: Operation, cast: Cast) -> Evaluator:
     match op:
         case Sum():
-            addends = [cast(coefficient) * values[name] for coefficient, name in op.terms]
-            if op.constant or not addends:
-                addends.append(cast(op.constant))
-            value = addends[0]
-            for addend in addends[1:]:  # The built-in sum may compensate for rounding, and the C doesn't.
-                value = value + addend
-            return _shifted(value, op.shift)
+            return _sum(op, cast)
         case Multiply():
-            return _shifted(values[op.left] * values[op.right], op.shift)
+            return lambda values: _shifted(values[op.left] * values[op.right], op.shift)
         case Clamp():
-            value = values[op.operand]
-            if op.low <= value <= op.high:
-                return value
-            return cast(op.high if value > op.high else op.low if value < op.low else op.fallback)
+            return _clamp(op, cast)
         case Absolute():
-            return -values[op.operand] if values[op.operand] < 0 else values[op.operand]
+            return lambda values: -values[op.operand] if values[op.operand] < 0 else values[op.operand]
         case Curve():
-            t, index = values[op.operand], 0
-            if len(op.pieces) > 1:
-                index = int(t) >> op.shift
-                t = t - cast(index << op.shift)
-            value = cast(op.pieces[index][0])
-            for coefficient in op.pieces[index][1:]:
-                value = _shifted(value * t, op.shift)
-                if coefficient or len(op.pieces) > 1:
-                    value = value + cast(coefficient)
-            return value
+            return _curve(op, cast)
+
+
+def _sum(op: Sum, cast: Cast) -> Evaluator:
+    constant = cast(op.constant)
+    if not op.terms:
+        return lambda _: _shifted(constant, op.shift)
+    (gain, first), *others = [(cast(coefficient), name) for coefficient, name in op.terms]
+
+    def evaluate(values: Values) -> Element:
+        value = gain * values[first]
+        for coefficient, name in others:  # The built-in sum may compensate for rounding, and the C doesn't.
+            value = value + coefficient * values[name]
+        return _shifted(value + constant if op.constant else value, op.shift)
+
+    return evaluate
+
+
+def _clamp(op: Clamp, cast: Cast) -> Evaluator:
+    low, high, fallback = map(cast, (op.low, op.high, op.fallback))
+
+    def evaluate(values: Values) -> Element:
+        value = values[op.operand]
+        return value if low <= value <= high else high if value > high else low if value < low else fallback
+
+    return evaluate
+
+
+def _curve(op: Curve, cast: Cast) -> Evaluator:
+    pieces, is_table = [list(map(cast, piece)) for piece in op.pieces], len(op.pieces) > 1
+
+    def evaluate(values: Values) -> Element:
+        t, index = values[op.operand], 0
+        if is_table:
+            index = int(t) >> op.shift
+            t = t - cast(index << op.shift)
+        value, *others = pieces[index]
+        for coefficient in others:
+            value = _shifted(value * t, op.shift)
+            if is_table or coefficient:
+                value = value + coefficient
+        return value
+
+    return evaluate
 
 
 def sum_of_squares(roots: Sequence[Element]) -> Element:

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
-from ..rational import binade, total
+from ..rational import Fraction, binade, total
 from ..spec.intervals import Interval
 from .analysis import Analysis
 from .numbers import TooCoarseError, full_scale, nearest, wide, word

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import cache, lru_cache, reduce
 
-from ..rational import total
+from ..rational import Fraction, total
 from ..spec.expression import Smooth
 from ..spec.intervals import ONE, Interval, apply
 

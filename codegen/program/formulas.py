@@ -2,9 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
 
-from ..rational import binade, total
+from ..rational import Fraction, binade, total
 from ..spec.expression import Atom, Call, Expression, Product, Smooth, Variable
 from ..spec.intervals import ZERO, Interval, apply
 from . import curves

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.controller import Controller
 from ..model.tracking import Tracking
-from ..rational import binade, power_of_two
+from ..rational import Fraction, binade, power_of_two
 from ..spec.intervals import Interval
 from .builder import Builder, Value, merged
 from .numbers import TooCoarseError, at_least, at_most, rounding_error, word

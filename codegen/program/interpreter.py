@@ -1,11 +1,10 @@
 """Runs a Program and its Monitor in Python, with the same bits as the C."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .arithmetic import Element
+from .arithmetic import Arithmetic, Element
 from .logic import Routine, Scope
 from .monitor import LAST_LEVEL
 from .operations import Number
@@ -18,10 +17,19 @@ class Interpreter:
     """One controller instance, as after NAME_init."""
 
     def __init__(self, routines: Routines) -> None:
-        self.routines, self.program = routines, routines.program
-        self._cast: Any = int if self.program.format.fixed else np.dtype(self.program.format.dtype).type
+        program = routines.program
+        self.routines, self.program, self._arithmetic = routines, program, Arithmetic(program)
+        arrays = {"in": program.inputs, "reference": program.references}
+        arrays["applied"] = program.outputs if program.references else ()
+        self._given = [f"{array}[{k}]" for array, ports in arrays.items() for k in range(len(ports))]
+        self._outputs = [f"out[{k}]" for k in range(len(program.outputs))]
         self._memory: dict[str, Element] = {}
-        self._call(routines.init)
+        self.reset()
+
+    def reset(self) -> None:
+        """A fresh instance."""
+        self._memory.clear()
+        self._call(self.routines.init)
 
     @property
     def level(self) -> Element:
@@ -30,22 +38,18 @@ class Interpreter:
 
     def step(self, row: Sequence[Number]) -> tuple[list[Element], int]:
         """(out, status), after any command of the row."""
-        first = len(self.program.inputs)
-        second = first + len(self.program.references)
-        arrays = {"in": row[:first], "reference": row[first:second], "applied": row[second:-1]}
-        for array, elements in arrays.items():
-            self._memory.update((f"{array}[{k}]", self._cast(value)) for k, value in enumerate(elements))
-        if isinstance(self.routines, Tracker) and len(row) > first:
+        self._memory.update(zip(self._given, map(self._arithmetic.cast, row), strict=False))
+        if len(row) > len(self.program.inputs) and isinstance(self.routines, Tracker):
             if int(row[-1]) & Command.SET_REFERENCE:
                 self._call(self.routines.set_reference)
             if int(row[-1]) & Command.TAKE_OVER:
                 self._call(self.routines.take_over)
         status = self._call(self.routines.step)
-        return [self._memory[f"out[{k}]"] for k in range(len(self.program.outputs))], status
+        return [self._memory[place] for place in self._outputs], status
 
     def register(self, name: str) -> Element:
         return self._memory[f"c->{name}"]
 
     def _call(self, routine: Routine) -> Element:
         with np.errstate(all="ignore"):
-            return routine.run(Scope(self.program, self._cast, self._memory))
+            return routine.run(Scope(self.program, self._arithmetic, self._memory))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from .arithmetic import Element, evaluate, sum_of_squares
+from .arithmetic import Arithmetic, Element, sum_of_squares
 from .flags import Flag
 from .operations import Clamp, Number, Operation
 from .program import Program
@@ -18,12 +18,12 @@ Kind = Literal["value", "unsigned", "wide", "level", "flags", "count"]
 """A C type: NAME_value_t, its unsigned twin, the accumulator, NAME_level_t, a status, or a counter."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Scope:
     """One call of a routine."""
 
     program: Program
-    cast: Callable[[Number], Element]
+    arithmetic: Arithmetic
     memory: dict[str, Element]
     """The members of NAME_t and the elements of the API's arrays, as C spells them."""
     local: dict[str, Element] = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Constant:
     """The header's name for it, without the prefix."""
 
     def value(self, scope: Scope) -> Element:
-        return self.number if self.kind in ("flags", "count") else scope.cast(self.number)
+        return self.number if self.kind in ("flags", "count") else scope.arithmetic.cast(self.number)
 
 
 def flag(bit: Flag) -> Constant:
@@ -186,8 +186,7 @@ class Level:
     def value(self, scope: Scope) -> Element:
         program = scope.program
         values = {name: scope.memory.get(source) for name, source in program.sources.items()}
-        for operation in self.operations:
-            values[operation.name] = evaluate(operation, values, scope.cast)
+        scope.arithmetic.run(self.operations, values)
         return sum_of_squares([values[root] for root in program.roots])
 
 
@@ -200,7 +199,7 @@ class Call:
     def value(self, scope: Scope) -> Element:
         given = zip(self.routine.values, self.arguments, strict=True)
         inner = Scope(
-            scope.program, scope.cast, scope.memory, {name: arg.value(scope) for name, arg in given}
+            scope.program, scope.arithmetic, scope.memory, {name: arg.value(scope) for name, arg in given}
         )
         return self.routine.run(inner)
 
@@ -273,8 +272,7 @@ class Compute:
     def run(self, scope: Scope) -> None:
         for name in self.loads:
             scope.local[name] = scope.memory[scope.program.sources[name]]
-        for operation in self.operations:
-            scope.local[operation.name] = evaluate(operation, scope.local, scope.cast)
+        scope.arithmetic.run(self.operations, scope.local)
 
 
 @dataclass(frozen=True)
@@ -288,7 +286,7 @@ class Saturate:
     """Whether the operand can be one."""
 
     def run(self, scope: Scope) -> None:
-        self.target.store(scope, evaluate(self.clamp, scope.local, scope.cast))
+        self.target.store(scope, scope.arithmetic.evaluators[self.clamp.name](scope.local))
         if not self.clamp.low <= scope.local[self.clamp.operand] <= self.clamp.high:
             self.when_clamped.run(scope)
 

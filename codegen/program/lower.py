@@ -1,7 +1,6 @@
 """Controller -> Program, and the Controller with its gains as that Program holds them."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..model.controller import Controller
 from ..model.layout import Layout
 from ..model.signals import Signal
 from ..model.tracking import unrest_form
-from ..rational import exact, root_above, total
+from ..rational import Fraction, exact, root_above, total
 from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
 from .builder import Builder, Value, merged

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 
 from ..model.controller import Controller
 from ..model.layout import Lag
 from ..model.signals import lag_name
+from ..rational import Fraction
 from ..spec.intervals import Interval
 from .builder import Builder, Value
 from .numbers import at_least, at_most, nearest, word

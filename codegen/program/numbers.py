@@ -1,12 +1,12 @@
 """What each format can hold, exactly."""
 
 import math
-from fractions import Fraction
+from functools import cache, lru_cache
 
 import numpy as np
 
 from ..errors import NoCertificateError
-from ..rational import binade, power_of_two
+from ..rational import Fraction, binade, power_of_two
 from ..spec.formats import Format
 from ..spec.intervals import Interval
 from .operations import Number
@@ -16,6 +16,7 @@ class TooCoarseError(NoCertificateError):
     """The format can't hold this controller. Another may."""
 
 
+@cache
 def word(fmt: Format) -> Interval:
     """The values of NAME_value_t. For floats it leaves room, so that squares and sums stay finite."""
     if fmt.fixed:
@@ -24,6 +25,7 @@ def word(fmt: Format) -> Interval:
     return Interval(-largest, largest)
 
 
+@cache
 def wide(fmt: Format) -> Interval:
     """The values of an accumulator, less the most negative, which has no literal in C."""
     largest = (1 << 2 * fmt.bits - 1) - 1
@@ -40,6 +42,7 @@ def full_scale(fmt: Format) -> int:
     return 125 << fmt.bits - 8
 
 
+@cache
 def tiny(fmt: Format) -> Fraction:
     """The smallest normal float: the most that underflow loses, even where it flushes to zero."""
     return Fraction(float(np.finfo(fmt.dtype).tiny))
@@ -49,7 +52,13 @@ def rounding_error(fmt: Format, values: Interval) -> Fraction:
     """The most that rounding one of these values to nearest changes it."""
     if fmt.fixed:
         return Fraction(1, 2)
-    return (power_of_two(binade(values.magnitude) - fmt.precision) if values.magnitude else 0) + tiny(fmt)
+    size = values.magnitude
+    return _half_step(fmt, binade(size)) if size else tiny(fmt)
+
+
+@lru_cache(maxsize=4096)
+def _half_step(fmt: Format, exponent: int) -> Fraction:
+    return power_of_two(exponent - fmt.precision) + tiny(fmt)
 
 
 def nearest(fmt: Format, value: Fraction) -> Number:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
 
 from ..model.signals import Signal
-from ..rational import float_above, float_below
+from ..rational import Fraction, float_above, float_below
 from ..spec.formats import FORMATS, Format
 from ..spec.intervals import Interval
 from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest

@@ -4,14 +4,14 @@ An expression is a constant plus multiples of atoms. Constants are exact, so tha
 the interval analysis and the code generator mean the same function.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Literal
 
 import numpy as np
 
 from ..arrays import Array
+from ..rational import Fraction
 
 Smooth = Literal["sin", "cos", "tanh", "atan", "reciprocal"]
 Function = Literal[Smooth, "abs", "sat"]
@@ -96,7 +96,7 @@ FUNCTIONS: dict[Function, Callable[[Array], Array]] = {
 
 def evaluate(expression: Expression, z: Array) -> Array:
     """The value at each z, whose last axis holds z1, z2, ..."""
-    total = np.full(z.shape[:-1], float(expression.constant))
+    total = np.full(z.shape[:-1], float(expression.constant)) if expression.constant else None
     for weight, atom in expression.terms:
         if isinstance(atom, Variable):
             value = z[..., atom.index]
@@ -104,12 +104,15 @@ def evaluate(expression: Expression, z: Array) -> Array:
             value = evaluate(atom.left, z) * evaluate(atom.right, z)
         else:
             value = FUNCTIONS[atom.function](evaluate(atom.argument, z))
-        total = total + float(weight) * value
-    return total
+        value = value if weight == 1 else float(weight) * value
+        total = value if total is None else total + value
+    return np.zeros(z.shape[:-1]) if total is None else total
 
 
-def evaluate_all(expressions: Iterable[Expression], z: Array) -> Array:
+def evaluate_all(expressions: Sequence[Expression], z: Array) -> Array:
     """f(z), with the channels on the last axis. Where f is undefined, the value is not finite."""
+    values = np.empty((*z.shape[:-1], len(expressions)))
     with np.errstate(all="ignore"):
-        columns = [evaluate(expression, z) for expression in expressions]
-    return np.stack(columns, axis=-1) if columns else np.zeros((*z.shape[:-1], 0))
+        for channel, expression in enumerate(expressions):
+            values[..., channel] = evaluate(expression, z)
+    return values

@@ -4,12 +4,12 @@ import ast
 import math
 import re
 import warnings
-from fractions import Fraction
 from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 
+from ..rational import Fraction
 from .base import suggestion
 from .expression import FUNCTIONS, Call, Expression, Function, Product, Variable, walk
 

@@ -2,28 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, Literal
 
-from mpmath.ctx_iv import MPIntervalContext
+from mpmath import libmp
 
-from ..rational import Exact
+from ..rational import Exact, Fraction
 from .expression import Atom, Expression, Function, Product, Variable
 
-_IV = MPIntervalContext()
-_IV.prec = 110
-_GRID = 1 << 100
-_ONE, _TWO, _SCALE = (_IV.mpf(number) for number in (1, 2, _GRID))  # Converting takes longer than adding.
+_PRECISION, _GRID_BITS = 110, 100
+"""Bits of mpmath's intervals, and of the grid that their ends are rounded out to."""
+_ONE, _TWO = ((libmp.from_int(number),) * 2 for number in (1, 2))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Interval:
     low: Fraction
     high: Fraction
 
     @staticmethod
     def point(value: Fraction | float) -> "Interval":
-        return Interval(Fraction(value), Fraction(value))
+        end = Fraction(value)
+        return Interval(end, end)
 
     @staticmethod
     def between(a: Fraction | float, b: Fraction | float) -> "Interval":
@@ -93,19 +92,20 @@ def apply(function: Function | Literal["log"], x: Interval) -> Interval:
         if x.contains(ZERO):
             raise ZeroDivisionError
         return Interval(1 / x.high, 1 / x.low)
-    argument = _IV.mpf(x.low.numerator) / _IV.mpf(x.low.denominator)
-    if x.high != x.low:
-        argument = _IV.mpf([argument.a, (_IV.mpf(x.high.numerator) / x.high.denominator).b])
-    if function == "tanh":
-        return _from_mpmath(_ONE - _TWO / (_ONE + _IV.exp(_TWO * argument)))
-    if function == "atan":
-        return _from_mpmath(_IV.atan2(argument, 1))
-    return _from_mpmath(getattr(_IV, function)(argument))
+    low = libmp.from_rational(x.low.numerator, x.low.denominator, _PRECISION, libmp.round_floor)
+    high = libmp.from_rational(x.high.numerator, x.high.denominator, _PRECISION, libmp.round_ceiling)
+    enclosure = _tanh if function == "tanh" else getattr(libmp, f"mpi_{function}")
+    below, above = (
+        libmp.to_int(libmp.mpf_shift(end, _GRID_BITS)) for end in enclosure((low, high), _PRECISION)
+    )
+    return Interval(Fraction(int(below) - 1, 1 << _GRID_BITS), Fraction(int(above) + 1, 1 << _GRID_BITS))
 
 
-def _from_mpmath(x: Any) -> Interval:
-    scaled = x * _SCALE
-    return Interval(Fraction(int(scaled.a) - 1, _GRID), Fraction(int(scaled.b) + 1, _GRID))
+def _tanh(x: Any, precision: int) -> Any:
+    """1 - 2 / (1 + exp(2 x)), on mpmath's pairs of ends."""
+    growth = libmp.mpi_exp(libmp.mpi_mul(_TWO, x, precision), precision)
+    share = libmp.mpi_div(_TWO, libmp.mpi_add(_ONE, growth, precision), precision)
+    return libmp.mpi_sub(_ONE, share, precision)
 
 
 def derivative(function: Function, x: Interval) -> Interval:

@@ -25,7 +25,7 @@ class ReferenceLoop:
     """
 
     def __init__(self, controller: Controller) -> None:
-        self.controller = controller
+        self.controller, self._expressions = controller, controller.expressions
         self.n, self.m = len(controller.P), len(controller.K)
         self.shape = function_class(controller.nonlinearity, controller.layout)
         self.low, self.high = np.array(
@@ -55,9 +55,11 @@ class ReferenceLoop:
 
     def terms(self, x: Array, edges: Array) -> Array:
         """v, with its lags."""
-        if self.controller.expressions:
-            return np.hstack([evaluate_all(self.controller.expressions, x @ H.T) for H in self._z_maps])
+        if self._expressions:
+            return np.concatenate([evaluate_all(self._expressions, x @ H.T) for H in self._z_maps], axis=1)
         C, D = self._members
+        if not len(C):
+            return x[:, :0]
         return np.asarray(x @ C.T + edges[:, None] * (x @ D.T))
 
     def at_start(self, y: Array, v: Array | None = None, edges: Array | None = None) -> Array:
@@ -83,12 +85,12 @@ class ReferenceLoop:
 
     def control(self, x: Array, v: Array) -> Array:
         K, M = self.controller.K, self.controller.M
-        return np.asarray(np.clip(x @ K.T + v[:, : M.shape[1]] @ M.T, self.low, self.high))
+        return np.asarray(np.minimum(np.maximum(x @ K.T + v[:, : M.shape[1]] @ M.T, self.low), self.high))
 
     def next_state(self, x: Array, v: Array, u: Array) -> Array:
         """Or its derivative, in continuous time."""
         centre = self.controller.plants.centre
-        return np.asarray(np.hstack([x, v, u]) @ centre[:, :-1].T + centre[:, -1])
+        return np.asarray(np.concatenate([x, v, u], axis=1) @ centre[:, :-1].T + centre[:, -1])
 
     def _right_side(self, x: Array, u: Array, edges: Array) -> Array:
         return self.next_state(x, self.terms(x, edges), u)

@@ -22,9 +22,9 @@ def run_all(library: Library, sequences: Sequence[Elements]) -> Steps:
 
 
 def interpret_all(record: Record, sequences: Sequence[Elements], like: Steps) -> Steps:
-    rows, routines = [], make_routines(record.program, record.monitor)
+    rows, interpreter = [], Interpreter(make_routines(record.program, record.monitor))
     for sequence in sequences:
-        interpreter = Interpreter(routines)
+        interpreter.reset()
         rows += [(*interpreter.step(row), interpreter.level) for row in sequence.tolist()]
     outputs, status, levels = zip(*rows, strict=True)
     return Steps(

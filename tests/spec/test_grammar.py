@@ -1,11 +1,11 @@
 import re
-from fractions import Fraction
 
 import mpmath
 import numpy as np
 import pytest
 
 from luregen.nonlinearity.slopes import sector_of
+from luregen.rational import Fraction
 from luregen.spec.expression import evaluate
 from luregen.spec.grammar import parse
 from luregen.spec.intervals import Interval, apply, enclose, slope

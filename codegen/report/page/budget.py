@@ -1,13 +1,12 @@
 """The report on what makes up `slack` and `output_error`."""
 
 import math
-from fractions import Fraction
 
 from ...emit import wording
 from ...emit.record import Record
 from ...program.analysis import Analysis
 from ...program.operations import Sum, operands
-from ...rational import power_of_two
+from ...rational import Fraction, power_of_two
 from ..results import Built
 from .parts import Row, Section, Table, percent
 

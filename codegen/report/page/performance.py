@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...arrays import Array, Indices
 from ...emit import wording
 from ...identify.samples import regressors
 from ...model.linear import LinearPlant, spectral_radius
@@ -80,13 +81,7 @@ def _free_run(built: Built) -> Figure:
     own = layout.n - len(layout.integral)
     radius = float(spectral_radius(plant.A[:own, :own]))
     horizon = max(int(math.log(_GROWTH) / math.log(radius)), 2) if radius > 1 else len(rows)
-    x, age, fitted = Psi[:1, : layout.n], 0, np.empty((len(rows), p))
-    with np.errstate(all="ignore"):
-        for k, psi in enumerate(Psi[:, None]):
-            if age >= horizon or (k and rows[k] != rows[k - 1] + 1):
-                x, age = psi[:, : layout.n], 0
-            v = model.terms(x, np.zeros(1)) if controller.expressions else psi[:, layout.v]
-            fitted[k], x, age = x[0, :p], model.next_state(x, v, psi[:, layout.u]), age + 1
+    fitted = _run_in_stretches(model, Psi, _restarts(rows, horizon))[:, :p]
     charts = []
     for state, logged, run in zip(
         controller.signals.states, Psi[:, :p].T, np.nan_to_num(fitted).T, strict=True
@@ -112,3 +107,23 @@ def _free_run(built: Built) -> Figure:
         else ""
     )
     return Figure(charts, f"The log, against the fitted plant under the same inputs.{restart}")
+
+
+def _restarts(rows: Indices, horizon: int) -> Indices:
+    """Where a run of the log begins, and every `horizon` samples from there."""
+    firsts = np.flatnonzero(np.diff(rows, prepend=rows[0]) != 1)
+    ends = [*firsts[1:], len(rows)]
+    return np.concatenate([np.arange(first, end, horizon) for first, end in zip(firsts, ends, strict=True)])
+
+
+def _run_in_stretches(model: ReferenceLoop, Psi: Array, starts: Indices) -> Array:
+    """x at each row. The stretches run side by side, each from the logged x at its start."""
+    layout, lengths = model.controller.layout, np.diff(starts, append=len(Psi))
+    x, is_computed = Psi[:, : layout.n].copy(), bool(model.controller.expressions)
+    logged_v, u = Psi[:, layout.v], Psi[:, layout.u]
+    with np.errstate(all="ignore"):
+        for age in range(lengths.max() - 1):
+            at = starts[lengths > age + 1] + age
+            v = model.terms(x[at], np.zeros(1)) if is_computed else logged_v[at]
+            x[at + 1] = model.next_state(x[at], v, u[at])
+    return x
