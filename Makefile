@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test lint tools
+# Python compiles what it imports, which is a tenth of what pip would compile.
+INSTALL := "$(BIN)/python" -m pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint tools environment
 
 demo: $(VENV)/.has-demo
 	"$(BIN)/luregen" build examples/heater/heater.toml -o build/demo
 
 test: $(VENV)/.has-test tools
-	"$(BIN)/python" -m compileall -q codegen benchmarks
 	"$(BIN)/python" -m pytest -q -n auto --dist loadfile
 
 lint: $(VENV)/.has-lint
@@ -21,7 +24,7 @@ TOOLS := cmake-3.14.4.post1 cmake-3.20.5 platformio-6.2.0 scons-4.11.1
 tools: $(TOOLS:%=build/tools/%/.installed)
 
 build/tools/%/.installed: | $(VENV)/pyvenv.cfg
-	"$(BIN)/python" -m pip install -q --upgrade --only-binary cmake --target "$(@D)" $(subst -,==,$*)
+	$(INSTALL) --upgrade --only-binary cmake --target "$(@D)" $(subst -,==,$*)
 	@touch "$@"
 
 $(VENV)/pyvenv.cfg:
@@ -30,9 +33,14 @@ $(VENV)/pyvenv.cfg:
 
 # Where the machine has no C compiler, zig's wheel brings one.
 $(VENV)/.has-demo: pyproject.toml | $(VENV)/pyvenv.cfg
-	"$(BIN)/python" -m pip install -q -e . $$(command -v cc >/dev/null || command -v gcc >/dev/null || command -v clang >/dev/null || echo ziglang)
+	$(INSTALL) -e . $$(command -v cc >/dev/null || command -v gcc >/dev/null || command -v clang >/dev/null || echo ziglang)
 	@touch "$@"
 
 $(VENV)/.has-test $(VENV)/.has-lint: $(VENV)/.has-%: pyproject.toml | $(VENV)/pyvenv.cfg
-	"$(BIN)/python" -m pip install -q -e '.[targets,$*]'
+	$(INSTALL) -e '.[targets,$*]'
 	@touch "$@"
+
+# All that demo, test and lint need, in one go.
+environment: | $(VENV)/pyvenv.cfg
+	$(INSTALL) -e '.[test,lint]'
+	@touch "$(VENV)/.has-demo" "$(VENV)/.has-test" "$(VENV)/.has-lint"

@@ -69,6 +69,8 @@ def situation(seed: int) -> tuple[str, Situation]:
     tracks = kind in ("settling too fast", "range too wide")
     closed = bool(random.integers(2)) and not tracks and kind != "long dead time"
     fault = str(random.choice(["delay", "lag", "unlogged state", "resonance"]))
+    if kind == "input printed late":  # Beside a true delay, no log can show it.
+        fault = "unlogged state"
     rig = faulty_rig(seed, fault, 1 if tracks else int(random.integers(1, 3)), stable=not closed)
     if kind == "long dead time":
         A = np.eye(int(random.integers(20, 70)), k=1)
@@ -103,7 +105,7 @@ def follow(now: Situation, advice: str) -> Situation | None:
         return now.setting(keys | dict.fromkeys(re.findall(r"\w+\.\w+", omitted)))
     if within := re.match(rf"keep the range within {_VALUE}", first):
         return now.setting({"tracking.range": [json.loads(within[1])]})
-    if first.startswith("move the inputs' columns up"):
+    if first.startswith("move the inputs' columns up") or ("large already" in first and now.amplitude >= 1):
         return replace(now, late=False)
     if named := re.match(r"use --format (\w+)", first):
         return now.setting({"code.format": named[1]})

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from luregen.identify.problem import make_problem
 from luregen.logs.experiment import make_experiment
@@ -74,7 +74,7 @@ def covers(seed: int, case: Case) -> tuple[bool, bool]:
     Psi, X1 = np.hstack([experiment.y, experiment.v, experiment.u])[rows], experiment.outcomes(rows)
     theta = np.linalg.lstsq(Psi, X1, rcond=None)[0].T
     residual = X1 - Psi @ theta.T
-    D = chi2.ppf(0.99, theta.size) * residual.T @ residual / (len(Psi) - Psi.shape[1])
+    D = chdtri(theta.size, 0.01) * residual.T @ residual / (len(Psi) - Psi.shape[1])
     textbook = np.linalg.eigvalsh(D - (truth - theta) @ Psi.T @ Psi @ (truth - theta).T)[0] >= 0
     return bool(np.linalg.norm(miss, 2) <= 1), bool(textbook)
 

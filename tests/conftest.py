@@ -1,7 +1,10 @@
 import gc
 import os
+import tempfile
 
 import pytest
+
+from tests.sharing import FOLDER
 
 # As the command line does. Threads would only compete with the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -13,6 +16,10 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="luregen-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[FOLDER] = folder.name
     config.addinivalue_line("markers", "hardware_logs(folder): reads logs that can't be in the repository")
 
 

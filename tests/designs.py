@@ -1,7 +1,6 @@
 """Controllers for simulated plants, and the means to judge them from outside."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -9,6 +8,7 @@ import luregen
 from benchmarks.plants import random_plant, simulate_log
 from luregen.program.elements import to_elements, to_real
 from luregen.verify.host import Library
+from tests.sharing import shared
 
 FORMATS = ("f32", "f64", "q15", "q31")
 EXACT = {"model": "exact"}
@@ -28,7 +28,7 @@ def design(plant, log, *, measured=False, verify=False, history=0, **tables):
     )
 
 
-@cache
+@shared
 def small(format="f32"):
     """(plant, controller): unstable, with two states, one input and one tanh, from exact data."""
     plant = random_plant(4, n=2, radius=1.3)

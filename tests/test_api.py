@@ -152,3 +152,11 @@ def test_a_full_temporary_folder_is_named(monkeypatch):
     monkeypatch.setattr(tempfile, "mkdtemp", full)
     with pytest.raises(luregen.InputError, match=r"(?s)temporary folder .*No space left.*TMPDIR"):
         copy.copy(small()[1]).step([0, 0])
+
+
+def test_a_pandas_label_picks_the_tracked_output():
+    frame = pd.DataFrame({"level": lfilter([0, 0.5], [1, -0.5], U)})
+    tracking = {"outputs": ["level"], "range": [[5, 6]]}
+    with pytest.raises(luregen.InputError, match="leaves out the operating point of 'x1'"):
+        luregen.from_arrays(frame, U, 1.0, tracking=tracking)
+    assert tracking["outputs"] == ["level"]

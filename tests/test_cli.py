@@ -16,7 +16,8 @@ from click.testing import CliRunner
 from examples.pendulum.simulate import advance
 from luregen import load
 from luregen.cli import main
-from tests.projects import EXAMPLES, LUREGEN, contents, edit, run, write_spec
+from tests.projects import EXAMPLES, contents, edit, run, write_spec
+from tests.warm import warm_luregen
 
 
 def luregen(*arguments, status=0):
@@ -131,9 +132,9 @@ def test_replay_lists_each_violation_with_its_time(built, tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_large_log_gets_a_progress_bar_on_a_terminal_only(tmp_path):
     log = tmp_path / "long.csv"
-    np.savetxt(log, np.random.default_rng(0).random((90_000, 2)), delimiter=",", header="y,u", comments="")
+    log.write_text("y,u\n" + f"{np.pi},{np.e}\n" * 120_000)
     ours, theirs = os.openpty()
-    subprocess.run([*LUREGEN, "inspect", log], stdout=subprocess.DEVNULL, stderr=theirs, check=True)
+    subprocess.run([warm_luregen(), "inspect", log], stdout=subprocess.DEVNULL, stderr=theirs, check=True)
     shown = os.read(ours, 1 << 16)
     os.close(ours)
     os.close(theirs)

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import sys
 import tomllib
 from pathlib import Path
@@ -11,6 +12,7 @@ from luregen.spec.load import validate_spec
 from luregen.spec.model import Spec
 from luregen.spec.target import load_target
 from tests.projects import STRICT, copy_sources, needs, run
+from tests.warm import warm_luregen
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -32,7 +34,8 @@ def pages_with(language):
 )
 def test_the_commands_run_and_the_c_compiles_against_their_output(page, tmp_path):
     folder = copy_sources(tmp_path)
-    assert "Traceback" not in run("bash", "-e", "-c", "".join(blocks(page, "sh")), cwd=folder)
+    script = f"PATH={shlex.quote(str(Path(warm_luregen()).parent))}:$PATH\n" + "".join(blocks(page, "sh"))
+    assert "Traceback" not in run("bash", "-e", "-c", script, cwd=folder)
     for code in blocks(page, "c"):
         (folder / "use.c").write_text(code, encoding="utf-8")
         header = next(folder.rglob(re.search(r'#include "(.*?)"', code)[1]))

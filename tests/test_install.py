@@ -5,9 +5,8 @@ import shutil
 import sys
 import zipfile
 
-import pytest
-
-from tests.projects import EXAMPLES, LUREGEN, contents, copy_sources, needs, run
+from tests.projects import EXAMPLES, contents, copy_sources, needs, run
+from tests.warm import warm_luregen
 
 SPEC = ("build", "pendulum.toml", "-o", "out", "--format", "q15", "--target", "cortex-m0", "--arduino")
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
@@ -20,34 +19,32 @@ def build_example(folder, *command, **variables):
     return contents(folder / "out")
 
 
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    return build_example(tmp_path_factory.mktemp("checkout") / "job", *LUREGEN)
-
-
-def check_installed(source, folder, expected):
+def installed(source, folder):
     site = folder / "site"
-    run(*PIP, "install", *OFFLINE, "--target", site, source, cwd=folder)
+    run(*PIP, "install", *OFFLINE, "--no-compile", "--target", site, source, cwd=folder)
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"bin", "luregen"}
     where = run(site / "bin" / "luregen", "glue", "cmake", cwd=folder, PYTHONPATH=os.fspath(site))
     assert where.startswith(site.as_posix())
-    assert build_example(folder / "job", site / "bin" / "luregen", PYTHONPATH=os.fspath(site)) == expected
+    return site
 
 
-def test_from_a_wheel(tmp_path, expected):
+def test_from_a_wheel(tmp_path):
+    expected = build_example(tmp_path / "checkout", warm_luregen())
     sources = copy_sources(tmp_path / "sources")
     run(*PIP, "wheel", *OFFLINE, "-w", tmp_path, sources, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
     packed = set(zipfile.ZipFile(wheel).namelist())
     for folder, package in (("codegen", ""), ("templates", "templates/"), ("targets", "targets/")):
         assert {f"luregen/{package}{file}" for file in contents(sources / folder)} <= packed
-    check_installed(wheel, tmp_path, expected)
+    site = installed(wheel, tmp_path)
+    assert build_example(tmp_path / "job", site / "bin" / "luregen", PYTHONPATH=os.fspath(site)) == expected
 
 
 @needs("git")
-def test_from_a_git_url(tmp_path, expected):
+def test_from_a_git_url(tmp_path):
     sources = copy_sources(tmp_path / "sources")
     identity = ("-c", "user.name=luregen", "-c", "user.email=", "-c", "commit.gpgsign=false")
     for command in (["init"], ["add", "."], [*identity, "commit", "-m", "Sources"]):
         run("git", *command, cwd=sources)
-    check_installed(f"git+{sources.as_uri()}", tmp_path, expected)
+    site = installed(f"git+{sources.as_uri()}", tmp_path)
+    assert contents(sources / "codegen").items() <= contents(site / "luregen").items()

@@ -1,6 +1,7 @@
 """Data flows one way through the stages, and each heavy library has one home."""
 
 import ast
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -23,7 +24,7 @@ def parts(path):
     return path.relative_to(ROOT / "codegen").with_suffix("").parts
 
 
-def imports(path):
+def _imports(path):
     """Dotted names, with our own starting from `luregen`."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
@@ -31,6 +32,9 @@ def imports(path):
         elif isinstance(node, ast.ImportFrom):
             base = ["luregen", *parts(path)[: -node.level]] if node.level else []
             yield from (".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
+
+
+imports = cache(lambda path: list(_imports(path)))
 
 
 def test_no_stage_imports_a_later_one():

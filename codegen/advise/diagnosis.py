@@ -192,7 +192,25 @@ def _no_solution(problem: Problem) -> NoCertificateError:
             "would not be enough.",
             f"log again with a stronger test signal, and {_NARROWER}",
         )
+    if problem.nonlinearity and _holds_at_rest(problem):
+        return MendableError(
+            "no certificate: the class of f is too wide. The plant can be held with f at its slope "
+            "at rest, but "
+            "not with f at the centre of the class.",
+            _NARROWER,
+            _narrower_classes(problem),
+        )
     return NoCertificateError(
         f"{cause} The inputs seem not to reach an unstable mode.",
         "check that log.inputs and log.states name the right columns; `luregen inspect SPEC` shows the fit.",
     )
+
+
+def _holds_at_rest(problem: Problem) -> bool:
+    layout = problem.layout
+    slope = np.vstack([problem.slopes[0] @ past for past in layout.past_states()])
+    centre = problem.plants.centre.copy()
+    centre[:, : layout.n] += centre[:, layout.v] @ slope
+    centre[:, layout.v] = 0
+    linear = replace(problem, plants=replace(problem.plants, centre=centre))
+    return Search(linear, noise=1e-6, width=1e-6).feasible(SLOWEST) is not None

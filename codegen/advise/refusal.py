@@ -89,8 +89,8 @@ def _faint(attempt: Attempt) -> NoCertificateError:
         "logged under a "
         f"controller, and the test signal {size}. Such a log can make an unstable plant look stable.",
         "log again with a larger random test signal added to the controller's output: `luregen experiment` "
-        "sizes one. If you know the spec's model to be right, design.trust_model = true overrides "
-        "this check.",
+        f"sizes one. If it was large already, the inputs may be printed one row late: {REPRINT} If you know "
+        "the spec's model to be right, design.trust_model = true overrides this check.",
     )
 
 

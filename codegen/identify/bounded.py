@@ -15,6 +15,8 @@ _CANDIDATES = 400
 """Samples kept by each rule. Only the few dozen nearest their bound shape the set."""
 _ROUNDS = 150
 """Each round gives a valid set, and later ones hardly shrink it."""
+_WORST_CONDITION = 1e7
+"""Of the weighted samples. Past it, the inverse loses the digits that _OUTWARD allows for."""
 MOST_MASKED = 0.9
 """The bounds grow as 1 / (1 - the errors' share of the excitation), so past this they are useless."""
 _OUTWARD = 1 + 1e-6
@@ -105,7 +107,8 @@ def _ellipsoid(basis: Array, residual: Array) -> tuple[Array, Array]:
     ellipsoid = np.zeros(p), 1e12 * np.eye(p)
     for _ in range(_ROUNDS):
         gram = (basis * weights[:, None]).T @ basis
-        if np.linalg.cond(gram) > 1e7:
+        values = np.linalg.eigvalsh(gram)
+        if not values[-1] <= _WORST_CONDITION * values[0]:
             break
         spread = np.linalg.inv(gram)
         centre = spread @ (basis.T @ (weights * residual))

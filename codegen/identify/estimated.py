@@ -45,15 +45,15 @@ def estimated_fit(
             break
         instruments = make_instruments(data, basis, residual, lags)
         corrected = theta + _correction(instruments, residual)
+    residual = unexplained(data.Y, basis, corrected)
     # With dynamics left out there is no true Theta to find, and the correction only moves the fit
     # away from the best predictor.
-    predictive = not (data.continuous or whitened) and follows_past_input(
-        data, basis, unexplained(data.Y, basis, corrected)
-    )
+    predictive = not (data.continuous or whitened) and follows_past_input(data, basis, residual)
     if predictive:
-        instruments, corrected = make_instruments(data, basis, residual, 0), theta
-    residual = unexplained(data.Y, basis, corrected)[instruments.rows]
-    del basis
+        corrected, residual = theta, unexplained(data.Y, basis, theta)
+        instruments = make_instruments(data, basis, residual, 0)
+    del basis  # On a long log, the peak of memory comes next.
+    residual = residual[instruments.rows]
     E, root = _spread(data, instruments, residual, confidence, cautious=not (predictive or whitened))
     correction = np.linalg.norm(np.linalg.solve(E, corrected - theta) @ root.T, 2)
     widening = 1 + correction * _share_left(instruments, residual)

@@ -23,6 +23,8 @@ class Prediction:
     """The size of gain and phase changes together, on all inputs at once: 0 at the edge of stability, 2 at
     best.
     """
+    delay_margin: float | None = None
+    """Seconds by which an input may come later than it did in the log. None if no delay would matter."""
     recovery_time: float | None = None
     """Seconds, until the error after a load has fallen to 5 % of its peak. None for a regulator."""
     open_loop_settling_time: float | None = None

@@ -19,7 +19,7 @@ def to_elements(values: Array, ports: tuple[Port, ...], fmt: Format) -> Elements
         scaled = (values - [port.zero for port in ports]) / [port.scale for port in ports]
         if fmt.fixed:
             edges = np.iinfo(fmt.dtype)
-            scaled = np.nan_to_num(np.clip(np.rint(scaled), edges.min + 1, edges.max), nan=edges.min)
+            scaled = np.fmax(np.minimum(np.maximum(np.rint(scaled), edges.min + 1), edges.max), edges.min)
         return np.ascontiguousarray(scaled, dtype=fmt.dtype)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..identify.problem import Problem
 from ..model.tracking import ClampedLoop
-from .lmi import Attempt, Lmi, block_matrix
+from .affine import Blocks, Stack, block_matrix
+from .lmi import Attempt, Lmi
 from .response import stationary
 from .scaling import Design, Gains, ScaledProblem
 from .search import Search
@@ -67,31 +67,37 @@ class _ClampedLmi(Lmi):
         self, scaled: ScaledProblem, decay: float, gains: Gains, anti_windup: Array, everywhere: bool
     ) -> None:
         layout = scaled.problem.layout
-        self.S = cp.Variable(layout.m)
-        self.Z = (
-            cp.Constant(np.zeros((layout.m, layout.n))) if everywhere else cp.Variable((layout.m, layout.n))
-        )
+        m, n = layout.m, layout.n
+        super().__init__(scaled, decay, _MARGIN, gains, more=m + (0 if everywhere else m * n))
+        self.S = self.unknowns.take(m)
+        self.Z = self.unknowns.zeros(m, n) if everywhere else self.unknowns.take(m, n)
         self.unwinding = np.linalg.inv(scaled.T)[:, layout.integrators] @ anti_windup * scaled.input_scale
-        super().__init__(scaled, decay, _MARGIN, gains)
 
-    def _following(self, rows: list[list[Any]], parts: list[Any]) -> list[Any]:
-        layout, S = self.scaled.problem.layout, cp.diag(self.S)
+    def _following(self, rows: Blocks, parts: list[Stack]) -> list[Stack]:
+        layout = self.scaled.problem.layout
+        S = self.S[:, None] * np.eye(layout.m)
         rows.append([self.Y - self.Z, *self.Mt, -2 * S])
-        parts.append(cp.vstack([np.zeros((layout.n + layout.q, layout.m)), -S]))
+        parts.append(np.hstack([self.unknowns.zeros(layout.n + layout.q, layout.m), -S]))
         *others, excess = super()._following(rows, parts)
         return [*others, excess - self.unwinding @ S]
 
     def widest(self) -> Attempt:
         """The largest multiple of the frame's unit ball that the region can hold."""
-        n, size = len(self.scaled.T), cp.Variable((1, 1))
-        rooms = [block_matrix([[size], [self.Z[i : i + 1].T, self.W]]) >> 0 for i in range(self.Z.shape[0])]
-        constraints = [self.matrix << 0, self.W >> np.eye(n), cp.trace(self.W) <= _WIDEST, *rooms]
-        return self._solve(cp.Problem(cp.Minimize(size[0, 0]), constraints))
+        n, size, expression = len(self.scaled.T), cp.Variable(), self.unknowns.expression
+        corner, nothing = np.diag(np.arange(n + 1) == 0) * 1.0, self.unknowns.zeros(1, 1)
+        rooms = [block_matrix([[nothing], [row[:, :, None], self.W]]) for row in self.Z.swapaxes(0, 1)]
+        constraints = [
+            cp.PSD(-self.matrix),
+            cp.PSD(expression(self.W - self.unknowns.constant(np.eye(n)))),
+            expression(self.W.trace(axis1=1, axis2=2)[:, None]) <= _WIDEST,
+            *(cp.PSD(expression(room) + size * corner) for room in rooms),
+        ]
+        return self._solve(cp.Problem(cp.Minimize(size), constraints))
 
     def result(self, design: Design) -> ClampedLoop:
-        scale, multipliers = self.scaled.input_scale, design.multipliers
-        H = scale[:, None] * (self.Z.value @ np.linalg.inv(self.scaled.T @ self.W.value))
-        clamps = tuple((value,) for value in (self.S.value * scale**2 / 2).tolist())
+        scale, multipliers, value = self.scaled.input_scale, design.multipliers, self.unknowns.value
+        H = scale[:, None] * (value(self.Z) @ np.linalg.inv(self.scaled.T @ value(self.W)))
+        clamps = tuple((each,) for each in (value(self.S) * scale**2 / 2).tolist())
         return ClampedLoop(
             design.P, design.decay, H, multipliers.constraints + clamps, multipliers.uncertainties
         )

@@ -1,4 +1,4 @@
-"""The LMIs, for every plant in the set and every f in the class. The only module that imports cvxpy.
+"""The LMIs, for every plant in the set and every f in the class.
 
 With W = inv(P), Y = (K + M C) W, and N the map from (xi, w) to [x; v; u], discrete time asks for
 (docs/proofs.md, (9))
@@ -15,7 +15,9 @@ A solution counts only if a factorisation confirms it; the certificate then deci
 import math
 import threading
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -23,6 +25,7 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
+from .affine import Blocks, Stack, Unknowns, block_matrix, block_sizes, flat
 from .game import is_definite
 from .memory import require_room
 from .scaling import Design, Gains, ScaledProblem
@@ -43,128 +46,141 @@ class Attempt:
 
 class Lmi:
     def __init__(
-        self, scaled: ScaledProblem, decay: float, margin: float, gains: Gains | None = None
+        self, scaled: ScaledProblem, decay: float, margin: float, gains: Gains | None = None, more: int = 0
     ) -> None:
         """`margin` is the share of the contraction that is held back for rounding. Without `gains`, it
-        finds them.
+        finds them. A subclass may take `more` unknowns.
         """
-        layout = scaled.problem.layout
-        self.scaled, self.decay, self.margin = scaled, decay, margin
-        self.W = cp.Variable((layout.n, layout.n), symmetric=True)
-        self.Y = cp.Variable((layout.m, layout.n)) if gains is None else scaled.net_gain(gains) @ self.W
-        self.sigma = [cp.Variable(len(constraint.terms)) for constraint in scaled.constraints]
-        self.Mt = [
-            (cp.Variable if constraint.fed_back else lambda shape: cp.Constant(np.zeros(shape)))(
-                (layout.m, len(constraint.channels))
-            )
-            for constraint in scaled.constraints
-        ]
-        if gains is not None:
+        layout, self.scaled, self.decay, self.margin = scaled.problem.layout, scaled, decay, margin
+        n, m, constraints = layout.n, layout.m, scaled.constraints
+        require_room(2 * n, n)  # The least that any of these needs, before its stacks are made.
+        fed_back = sum(len(constraint.channels) for constraint in constraints if constraint.fed_back)
+        count = n * (n + 1) // 2 + sum(len(constraint.terms) for constraint in constraints) + 1 + more
+        self.unknowns = unknowns = Unknowns(count + (m * (n + fed_back) if gains is None else 0))
+        self.W, self.lam = unknowns.take_symmetric(n), unknowns.take(1, 1)
+        self.sigma = [unknowns.take(len(constraint.terms), 1, 1) for constraint in constraints]
+        self.tau = [sigma.sum(axis=1) for sigma in self.sigma]
+        if gains is None:
+            self.Y = unknowns.take(m, n)
             self.Mt = [
-                on_w * cp.sum(sigma)
-                for on_w, sigma in zip(scaled.class_gains(gains), self.sigma, strict=True)
+                (unknowns.take if constraint.fed_back else unknowns.zeros)(m, len(constraint.channels))
+                for constraint in constraints
             ]
-        self.lam = cp.Variable()
-        self.alpha, self.beta = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
-        self._region: Any = None
-
-        self.on_x = cp.vstack([self.W, scaled.C @ self.W, self.Y] if layout.q else [self.W, self.Y])
+        else:
+            self.Y = scaled.net_gain(gains) @ self.W
+            self.Mt = [on_w * tau for on_w, tau in zip(scaled.class_gains(gains), self.tau, strict=True)]
+        self._finds_gains = gains is None
+        self._alpha, self._beta = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
+        self.on_x = np.hstack([self.W, scaled.C @ self.W, self.Y])
         self.on_w = [
-            cp.vstack([np.zeros((layout.n, len(constraint.channels))), constraint.J * cp.sum(sigma), Mt])
-            for constraint, sigma, Mt in zip(scaled.constraints, self.sigma, self.Mt, strict=True)
+            np.hstack([unknowns.zeros(n, len(constraint.channels)), constraint.J * tau, Mt])
+            for constraint, tau, Mt in zip(constraints, self.tau, self.Mt, strict=True)
         ]
-        self.matrix = self._matrix(margin)
-        require_room(self.matrix.shape[0], layout.n)
-        self.common = [self.lam <= _LARGEST, self.lam >= 0, *(sigma <= _LARGEST for sigma in self.sigma)]
-        for collinearity in scaled.uncertainties[1:]:
-            self.common += [
-                collinearity.F / np.linalg.norm(collinearity.F) @ part == 0
-                for part in (self.on_x, *self.on_w)
-            ]
+
+    @cached_property
+    def matrix(self) -> Any:
+        return self.unknowns.expression(self._matrix(self.margin))
+
+    @cached_property
+    def _common(self) -> list[Any]:
+        scaled, unknowns = self.scaled, self.unknowns
+        multipliers = flat([self.lam, *self.sigma])
+        room = unknowns.constant(np.full(multipliers.shape[1], _LARGEST)) - multipliers
+        zeros = [
+            collinearity.F / np.linalg.norm(collinearity.F) @ part
+            for collinearity in scaled.uncertainties[1:]
+            for part in (self.on_x, *self.on_w)
+        ]
         if scaled.problem.passive:
             # The paper's equality: P (L + B M) is a negative multiple of H', and C is one of H.
-            self.common.append(
-                scaled.theta @ self.on_w[0] + self.W @ (scaled.constraints[0].gain * scaled.C).T == 0
-            )
+            zeros.append(scaled.theta @ self.on_w[0] + self.W @ (scaled.constraints[0].gain * scaled.C).T)
+        equalities = [unknowns.expression(flat(zeros)) == 0] if zeros else []
+        return [cp.NonNeg(unknowns.expression(flat([self.lam, room]))), *equalities]
 
-    def _matrix(self, margin: float) -> Any:
-        scaled, W, n = self.scaled, self.W, len(self.scaled.T)
+    def _matrix(self, margin: float) -> Stack:
+        scaled, W = self.scaled, self.W
         # A passive loop sits on the edge of its class by design, so that class can't be widened.
         wider, uncertainty = 1 + (0 if scaled.problem.passive else margin / 10), scaled.uncertainties[0]
-        constraints = list(zip(scaled.constraints, self.sigma, self.on_w, strict=True))
-        parts = [self.on_x, *(on_w for _, _, on_w in constraints)]
-        noise = (
-            np.zeros((n, n))
-            if uncertainty.negligible
-            else self.lam * (wider**2 * uncertainty.E @ uncertainty.E.T)
-        )
+        parts = [self.on_x, *self.on_w]
+        noise = self.lam * (wider**2 * uncertainty.E @ uncertainty.E.T) * (not uncertainty.negligible)
 
-        rows: list[list[Any]] = [[None]]
-        for constraint, sigma, _ in constraints:
-            rows.append([None] * len(rows) + [-cp.sum(sigma) * np.eye(len(constraint.channels))])
+        rows: Blocks = [[None]]
+        for constraint, tau in zip(scaled.constraints, self.tau, strict=True):
+            rows.append([*_gap(rows), -tau * np.eye(len(constraint.channels))])
         if scaled.problem.continuous:
             rate = -math.log(self.decay) / scaled.problem.period * scaled.tick * (1 + margin)
-            rows[0][0] = scaled.theta @ self.on_x + (scaled.theta @ self.on_x).T + rate * W + noise
+            rows[0][0] = scaled.theta @ self.on_x + (scaled.theta @ self.on_x).mT + rate * W + noise
             for row, part in zip(rows[1:], parts[1:], strict=True):
-                row[0] = (scaled.theta @ part).T
+                row[0] = (scaled.theta @ part).mT
         else:
             rho = math.sqrt(self.decay)
             rows[0][0] = -((rho - margin * min(rho, 1 - rho)) ** 2) * W
             following = self._following(rows, parts)
             rows.append([*following, noise - W])
-        for constraint, sigma, _ in constraints:
+        for constraint, sigma in zip(scaled.constraints, self.sigma, strict=True):
             for k, Z in enumerate(constraint.terms):
-                rows.append([wider * Z @ W] + [None] * (len(rows) - 1) + [-sigma[k] * np.eye(len(Z))])
+                rows.append([wider * Z @ W, *_gap(rows, 1), -sigma[:, k] * np.eye(len(Z))])
         if not uncertainty.negligible:
-            gap = [None] * (len(rows) - len(parts))
-            rows.append(
-                [uncertainty.F @ part for part in parts] + gap + [-self.lam * np.eye(len(uncertainty.F))]
-            )
+            seen = [uncertainty.F @ part for part in parts]
+            rows.append([*seen, *_gap(rows, len(seen)), -self.lam * np.eye(len(uncertainty.F))])
+        require_room(sum(block_sizes(rows)), W.shape[1])
         return block_matrix(rows)
 
-    def _following(self, rows: list[list[Any]], parts: list[Any]) -> list[Any]:
+    def _following(self, rows: Blocks, parts: list[Stack]) -> list[Stack]:
         """The next state's blocks. A subclass may first add a channel to `rows` and `parts`."""
         return [self.scaled.theta @ part for part in parts]
 
     def feasible(self) -> Attempt:
         """Any solution, as deep inside the inequality as can be."""
-        depth, n = cp.Variable(), len(self.scaled.T)
+        depth, n, expression = cp.Variable(), len(self.scaled.T), self.unknowns.expression
         constraints = [
-            self.matrix << -depth * np.eye(self.matrix.shape[0]),
-            self.W >> depth * np.eye(n),
-            cp.trace(self.W) == n,
-            *(cp.abs(gains) <= _LARGEST for gains in (self.Y, *self.Mt) if isinstance(gains, cp.Variable)),
+            cp.PSD(-self.matrix - depth * np.eye(self.matrix.shape[0])),
+            cp.PSD(expression(self.W) - depth * np.eye(n)),
+            expression(self.W.trace(axis1=1, axis2=2)[:, None]) == n,
         ]
-        return self._solve(cp.Problem(cp.Maximize(depth), constraints + self.common))
+        if self._finds_gains:
+            gains = flat([self.Y, *(Mt for Mt in self.Mt if Mt.any())])
+            constraints.append(cp.abs(expression(gains)) <= _LARGEST)
+        return self._solve(cp.Problem(cp.Maximize(depth), constraints + self._common))
 
     def largest_region(self, alpha: float) -> Attempt:
         """The largest V <= 1 within the limits that clamps no input. `alpha` weighs the class there."""
-        if self._region is None:
-            rows, (size, shape) = self.scaled.limit_rows(), _determinant_root(self.W)
-            inside = cp.sum(cp.multiply(rows @ self.W, rows), axis=1) <= 1
-            constraints = [self.matrix << 0, inside, *shape, *self._unclamped(), *self.common]
-            self._region = cp.Problem(cp.Maximize(size), constraints)
-        self.alpha.value, self.beta.value = alpha, 1 / alpha
+        self._alpha.value, self._beta.value = alpha, 1 / alpha
         return self._solve(self._region)
 
-    def _unclamped(self) -> list[Any]:
-        """u_i^2 <= room_i^2 on the region, by the S-procedure with `alpha` times the class's multipliers."""
-        scaled, constraints = self.scaled, []
-        fed_back = [
-            parts for parts in zip(scaled.constraints, self.sigma, self.Mt, strict=True) if parts[0].fed_back
-        ]
+    @cached_property
+    def _region(self) -> Any:
+        rows, (size, shape) = self.scaled.limit_rows(), _determinant_root(self.unknowns, self.W)
+        room = self.unknowns.constant(np.ones(len(rows))) - (rows @ self.W * rows).sum(axis=2)
+        expression = self.unknowns.expression
+        constraints = [cp.PSD(-self.matrix), cp.NonNeg(expression(room)), *shape]
+        for plain, on_w, on_z in zip(*(self._unclamped(*each) for each in np.eye(3, 2, -1)), strict=True):
+            matrix = expression(plain)
+            if (on_w != plain).any():
+                matrix += self._alpha * expression(on_w - plain) + self._beta * expression(on_z - plain)
+            constraints.append(cp.PSD(matrix))
+        return cp.Problem(cp.Maximize(size), constraints + self._common)
+
+    def _unclamped(self, alpha: float, beta: float) -> Iterator[Stack]:
+        """u_i^2 <= room_i^2 on the region, by the S-procedure with `alpha` times the class's multipliers.
+
+        `beta` stands for 1 / alpha, so that each matrix is affine in the two, and is compiled once.
+        """
+        scaled = self.scaled
         for i, signal in enumerate(scaled.problem.signals.inputs):
             unit = scaled.input_scale[i] / float(signal.room)
-            rows: list[list[Any]] = [[np.ones((1, 1))], [unit * self.Y[i : i + 1].T, self.W]]
-            for constraint, sigma, Mt in fed_back:
+            rows: Blocks = [[self.unknowns.constant([[1]])], [unit * self.Y[:, i : i + 1].mT, self.W]]
+            for constraint, sigma, Mt in zip(scaled.constraints, self.sigma, self.Mt, strict=True):
+                if not constraint.fed_back:
+                    continue
                 size = sum(float(np.linalg.norm(Z, 2)) for Z in constraint.terms)
-                weight = self.alpha * cp.sum(sigma) * np.eye(len(constraint.channels))
-                rows.append([unit * size * Mt[i : i + 1].T] + [None] * (len(rows) - 1) + [weight])
+                weight = alpha * sigma.sum(axis=1) * np.eye(len(constraint.channels))
+                rows.append([unit * size * Mt[:, i : i + 1].mT, *_gap(rows, 1), weight])
                 for k, Z in enumerate(constraint.terms):
-                    gap = [None] * (len(rows) - 2)
-                    rows.append([None, Z / size @ self.W, *gap, self.beta * sigma[k] * np.eye(len(Z))])
-            constraints.append(block_matrix(rows) >> 0)
-        return constraints
+                    rows.append(
+                        [None, Z / size @ self.W, *_gap(rows, 2), beta * sigma[:, k] * np.eye(len(Z))]
+                    )
+            yield block_matrix(rows)
 
     def _solve(self, problem: Any) -> Attempt:
         progress.count("LMI")
@@ -177,25 +193,28 @@ class Lmi:
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
             return Attempt(None, None, troubled=True)
-        W = self.W.value
-        if W is None or not np.isfinite(W).all():
+        solution, value = self.unknowns.vector.value, self.unknowns.value
+        if solution is None or not np.isfinite(solution).all():
             return Attempt(None, None)
-        sigma = [np.atleast_1d(variable.value) for variable in self.sigma]
+        W, sigma = value(self.W), [value(each).ravel() for each in self.sigma]
         if not (
             is_definite(W)
-            and is_definite(-self._matrix(self.margin / 2).value)
+            and is_definite(-value(self._matrix(self.margin / 2)))
             and all(s.min() > 0 for s in sigma)
         ):
             return Attempt(None, W)
         uncertainties = [1.0] * len(self.scaled.uncertainties)
         if not self.scaled.uncertainties[0].negligible:
-            uncertainties[0] = float(self.lam.value)
-        return Attempt(
-            self.scaled.design(
-                self.decay, W, self.Y.value, [Mt.value for Mt in self.Mt], sigma, uncertainties
-            ),
-            W,
+            uncertainties[0] = value(self.lam).item()
+        design = self.scaled.design(
+            self.decay, W, value(self.Y), [value(Mt) for Mt in self.Mt], sigma, uncertainties
         )
+        return Attempt(design, W)
+
+
+def _gap(rows: Blocks, given: int = 0) -> list[None]:
+    """The zero blocks of the next row, between its first `given` and its diagonal."""
+    return [None] * (len(rows) - given)
 
 
 def _solve_interruptibly(problem: Any) -> None:
@@ -216,25 +235,20 @@ def _solve_interruptibly(problem: Any) -> None:
         raise errors[0]
 
 
-def block_matrix(rows: list[list[Any]]) -> Any:
-    """A block matrix from its lower triangle, with None for a zero block."""
-    sizes = [row[-1].shape[0] for row in rows]
-
-    def block(i: int, j: int) -> Any:
-        part = rows[max(i, j)][min(i, j)]
-        return np.zeros((sizes[i], sizes[j])) if part is None else part if j <= i else part.T
-
-    return cp.bmat([[block(i, j) for j in range(len(rows))] for i in range(len(rows))])
-
-
-def _determinant_root(W: Any) -> tuple[Any, list[Any]]:
+def _determinant_root(unknowns: Unknowns, W: Stack) -> tuple[Any, list[Any]]:
     """A variable held below det(W) ** (1 / n), by symmetric cones alone, which Clarabel solves best."""
-    n = W.shape[0]
-    triangle = cp.vec_to_upper_tri(cp.Variable(n * (n + 1) // 2))
-    diagonal, size = cp.sum(cp.multiply(triangle, np.eye(n)), axis=0), cp.Variable(1)
-    constraints = [block_matrix([[W], [triangle, cp.multiply(triangle, np.eye(n))]]) >> 0]
-    level = cp.hstack([diagonal] + [size] * ((1 << (n - 1).bit_length()) - n))
-    while level.size > 1:
-        left, right, level = level[::2], level[1::2], cp.Variable(level.size // 2)
-        constraints.append(cp.SOC(left + right, cp.vstack([2 * level, left - right]), axis=0))
-    return size[0], [*constraints, size <= level]
+    n = W.shape[1]
+    leaves = 1 << (n - 1).bit_length()
+    own = Unknowns(n * (n + 1) // 2 + leaves)
+    triangle, size = own.take_triangle(n), own.take(1)
+    factors = block_matrix([[own.zeros(n, n)], [triangle, triangle * np.eye(n)]])
+    whole = unknowns.expression(np.pad(W, ((0, 0), (0, n), (0, n)))) + own.expression(factors)
+    level, cones = np.hstack([triangle.diagonal(axis1=1, axis2=2), *[size] * (leaves - n)]), []
+    while level.shape[1] > 1:
+        left, right, level = level[:, ::2], level[:, 1::2], own.take(level.shape[1] // 2)
+        cones.append(np.stack([left + right, 2 * level, left - right], axis=1))
+    constraints = [cp.PSD(whole), cp.NonNeg(own.expression(level - size))]
+    if cones:
+        sides = np.concatenate(cones, axis=2)
+        constraints.append(cp.SOC(own.expression(sides[:, 0]), own.expression(sides[:, 1:]), axis=0))
+    return own.expression(size), constraints

@@ -68,7 +68,7 @@ def predict(bench: Bench, controller: Controller) -> Prediction | None:
     if response.radius >= 1:
         return None
     errors = step_errors(response, tracking.feedforward if tracking else None)
-    gain_margin, phase_margin = response.classical_margins()
+    (gain_margin, phase_margin), delay = response.classical_margins(), response.delay_margin()
     prediction = Prediction(
         settling_time=_rounded(response.settling_steps(errors) * controller.period),
         overshoot=round(max(float(errors.max()), 0.0), 3),
@@ -77,6 +77,7 @@ def predict(bench: Bench, controller: Controller) -> Prediction | None:
         gain_margin=_rounded(gain_margin),
         phase_margin=_rounded(phase_margin),
         disk_margin=_rounded(response.disk_margin),
+        delay_margin=None if delay is None else _rounded(delay * controller.period),
     )
     if tracking is None:
         return prediction

@@ -35,7 +35,17 @@ def peak(spectrum: Spectrum) -> float:
     """The largest singular value at any frequency."""
     if min(spectrum.shape[1:]) == 1:
         return float(np.linalg.norm(spectrum, axis=(1, 2)).max())
-    return float(np.sqrt(np.linalg.eigvalsh(spectrum.conj().mT @ spectrum)[:, -1].max()))
+    return float(np.sqrt(extreme_eigenvalues(spectrum.conj().mT @ spectrum)[1].max()))
+
+
+def extreme_eigenvalues(hermitian: Spectrum) -> tuple[Array, Array]:
+    """The least and the largest of each matrix. At a size of 2, the formula is ten times quicker."""
+    if hermitian.shape[-1] != 2:
+        values = np.asarray(np.linalg.eigvalsh(hermitian), np.float64)
+        return values[..., 0], values[..., -1]
+    a, d = hermitian[..., 0, 0].real, hermitian[..., 1, 1].real
+    radius = np.hypot((a - d) / 2, np.abs(hermitian[..., 1, 0]))
+    return (a + d) / 2 - radius, (a + d) / 2 + radius
 
 
 @dataclass(frozen=True)
@@ -92,12 +102,27 @@ class Response:
     def classical_margins(self) -> tuple[float, float]:
         """(gain, phase in degrees), one input at a time."""
         gain, phase = _WIDEST_MARGIN, 180.0
-        for T in np.moveaxis(np.diagonal(self._complementary, axis1=1, axis2=2), 1, 0):
-            loop = -T / (1 + T)
+        for loop in self._loops:
             real = [*_crossings(loop, loop.imag).real, loop[-1].real]
             gain = min([gain, *(max(-value, -1 / value) for value in real if value < 0)])
             phase = min([phase, *np.degrees(np.abs(np.angle(-_crossings(loop, np.abs(loop) - 1))))])
         return float(gain), float(phase)
+
+    def delay_margin(self) -> float | None:
+        """Periods, at one input at a time. None where no loop's gain reaches 1."""
+        delays = []
+        for loop in self._loops:
+            height = np.abs(loop) - 1
+            lags = np.angle(-_crossings(loop, height)) % (2 * np.pi)
+            delays += [*lags / _crossings(ANGLES + 0j, height).real]
+            delays += [1.0] * bool(height[-1] >= 0)  # At half the sampling rate, one period turns the sign.
+        return float(min(delays)) if delays else None
+
+    @property
+    def _loops(self) -> Spectrum:
+        """(inputs, frequencies): the loop broken at each input, with the others closed."""
+        T = np.diagonal(self._complementary, axis1=1, axis2=2).T
+        return np.asarray(-T / (1 + T))
 
     @cached_property
     def covariance(self) -> Array:

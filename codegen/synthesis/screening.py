@@ -12,6 +12,8 @@ from scipy.linalg import solve_discrete_are
 from .. import progress
 from ..arrays import Array
 from ..identify.problem import Problem
+from ..model.linear import spectral_radius
+from .game import solve_riccati
 from .prediction import load_errors, make_bench, step_errors
 from .response import Response
 from .small_gain import CentredPlant
@@ -186,11 +188,7 @@ class Family:
         cost, n = np.diag([*Q, *[effort] * layout.m]), layout.n
         if self.cautious:
             cost += others * doubt.T @ doubt / np.linalg.norm(doubt, 2) ** 2
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                S = solve_discrete_are(A, B, cost[:n, :n], cost[n:, n:], s=cost[:n, n:])
-        except (ValueError, np.linalg.LinAlgError):
+        if (S := _stabilising_solution(A, B, cost)) is None:
             return None
         net = (
             -np.linalg.solve(cost[n:, n:] + B.T @ S @ B, B.T @ S @ A + cost[n:, :n]) * inputs[:, None] / units
@@ -198,3 +196,18 @@ class Family:
         L = plant.L[:, : layout.channels] / units[:, None] / radius
         M = -np.linalg.lstsq(B.T @ S @ B, B.T @ S @ L)[0] * inputs[:, None] * self.problem.feeds_back_v
         return net - plant.padded(M) @ plant.C, M
+
+
+def _stabilising_solution(A: Array, B: Array, cost: Array) -> Array | None:
+    """Of the Riccati equation. Doubling is four times quicker than SciPy, but misses a mode that costs
+    nothing.
+    """
+    n = len(A)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if (solution := solve_riccati(np.hstack([A, B]), cost)) and spectral_radius(solution.closed) < 1:
+            return solution.P
+        try:
+            return np.asarray(solve_discrete_are(A, B, cost[:n, :n], cost[n:, n:], s=cost[:n, n:]))
+        except (ValueError, np.linalg.LinAlgError):
+            return None

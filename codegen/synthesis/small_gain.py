@@ -13,7 +13,7 @@ from ..identify.problem import Problem
 from ..model.linear import spectral_radius
 from ..nonlinearity.classes import factor
 from ..rational import approximate
-from .response import ANGLES, Spectrum, peak, resolvent
+from .response import ANGLES, Spectrum, extreme_eigenvalues, peak, resolvent
 
 _BALANCINGS = 3
 """Rounds of scaling each block so that its row and column weigh the same. More gain about 1 %."""
@@ -41,7 +41,7 @@ class CentredPlant:
 
     def padded(self, M: Array) -> Array:
         """With zeros for the past terms."""
-        return np.pad(M, ((0, 0), (0, self.layout.q - M.shape[1])))
+        return M @ np.eye(M.shape[1], self.layout.q)
 
     def net_gain(self, K: Array, M: Array) -> Array:
         """`u = net_gain x + M w`."""
@@ -84,8 +84,9 @@ class CentredPlant:
         G = sensitivity @ (identity + unwound)
         if self.layout.m == 1:
             return np.asarray((G.real / np.abs(G)).min(axis=(1, 2, 3)))
-        least = np.linalg.eigvalsh(G + G.conj().mT)[..., 0] / 2
-        return np.asarray(np.maximum(least / np.linalg.svd(G, compute_uv=False)[..., -1], -1).min(axis=1))
+        least = extreme_eigenvalues(G + G.conj().mT)[0] / 2
+        smallest_gain = np.sqrt(np.maximum(extreme_eigenvalues(G.conj().mT @ G)[0], 1e-300))
+        return np.asarray(np.maximum(least / smallest_gain, -1).min(axis=1))
 
     def fastest_radius(self, K: Array, M: Array, size: int | None = None) -> float | None:
         """The smallest sqrt(decay) that passes, or None."""

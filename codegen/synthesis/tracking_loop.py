@@ -92,10 +92,11 @@ class TrackingLoop(ReferenceLoop):
         layout, theta = self.layout, self.controller.plants.centre
         psi = np.zeros((len(load), layout.one + 1))
         psi[:, layout.u] = load
+        is_logged, memory = np.arange(self.n) < layout.measured, np.array(layout.memory, int)
         while True:
             following = psi @ theta.T
-            yield np.asarray(following * (np.arange(self.n) < layout.measured))
-            psi[:, layout.memory] = following[:, layout.memory]
+            yield np.asarray(following * is_logged)
+            psi[:, memory] = following[:, memory]
 
     def unrest(self, x: Array, reference: Array) -> Array:
         """V's least value over every rest state at that reference."""
@@ -117,12 +118,12 @@ class TrackingLoop(ReferenceLoop):
         x, reference, edges = self.rest(moves.start)[0], moves.start, np.zeros(len(moves.start))
         xi = slice(layout.n - len(self.tracked), None)
         for load in self.load_effects(moves.load) if moves.load.any() else itertools.repeat(0 * x):
-            move = np.clip(moves.target - reference, -rate, rate)
+            move = np.minimum(np.maximum(moves.target - reference, -rate), rate)
             reference = np.where(np.abs(move) < rate, moves.target, reference + move)
             x[:, xi] += move @ tracking.feedforward.T
             v = self.terms(x, edges)
             wanted = x @ K.T + v[:, : layout.channels] @ M.T
-            u = np.clip(wanted, self.low, self.high)
+            u = np.minimum(np.maximum(wanted, self.low), self.high)
             yield Instant(x, u, reference, np.asarray(move.any(axis=1)))
             x = self.next_state(x, v, u) + load
             x[:, xi] += reference + (anti_windup @ (u - wanted)[:, :, None])[:, :, 0]

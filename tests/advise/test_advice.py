@@ -6,13 +6,32 @@ import numpy as np
 import pytest
 
 import luregen
-from benchmarks.advice import Situation, outcome, situation
+from benchmarks.advice import KINDS, Situation, outcome, situation
 from benchmarks.faulty import faulty_rig
 
 
-@pytest.mark.parametrize("seed", [1000, 1004, 1007, 1011, 1020])
-def test_following_the_advice_builds_a_stable_loop(seed):
-    assert outcome(situation(seed)[1], []) == "at once"
+@pytest.mark.parametrize(
+    ("kind", "phrase"),
+    [
+        ("missing dynamics", 'set log.history = "auto"'),
+        ("decay too fast", "set design.decay = "),
+        ("short log", "log "),
+        ("long dead time", "log again with a period of"),
+        ("input printed late", "printed one row late"),
+        ("loose bounds", 'set noise.model = "estimated", and leave out noise.process, which builds'),
+    ],
+)
+def test_following_the_advice_builds_a_stable_loop(kind, phrase):
+    messages = []
+    assert outcome(situation(1000 + KINDS.index(kind))[1], messages) == "at once" and phrase in messages[0]
+
+
+@pytest.mark.parametrize("history", [0, "auto"])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_input_that_is_printed_late_is_named(seed, history):
+    rig = faulty_rig(seed, "unlogged state", 2, stable=True)
+    with pytest.raises(luregen.NoCertificateError, match="printed one row late"):
+        Situation(rig, seed, False, {"log.history": history}, late=True).build()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Controllers for simulated plants that, between them, use every part of the C templates."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,10 @@ from luregen.emit.files import emit
 from luregen.spec.target import load_target
 from luregen.verify.host import Library
 from tests.designs import EXACT, Custom, design, record_of
+from tests.sharing import shared
 
 
-@cache
+@shared
 def formulas(format):
     """A table, a polynomial, a product, abs and sat; limits of both kinds, away from the origin."""
     linear = random_plant(2, n=4, m=2, q=2)
@@ -37,7 +37,7 @@ def formulas(format):
     return record_of(found)
 
 
-@cache
+@shared
 def measured(format):
     """Five states, so that one is left over when they are paired."""
     plant = random_plant(1, n=5, m=2, q=2)
@@ -46,7 +46,7 @@ def measured(format):
     return record_of(design(plant, log, measured=True, limits=limits, code={"format": format}))
 
 
-@cache
+@shared
 def history(format):
     """One of two states is seen, through noise. A trip takes more steps than a byte counts."""
     log = simulate_log(random_plant(2, n=2, q=0), 2, 120, process=1e-3)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.projects import EXAMPLES, edit, needs, run, snapshot
+from tests.warm import warm_luregen
 
 pytestmark = needs("cmake", "ninja", "arm-none-eabi-gcc", "cc")
 GENERATED = "pendulum: q15 for cortex-m0"
@@ -33,7 +34,8 @@ def _copy(tmp_path):
 
 
 def _configure(project):
-    run("cmake", "-S.", "-Bbuild", "-GNinja", "-DCMAKE_TOOLCHAIN_FILE=cortex-m0.cmake", cwd=project)
+    luregen = f"-DLUREGEN_EXECUTABLE={warm_luregen()}"
+    run("cmake", "-S.", "-Bbuild", "-GNinja", "-DCMAKE_TOOLCHAIN_FILE=cortex-m0.cmake", luregen, cwd=project)
 
 
 def test_the_firmware_balances_the_pendulum_and_follows_its_log(tmp_path):

@@ -32,7 +32,7 @@ def test_each_example_holds_on_the_true_plant(number, paper):
     slope = 2 * (x @ found.P * rate(x, x @ found.K.T + phi(x[:, :1]) @ found.M.T)).sum(axis=1)
     assert (slope <= np.log(found.decay) / found.period * size(found, x) ** 2).all()
 
-    fleet, x, steps = Fleet(found, 40), shell(found, 0.98, 40), round(-2 / np.log(found.decay))
+    fleet, x, steps = Fleet(found, 40), shell(found, 0.98, 40), round(-0.5 / np.log(found.decay))
     for _ in range(steps):
         u, status = fleet.step(x)
         x = x + found.period * rate(x + found.period / 2 * rate(x, u), u)
@@ -42,8 +42,9 @@ def test_each_example_holds_on_the_true_plant(number, paper):
 
 def test_example_2_has_no_solution_with_linear_feedback(paper):
     edit(paper / "example2.toml", '"nonlinear"', '"linear"')
-    with pytest.raises(luregen.NoCertificateError, match="no solution with linear feedback"):
+    with pytest.raises(luregen.NoCertificateError, match="no solution with linear feedback") as refusal:
         luregen.build(paper / "example2.toml", paper / "out")
+    assert refusal.value.advice.startswith('set design.feedback = "nonlinear", which builds')
     assert not (paper / "out").exists()
 
 

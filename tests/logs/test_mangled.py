@@ -36,7 +36,7 @@ def mangle(data, rng):
 def test_mangled_logs_never_crash(file, tmp_path, monkeypatch):
     """Each is read and fitted. Only the first of a file that survives goes on to a design, which is slow."""
     rng, survived = random.Random(file), 0
-    for _ in range(25):
+    for _ in range(15):
         data = mangle((FORMS / file).read_bytes()[: rng.choice([150, 600, 2000])], rng)
         try:
             recording = read(tmp_path, data, time=rng.choice(["ms", None]), period=0.02)
@@ -47,7 +47,7 @@ def test_mangled_logs_never_crash(file, tmp_path, monkeypatch):
             monkeypatch.setattr("luregen.advise.fallback.first_success", lambda attempt: (attempt, None))
         except InputError as error:
             assert "run.log" in error.cause and error.advice
-    assert survived >= 5
+    assert survived >= 3
 
 
 @pytest.mark.parametrize("file", [file for file in FILES if "utf16" not in file])

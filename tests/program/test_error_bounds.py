@@ -11,6 +11,7 @@ from benchmarks.plants import random_plant, simulate_log
 from luregen.verify.host import Library
 from tests.designs import EXACT, FORMATS, SANITISED, Custom, design, files_of, library_of, record_of, small
 from tests.projects import needs
+from tests.sharing import in_turn
 
 WIDE = np.longdouble
 UNFUSED = (*SANITISED, "-ffp-contract=off")
@@ -104,8 +105,9 @@ def scalar_design(text, format):
     )
 
 
-@pytest.mark.parametrize("format", ["f32", "f64", "q31"])
-@pytest.mark.parametrize("text", FORMULAS)
+@pytest.mark.parametrize(
+    ("text", "format"), in_turn(FORMULAS, ["f32", "q31", "f64"]) + in_turn(FORMULAS, ["q31", "f32", "f32"])
+)
 def test_each_kind_of_formula(text, format, capfd):
     found = scalar_design(text, format)
     assert abs(found.M[0, 0]) > 0.2

@@ -60,12 +60,9 @@ def allows(A, B, L, groups, decay, *, feed_back, period=None):
     return is_strictly_negative(cp.bmat(rows), [cp.trace(W) == n])
 
 
-def fastest(*plant_and_class, **options):
-    fast, slow = 0.0, 1.0
-    for _ in range(9):
-        middle = (fast + slow) / 2
-        fast, slow = (fast, middle) if allows(*plant_and_class, middle, **options) else (middle, slow)
-    return slow
+def is_fastest(decay, *plant_and_class, **options):
+    """To within 0.01."""
+    return [allows(*plant_and_class, decay + step, **options) for step in (-0.01, 0.01)] == [False, True]
 
 
 def holds(A, B, L, groups, found, *, period=None):

@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import luregen
 from benchmarks.plants import random_plant, simulate_log
 from tests.designs import EXACT
+from tests.sharing import in_turn
 from tests.synthesis import known_model
 
 I2 = np.eye(2)
@@ -82,18 +83,17 @@ def plant_and_data(seed, groups, *, continuous=False, strength=0.5):
     return (A, B, L, H), groups, (U0, X0, X1, F0), settings
 
 
-@pytest.mark.parametrize(("feedback", "knows_L"), [("linear", True), ("nonlinear", False)])
-@pytest.mark.parametrize("name", CLASSES)
-def test_the_fastest_decay_is_what_the_known_model_allows(name, feedback, knows_L):
+@pytest.mark.parametrize(("name", "feedback"), in_turn(CLASSES, ["nonlinear", "linear"]))
+def test_the_fastest_decay_is_what_the_known_model_allows(name, feedback):
     section, groups = CLASSES[name]
     (A, B, L, H), groups, _, settings = plant_and_data(4, groups, strength=0.2)
-    truth = known_model.fastest(A, B, L, groups, feed_back=feedback == "nonlinear")
     found = luregen.from_arrays(
         **settings,
-        nonlinearity=section | {"H": H} | ({"L": L} if knows_L else {}),
+        nonlinearity=section | {"H": H} | ({"L": L} if feedback == "linear" else {}),
         design={"decay": "fastest", "feedback": feedback},
     )
-    assert 0.05 < truth < 0.99 and abs(found.decay - truth) <= 0.01
+    assert 0.05 < found.decay < 0.99
+    assert known_model.is_fastest(found.decay, A, B, L, groups, feed_back=feedback == "nonlinear")
     assert found.M.any() == (feedback == "nonlinear") and found.claims["stable"] == "proved"
     assert known_model.holds(A, B, L, groups, found)
 
@@ -112,7 +112,7 @@ def test_gradient_bounds_of_each_entry():
         nonlinearity={"class": "gradient-bounded", "lower": low, "upper": high, "H": H},
         design={"decay": "fastest", "feedback": "linear"},
     )
-    assert abs(found.decay - known_model.fastest(A, B, wide_L, groups, feed_back=False)) <= 0.01
+    assert known_model.is_fastest(found.decay, A, B, wide_L, groups, feed_back=False)
     assert known_model.holds(A, B, wide_L, groups, found)
 
 
@@ -124,8 +124,8 @@ def test_the_fastest_rate_in_continuous_time(name):
     A, B = np.array([[1.0, 2, 1], [-1, 0.5, 0], [0, 0, -3]]), np.array([[1.0], [0.5], [0]])
     settings |= {"derivatives": (A @ X0 + B @ U0 + L @ F0).T, "period": 0.01}
     found = luregen.from_arrays(**settings, nonlinearity=section | {"H": H}, design={"decay": "fastest"})
-    truth = known_model.fastest(A, B, L, groups, feed_back=True, period=0.01)
-    assert truth < 0.98 and abs(found.decay - truth) <= 0.01
+    assert found.decay < 0.98
+    assert known_model.is_fastest(found.decay, A, B, L, groups, feed_back=True, period=0.01)
     assert known_model.holds(A, B, L, groups, found, period=0.01)
 
 

@@ -1,5 +1,6 @@
 """Each refusal names its cause, and what it proposes does work."""
 
+import json
 import re
 
 import cvxpy
@@ -10,7 +11,8 @@ import luregen
 from benchmarks.plants import Log, random_plant, simulate_log
 from luregen import InputError, NoCertificateError
 from luregen.advise.attempt import Attempt
-from tests.designs import EXACT, Custom, design
+from luregen.synthesis.affine import Unknowns
+from tests.designs import EXACT, Custom, design, shell
 
 PLANT = random_plant(2, radius=1.05)
 CLEAN = simulate_log(PLANT, 2, 60)
@@ -51,7 +53,7 @@ def test_a_decay_that_fails_a_later_check_is_not_offered(monkeypatch):
     monkeypatch.setattr(Attempt, "certified", certified)
     samples = linear([[1.1, 0.3], [0, 0.8]], [[1.0], [0]]).samples()
     text = refusal(NoCertificateError, luregen.from_arrays, **samples, noise=EXACT, design={"decay": 0.5})
-    decay = number("set decay = #, which builds", text)
+    decay = number("set design.decay = #, which builds", text)
     assert luregen.from_arrays(**samples, noise=EXACT, design={"decay": decay}).decay == decay < 0.7
 
 
@@ -92,6 +94,35 @@ def test_too_wide_a_class_names_a_width_that_passes():
     text = refusal(NoCertificateError, attempt, 2)
     assert "too wide" in text
     assert attempt(2 * number("# times its width", text)).claims["stable"] == "proved"
+
+
+@pytest.mark.parametrize(
+    ("reach", "advice"), [(0.5, "leave out nonlinearity.class"), (2, "set limits.states")]
+)
+def test_a_formula_whose_class_is_too_wide_gets_a_change_that_builds(reach, advice):
+    """The input can't cancel the cube, which takes the second state's pole past 1 beyond about 0.9."""
+    plant = Custom(np.diag([1.1, 0.2]), np.eye(2, 1), np.array([[0.0], [1.0]]), lambda x: x[:, 1:] ** 3)
+    section = {"H": [[0, 1]], "f": ["z1**3"]}
+    tables = plant.samples(reach=0.5) | {"noise": EXACT}
+    limits = {"states": [[-1, 1], [-reach, reach]], "inputs": [[-2, 2]]}
+    wide = section | {"class": "sector", "lower": [0], "upper": [4]}
+    text = refusal(NoCertificateError, luregen.from_arrays, **tables, nonlinearity=wide, limits=limits)
+    assert f"Next: {advice}" in text and "which builds" in text
+    if offered := re.search(r"limits.states = (\[\[.*?\]\])", text):
+        limits["states"] = json.loads(offered[1])
+    built = luregen.from_arrays(**tables, nonlinearity=section, limits=limits)
+    run = built.simulate(plant.advance, shell(built, 0.95, 1)[0], 300)
+    assert np.abs(run.states[-1]).max() < 1e-3
+
+
+def test_a_change_that_does_not_build_is_not_offered():
+    """No noise model helps an input that has no effect."""
+    random = np.random.default_rng(0)
+    samples = linear([[1.1]], [[1e-4]]).samples(200)
+    samples["states"][1::2] += random.uniform(-0.05, 0.05, (200, 1))
+    noise = {"model": "bounded", "process": [0.05]}
+    text = refusal(NoCertificateError, luregen.from_arrays, **samples, noise=noise)
+    assert "too much noise" in text and "noise.model" not in text
 
 
 def test_a_wide_class_with_much_noise_is_not_blamed_on_the_inputs():
@@ -147,15 +178,12 @@ def test_a_failing_solver_ends_cleanly(failure, monkeypatch):
 
 def test_a_lying_solver_gets_no_certificate(monkeypatch):
     """Its float check is switched off too, so only the exact one stands in the way."""
-    real = cvxpy.Problem.solve
+    real = Unknowns.value
 
-    def solve(problem, **options):
-        real(problem, **options)
-        for variable in problem.variables():
-            if variable.shape == (1, 3) and variable.value is not None:
-                variable.value = -variable.value
+    def value(unknowns, stack):
+        return real(unknowns, stack) * (-1 if stack.shape[1:] == (1, 3) else 1)
 
-    monkeypatch.setattr(cvxpy.Problem, "solve", solve)
+    monkeypatch.setattr(Unknowns, "value", value)
     monkeypatch.setattr("luregen.synthesis.lmi.is_definite", lambda matrix: True)
     assert "exact check" in refusal(NoCertificateError, design, PLANT, CLEAN)
 

@@ -1,11 +1,11 @@
 """Simulated plants for tracking controllers, and a plain loop round the compiled C."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 import luregen
+from tests.sharing import shared
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def oven(format="f32", history="auto", **tables):
     return luregen.from_arrays(*OVEN.log(10, 80), 1.0, history=history, **tables)
 
 
-cached_oven = cache(oven)
+cached_oven = shared(oven)
 
 
 def tanks(outputs, format="f32", **tables):

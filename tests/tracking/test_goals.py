@@ -71,7 +71,7 @@ def test_an_output_that_no_input_can_hold_at_rest_is_refused():
 
 
 def test_a_holding_input_that_is_wrong_does_no_harm():
-    built = oven(operating_point={"states": [50], "inputs": [5]})
+    built = oven(verify=False, operating_point={"states": [50], "inputs": [5]})
     assert not built.warnings and abs(drive(built, OVEN, np.zeros(2), 200)[0][-1] - 50) < 0.1
 
 

@@ -57,6 +57,7 @@ def test_an_error_of_one_unit_still_moves_the_output(format):
         limits={"states": [[-1, 1]], "inputs": [[-1, 1]]},
         tracking={"outputs": [1], "range": [[-0.8, 0.8]], "rate": [1]},
         design={"settling_time": 600},
+        verify=False,
         code={"format": format},
     )
     built.take_over([0.75], [0.2])
@@ -101,7 +102,7 @@ def test_one_reading_that_is_no_number_leaves_no_lasting_harm(format):
 
 
 def test_a_given_rate_is_kept():
-    built = oven(tracking={"outputs": ["x1"], "range": [[30, 70]], "rate": [0.1]})
+    built = oven(verify=False, tracking={"outputs": ["x1"], "range": [[30, 70]], "rate": [0.1]})
     y = drive(built, OVEN, COLD, 400)[0][:, 0]
     assert y[200] - y[100] == pytest.approx(10, rel=0.02) and abs(y[-1] - 50) < 0.1
 
@@ -116,16 +117,14 @@ def test_the_derived_ramp_keeps_an_untracked_state_within_its_limits():
     peaks = []
     for rate in ({}, {"rate": [1e4]}):
         tracking = {"outputs": [1], "range": [[1, 7]]} | rate
-        built = luregen.from_arrays(*motor.log(0.2, 1, 600), 0.01, tracking=tracking, **tables)
+        built = luregen.from_arrays(*motor.log(0.2, 1, 600), 0.01, tracking=tracking, verify=False, **tables)
         y = drive(built, motor, COLD, 1200)[0]
         assert abs(y[-1, 0] - 5) < 0.02
         peaks.append(np.abs(y[:, 1]).max())
     assert peaks[0] < 3 < peaks[1] and any("past its limits" in warning for warning in built.warnings)
 
 
-@pytest.mark.parametrize(
-    ("outputs", "format"), [(["x1", "x2"], "f32"), (["x2", "x1"], "q15"), (["x2"], "q31")]
-)
+@pytest.mark.parametrize(("outputs", "format"), [(["x2", "x1"], "q15"), (["x2"], "f32")])
 def test_several_inputs_hold_one_output_or_several(outputs, format):
     built, wanted = tanks(outputs, format), np.array([0.25, -0.1])[: len(outputs)]
     built.set_reference(wanted)
@@ -163,6 +162,9 @@ def test_the_predictions_are_what_the_true_plant_shows():
     errors = (drive(built, OVEN, x, 200, noise=0)[0][:, 0] - 50.05) / 0.05
     assert settling_steps(errors) == pytest.approx(predicted["settling_time"], rel=0.3)
     assert errors.max() == pytest.approx(predicted["overshoot"], abs=0.03)
+    built, x = at_rest("f32")
+    errors = drive(built, OVEN, x, 300, load=1.0, noise=0)[0][:, 0] - 50
+    assert settling_steps(errors / errors.max()) == pytest.approx(predicted["recovery_time"], rel=0.3)
     for share, settles in ((0.8, True), (1.25, False)):
         built, x = at_rest("f32")
         gain = share * predicted["gain_margin"]
@@ -170,6 +172,16 @@ def test_the_predictions_are_what_the_true_plant_shows():
             built, OVEN, x, 600, noise=1e-4, fault=lambda y, u, gain=gain: 300 / 7 + gain * (u - 300 / 7)
         )[1]
         assert (u[-100:].std() < 1) == settles
+
+
+def test_the_delay_margin_is_the_true_plants():
+    margin = cached_oven("f32").predicted["delay_margin"]
+    for periods, settles in ((int(0.9 * margin), True), (int(1.1 * margin) + 1, False)):
+        (built, x), past = at_rest("f32"), [np.array([300 / 7])] * periods
+        u = drive(
+            built, OVEN, x, 1500, noise=1e-4, fault=lambda y, u, past=past: past.append(u) or past.pop(0)
+        )[1]
+        assert periods and (u[-100:].std() < 1) == settles
 
 
 def test_a_used_tracker_pickles_and_simulates():

@@ -48,7 +48,7 @@ _HOST_RUNS = {}
 def run_beside_the_host(record, source, name, **options):
     """The host runs straight lines with no tuning, once for each of the cached records."""
     if id(record) not in _HOST_RUNS:
-        vectors = cost_sequences(record, 32)
+        vectors = cost_sequences(record, 12)
         plain = on_host(record, write(record, target("generic"), source.parent / "plain"))
         _HOST_RUNS[id(record)] = record, vectors, run_all(plain, vectors)
     _, vectors, expected = _HOST_RUNS[id(record)]

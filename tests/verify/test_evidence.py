@@ -14,6 +14,7 @@ from luregen.verify.evidence import check_on_host
 from luregen.verify.host import Library
 from tests.designs import FORMATS, Custom, design, files_of, record_of, small
 from tests.projects import STRICT, needs, run
+from tests.sharing import in_turn
 
 SHAPES = {
     "one state": ({"n": 1}, {}),
@@ -25,8 +26,7 @@ SHAPES = {
 
 
 @needs("gcc", "nm")
-@pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("shape", "format"), in_turn(SHAPES, FORMATS[:2]) + in_turn(SHAPES, FORMATS[2:]))
 def test_each_shape_verifies_and_compiles_silently_and_alone(shape, format, tmp_path):
     sizes, tables = SHAPES[shape]
     plant = random_plant(4, **sizes)
@@ -60,7 +60,7 @@ def test_changing_a_constant_of_the_c_fails(format):
     pattern = r"(?<![\w.])\d+\.\d{3,}(?:e[-+]?\d+)?" if format == "f32" else r"(?<![\w.])\d{3,5}\b"
     constants = [match for match in re.finditer(pattern, code) if float(match[0]) < 1e30]
     assert len(constants) > 12
-    for match in constants[:: 1 + len(constants) // 20]:
+    for match in constants[:: 1 + len(constants) // 10]:
         with pytest.raises(CheckError, match="differs from"):
             # A bound that repeats an earlier one matters in one direction only.
             for factor in (0.9, 1.02):

@@ -1,5 +1,6 @@
 """What the engineer will get, and a plain verdict on it. All of it is predicted, and none proved."""
 
+import math
 from typing import Literal
 
 from ...model.linear import GOOD_MARGIN, POOR_MARGIN
@@ -26,6 +27,7 @@ def performance(record: Record) -> list[tuple[str, str]]:
         for s, size in zip(signals.inputs, predicted.input_noise, strict=True)
     ]
     gain = "over 100" if predicted.gain_margin >= 100 else f"{predicted.gain_margin:.2g}"
+    delay = "" if predicted.delay_margin is None else f", {predicted.delay_margin:.2g} s of delay"
     return [
         (
             "settling",
@@ -38,7 +40,7 @@ def performance(record: Record) -> list[tuple[str, str]]:
             else [("load", f"its offset fades in {fade:.3g} s")]
         ),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
-        ("margins", f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase"),
+        ("margins", f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase{delay}"),
     ]
 
 
@@ -68,6 +70,9 @@ def judgement(record: Record) -> tuple[Tone, str]:
         if margin < 0.95 * GOOD_MARGIN
         else None,
         (noise > _VERY_NOISY, "its input is noisy") if noise > _NOISY else None,
+        (False, "one more period of delay would make it unstable")
+        if (predicted.delay_margin or math.inf) <= controller.period * (1 + 1e-3)
+        else None,
         (False, "it overshoots") if tracking and predicted.overshoot > _RINGING else None,
         (True, "it removes an offset very slowly") if predicted.recovers_slowly else None,
         (True, "large moves carry a state past its limits") if tracking and tracking.peak > 1 else None,

@@ -141,7 +141,8 @@ class _Processor:
         self.write(self._stack, _GARBAGE * _STACK_BYTES)
 
     def stack_depth(self) -> int:
-        return _round_up(len(self.read(self._stack, _STACK_BYTES).lstrip(_GARBAGE)), self._core.stack_step)
+        written = np.frombuffer(self.read(self._stack, _STACK_BYTES) + b"\0", np.uint8) != ord(_GARBAGE)
+        return _round_up(_STACK_BYTES - int(written.argmax()), self._core.stack_step)
 
     def call(self, function: str, *arguments: int) -> tuple[int, int]:
         """Returns the function's result, and the instructions that it took."""
