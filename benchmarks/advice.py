@@ -47,10 +47,10 @@ class Situation:
     """Whether each row holds the input of the period before."""
 
     def log(self) -> tuple[Array, Array]:
-        rig, a = self.rig, self.amplitude
-        louder = replace(rig, noise=rig.noise / a, disturbance=rig.disturbance / a)
-        states, inputs = log_of(louder, self.seed, self.samples, closed=self.closed)
-        return (a * states[1:], a * inputs[:-1]) if self.late else (a * states, a * inputs)
+        states, inputs = log_of(
+            self.rig, self.seed, self.samples, closed=self.closed, amplitude=self.amplitude
+        )
+        return (states[1:], inputs[:-1]) if self.late else (states, inputs)
 
     def build(self) -> luregen.CompiledController:
         tables: dict[str, Any] = {}

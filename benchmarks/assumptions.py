@@ -108,6 +108,26 @@ def judge(trial: Trial) -> Outcome:
     )
 
 
+def judge_weak_signal(seed: int) -> Outcome | None:
+    """Under feedback, with a test signal from a twentieth of the disturbance to ten times it.
+
+    None where the plant is stable.
+    """
+    random = np.random.default_rng([seed, 9])
+    rig = faulty_rig(seed, FAULTS[seed % 4], 1 + seed // 8 % 2, stable=False)
+    if spectral_radius(rig.A) < 1:
+        return None
+    amplitude = rig.disturbance * 10 ** random.uniform(-1.3, 1)
+    log = log_of(rig, seed, int(random.choice([600, 2000])), closed=True, amplitude=amplitude)
+    try:
+        controller = _build(*log, history=("auto", 0)[seed // 4 % 2])
+    except (RefusedError, luregen.LuregenError):
+        return "refused"
+    return (
+        "unstable" if true_radius(rig, controller._record.controller.layout, controller.K) >= 1 else "stable"
+    )
+
+
 def wrongly_refused(seed: int) -> bool | None:
     """For a Lur'e plant with every state logged. None where the spec is refused for another reason."""
     log_kind, decay, n, q = np.unravel_index(seed % 168, (len(SOUND_LOGS), 3, 4, 2), order="F")
@@ -139,6 +159,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=1008)
     parser.add_argument("--sound", type=int, default=336, help="specs whose model is right")
+    parser.add_argument("--weak", type=int, default=640, help="seeds for logs with a weak test signal")
     parser.add_argument("--first", type=int, default=100_000, help="seed")
     parser.add_argument("--verbose", action="store_true", help="print each plant's outcome")
     given = parser.parse_args()
@@ -154,6 +175,11 @@ def main() -> None:
     sound = Counter(wrongly_refused(seed) for seed in range(given.first, given.first + given.sound))
     print(
         f"\nThe richer fit refused {sound[True]} of {sound[True] + sound[False]} sound specs with a design."
+    )
+    weak = Counter(judge_weak_signal(seed) for seed in range(given.first, given.first + given.weak))
+    print(
+        f"With a weak test signal under feedback, {weak['refused']} unstable plants were refused, "
+        f"{weak['stable']} got a stable build, and {weak['unstable']} an unstable one."
     )
 
 

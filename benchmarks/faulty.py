@@ -92,7 +92,7 @@ def faulty_rig(seed: int, fault: str, outputs: int, *, stable: bool) -> Rig:
     return replace(rig, friction=random.uniform(0.03, 0.15) * abs(B[-1, 0])) if fault == "friction" else rig
 
 
-def log_of(rig: Rig, seed: int, samples: int, *, closed: bool) -> tuple[Array, Array]:
+def log_of(rig: Rig, seed: int, samples: int, *, closed: bool, amplitude: float = 1.0) -> tuple[Array, Array]:
     """(states, inputs), with a uniform test signal that is held for 1 to 4 periods.
 
     In closed loop, a gentle LQG controller acts on what the sensors see.
@@ -105,7 +105,7 @@ def log_of(rig: Rig, seed: int, samples: int, *, closed: bool) -> tuple[Array, A
         K = -np.linalg.solve(np.eye(m) + B.T @ X @ B, B.T @ X @ A)
         S = solve_discrete_are(A.T, C.T, B @ B.T + 1e-3 * np.eye(n), np.eye(p))
         L = S @ C.T @ np.linalg.inv(C @ S @ C.T + np.eye(p))
-    test_signal = np.repeat(random.uniform(-1, 1, (samples, m)), random.integers(1, 5), axis=0)
+    test_signal = amplitude * np.repeat(random.uniform(-1, 1, (samples, m)), random.integers(1, 5), axis=0)
     state, estimate = np.zeros((2, n))
     states, inputs = np.empty((samples, p)), np.empty((samples, m))
     for k in range(samples):

@@ -54,7 +54,10 @@ class CompiledController:
     """
 
     def __init__(self, record: Record, files: dict[str, bytes], built: Built | None = None) -> None:
-        self._record, self._files, self._built, self._program = record, files, built, record.program
+        self._record, self._files, self._program = record, files, record.program
+        self._built = built and replace(built, library=None)  # A library can't be pickled.
+        if built and built.library:
+            self._library = built.library
         self._instance: Elements | None = None
         self._labels: tuple[Any, ...] = ()
         """What pandas called the values of a step, in the arrays of the design."""

@@ -69,10 +69,12 @@ def generate(
     )
     progress.enter("checking the C")
     record, files = emit(record, target, arduino=spec.code.arduino)
-    evidence = check_on_host(Library(record, files)) if verify else None
-    return Built(
-        record, files, experiment, problem, evidence, peak, (*recording.warnings, *problem.warnings, *remarks)
+    library, warnings = (
+        Library(record, files) if verify else None,
+        (*recording.warnings, *problem.warnings, *remarks),
     )
+    evidence = check_on_host(library) if library else None
+    return Built(record, files, experiment, problem, evidence, peak, warnings, library)
 
 
 def _check_safe_output(spec: Spec, problem: Problem) -> None:

@@ -132,7 +132,8 @@ def test_replay_lists_each_violation_with_its_time(built, tmp_path):
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_large_log_gets_a_progress_bar_on_a_terminal_only(tmp_path):
     log = tmp_path / "long.csv"
-    log.write_text("y,u\n" + f"{np.pi},{np.e}\n" * 120_000)
+    rows = np.random.default_rng(0).random((5000, 2))
+    log.write_text("y,u,remark\n" + "".join(f"{y},{u},{'long' * 250}\n" for y, u in rows))
     ours, theirs = os.openpty()
     subprocess.run([warm_luregen(), "inspect", log], stdout=subprocess.DEVNULL, stderr=theirs, check=True)
     shown = os.read(ours, 1 << 16)

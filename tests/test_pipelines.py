@@ -62,7 +62,7 @@ def test_any_folder_gives_the_same_bytes(tmp_path):
     (second / "log.csv").rename(second / "essai é.csv")
     edit(second / "pendulum.toml", '"log.csv"]', '"essai é.csv"] # a comment')
     command = (*LUREGEN, "build", "--arduino")
-    run(*command, "pendulum.toml", "-o", "out", cwd=first, PYTHONHASHSEED="1", TZ="UTC")
+    run(warm_luregen(), *command[len(LUREGEN) :], "pendulum.toml", "-o", "out", cwd=first)
     run(
         *command, second / "pendulum.toml", "-o", second / "x y", cwd=tmp_path, PYTHONHASHSEED="2", TZ="JST-9"
     )

@@ -33,11 +33,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         return NoCertificateError(f"no certificate: {late_input(problem)}", REPRINT)
     if far := attempt.untested:
         return _untested(attempt, far)
-    if (
-        problem.excitation != "clear"
-        and not attempt.vouched
-        and (attempt.unstable or problem.excitation == "unseen")
-    ):
+    is_faint = problem.excitation == "faint" or problem.longer
+    if not attempt.vouched and (problem.excitation == "unseen" or (is_faint and attempt.unstable)):
         return _faint(attempt)
     coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
     if coarse and (error := _finer_format(attempt, formats)):
@@ -83,10 +80,12 @@ def _untested(attempt: Attempt, far: str) -> NoCertificateError:
 
 
 def _faint(attempt: Attempt) -> NoCertificateError:
-    size = "shows no effect" if attempt.problem.excitation == "unseen" else "is faint beside the noise"
+    problem = attempt.problem
+    if problem.excitation == "weak" and (remedy := better_model(attempt.spec, problem, slower=True)):
+        return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
+    size = "shows no effect" if problem.excitation == "unseen" else "is faint beside the noise"
     return NoCertificateError(
-        f"no certificate: too little excitation. {attempt.problem.survey.experiment.source} was "
-        "logged under a "
+        f"no certificate: too little excitation. {problem.survey.experiment.source} was logged under a "
         f"controller, and the test signal {size}. Such a log can make an unstable plant look stable.",
         "log again with a larger random test signal added to the controller's output: `luregen experiment` "
         f"sizes one. If it was large already, the inputs may be printed one row late: {REPRINT} If you know "

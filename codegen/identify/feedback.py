@@ -17,6 +17,8 @@ _ROWS_A_COLUMN = 4
 _MOST_ROWS = 4000
 _FEEDBACK = 0.2
 """In log-variance of the inputs that the states explain, beyond chance. An open loop gives 0."""
+_GENTLE = 0.03
+"""The same, of the least feedback that holds a plant whose mode grows by 1.5 % a period."""
 _DOMINANT = 1.0
 """The same, where feedback makes most of the input. It was chosen with the hardware pendulum in view."""
 _FAINT = 0.5
@@ -25,10 +27,12 @@ _FAINT = 0.5
 """
 _UNSEEN = 4.0
 """Standard errors. Below this the log shows no effect of the test signal at all."""
+_WEAK = 3.0
+"""As _FAINT: the test signal makes less than 95 % of what the states' own past leaves unexplained."""
 _HELD = 0.25
 """Of the rows. A test signal that is held repeats its value, and feedback on a noisy sensor doesn't."""
 
-Excitation = Literal["clear", "faint", "unseen", "late"]
+Excitation = Literal["clear", "weak", "faint", "unseen", "late"]
 
 
 def closed_loop_excitation(experiment: Experiment) -> Excitation:
@@ -41,17 +45,22 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
         return "clear"
     states, inputs = (np.hstack([part[rows - lag] for lag in range(LAGS + 1)]) for part in (seen, u))
     earlier_inputs, earlier_states = inputs[:, u.shape[1] :], states[:, seen.shape[1] :]
-    if (feedback := _explained(u[rows], earlier_inputs, states)[0]) < _FEEDBACK:
+    feedback, error = _explained(u[rows], earlier_inputs, states)
+    if feedback < max(_GENTLE, _UNSEEN * error):
         return "clear"
+    effect, effect_error = _explained(y[rows + 1], states, inputs)
+    if feedback < _FEEDBACK:
+        return "weak" if effect < _WEAK else "clear"
     # A controller also answers what earlier readings foretold. An input that is its own row's cause doesn't.
     foretold, error = _explained(u[rows], earlier_inputs, earlier_states)
     is_held = (u[rows] == u[rows - 1]).all(axis=1).mean() > _HELD
     if foretold < _UNSEEN * error and (is_held or feedback > _DOMINANT):
         return "late"
-    effect, error = _explained(y[rows + 1], states, inputs)
-    if effect < _UNSEEN * error:
+    if effect < _UNSEEN * effect_error:
         return "unseen"
-    return "faint" if effect < _FAINT and feedback > _DOMINANT else "clear"
+    if effect < _FAINT and feedback > _DOMINANT:
+        return "faint"
+    return "weak" if effect < _WEAK else "clear"
 
 
 def _explained(target: Array, known: Array, added: Array) -> tuple[float, float]:

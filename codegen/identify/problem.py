@@ -23,7 +23,7 @@ from .identifier import Identified, Identifier, distance, require_rows
 from .integrators import with_integrators
 from .limits import check_range, computed_signals, make_signals, measured_limits
 from .riccati import is_ruled_out
-from .richer import RicherFit, fit_richer, slopes_to_try
+from .richer import RicherFit, fit_longer, fit_richer, slopes_to_try
 from .samples import column_errors
 from .structure import Structure, describe
 from .survey import Survey
@@ -55,6 +55,8 @@ class Problem:
     """What `history = "auto"` chose. None where the spec gives the history."""
     richer: RicherFit | None
     """None where the log allows no richer fit."""
+    longer: RicherFit | None
+    """Only for a weak test signal under feedback, where a far longer fit is less stable than `richer`."""
     slopes: tuple[Array, ...]
     """Of f, as (channels, logged states): at the operating point, then over the log if that differs."""
     excitation: Excitation
@@ -121,9 +123,8 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
     slopes = slopes_to_try(experiment, nonlinearity, states)
     excitation = "clear" if fit.collinearities else closed_loop_excitation(survey.excerpt)
     depth = identifier.layout.depth
-    richer = (fit_richer(survey, max(depth, LAGS), slopes) if excitation != "clear" else None) or fit_richer(
-        survey, depth if structure is None else None, slopes
-    )
+    richer = fit_richer(survey, max(depth, LAGS), slopes) if excitation in ("faint", "unseen") else None
+    richer = richer or fit_richer(survey, depth if structure is None else None, slopes)
     incomplete = spec.noise.model == "estimated" and (
         survey.leaves_dynamics(fit.rows, fit.residual) or bool(richer and richer.curvature)
     )
@@ -143,6 +144,7 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
         survey=survey,
         structure=structure,
         richer=richer,
+        longer=fit_longer(survey, richer) if richer and excitation in ("weak", "faint") else None,
         slopes=slopes,
         excitation=excitation,
     )

@@ -26,6 +26,10 @@ DRAWS = 200
 """Enough to tell a share of 2 % from one of 10 %."""
 _MORE_LAGS = 2
 """One more lag can't hold a resonance."""
+_LONGER_LAGS = (14, 24)
+"""In a simulated sweep, the first alone showed half of the hidden modes, and 40 showed false ones."""
+_MORE_GROWTH = 0.01
+"""A period. Two fits of one log can put the same unstable mode this far apart."""
 _ADEQUATE = 1.25
 """Lags that cut no residual variance by this factor are not trusted to be dynamics. It was chosen with the
 hardware pendulum's log in view."""
@@ -128,6 +132,25 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
         ):
             return modest
     return richest
+
+
+def fit_longer(survey: Survey, richer: RicherFit) -> RicherFit | None:
+    """With many more lags, if that shows an instability which `richer` lacks.
+
+    Under feedback, a mode that lies next to a zero hides from any short fit. In open loop it could not.
+    """
+    plain = _even(replace(survey.best, dead_times=(0,) * len(survey.best.inputs)), 0)
+    fits = (_fit(survey.excerpt, plain, lags, richer.slopes[:1]) for lags in _LONGER_LAGS)
+    known = _growth_rates(richer)
+    longer = max(filter(None, fits), key=lambda fit: _growth_rates(fit).sum(), default=None)
+    rates = _growth_rates(longer) if longer else known
+    return longer if len(rates) > len(known) or rates.sum() > known.sum() + _MORE_GROWTH else None
+
+
+def _growth_rates(fit: RicherFit) -> Array:
+    """Of its unstable modes, a period."""
+    sizes = np.abs(np.linalg.eigvals(fit.centres[0].A))
+    return np.asarray(np.log(sizes[sizes > 1]))
 
 
 def _even(structure: Structure, lags: int) -> Structure:

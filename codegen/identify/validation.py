@@ -17,6 +17,8 @@ _ALLOWED_IF_INCOMPLETE = 0.05
 _ALLOWED = 0.25
 """Shares of the draws that may be unstable. Where the log gives no sign that the model lacks anything,
 unstable draws mostly show how little it says about lags that the plant doesn't have."""
+_ALLOWED_IF_LONGER = 0.5
+"""The same for the far longer fit, whose draws scatter more."""
 _ASTRAY = 0.5
 """Of the way to a limit. A smaller offset is a regulator's usual fault, which integral action removes."""
 _DRIFT = 20
@@ -39,6 +41,11 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in problem.richer.centres)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)
+    if passed and problem.longer:
+        (plants,) = problem.longer.draws
+        hidden = int(np.count_nonzero(_diverges(plants, open_loop(plants, layout, K, M).closed, horizon)))
+        if hidden > _ALLOWED_IF_LONGER * DRAWS:
+            return Validation(DRAWS, hidden, passed=False)
     return Validation(DRAWS, unstable, passed)
 
 

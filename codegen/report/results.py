@@ -7,6 +7,7 @@ from ..emit.record import Record
 from ..identify.problem import Problem
 from ..logs.experiment import Experiment
 from ..verify.evidence import Evidence
+from ..verify.host import Library
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Built:
     """None where the compiled C was not checked."""
     frequency_peak: float
     warnings: tuple[str, ...]
+    library: Library | None = None
+    """The compiled C, where it was checked."""
     trade_off: tuple[TradeOff, ...] = ()
     paths: tuple[Path, ...] = ()
     """Where the files went."""

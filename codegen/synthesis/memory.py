@@ -11,6 +11,8 @@ from ..errors import InputError
 
 _BYTES = 12
 """For each fourth power of the LMI's rows: its cone is dense in the solver's equations. Measured."""
+_NEGLIGIBLE = 10**7
+"""Bytes. The rest of a build takes more than this, unasked."""
 _PROCESS, _GROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 
 
@@ -19,8 +21,9 @@ class TooLargeError(InputError):
 
 
 def require_room(rows: int, states: int) -> None:
-    needed, free = _BYTES * rows**4, max(min(_limits(), default=math.inf), 0)
-    if needed > free:
+    if (needed := _BYTES * rows**4) > _NEGLIGIBLE and needed > (
+        free := max(min(_limits(), default=math.inf), 0)
+    ):
         raise TooLargeError(
             f"the problem is too large for the memory: its LMI, for {states} states in all, "
             f"needs about {needed / 1e9:.2g} GB, and {free / 1e9:.2g} GB is free.",

@@ -122,7 +122,7 @@ def test_inspect_and_build_agree(case, tmp_path):
     inspection = inspect_log(tmp_path / "tanks.toml")
     assert not inspection.good_enough and refusal.value.advice in inspection.advice[0].text
     assert 'log.history = "auto"' in refusal.value.advice
-    case("tanks", ("history = 1", 'history = "auto"'))
+    edit(tmp_path / "tanks.toml", "history = 1", 'history = "auto"')
     assert inspect_log(tmp_path / "tanks.toml").good_enough
 
 

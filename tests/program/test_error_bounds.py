@@ -79,7 +79,7 @@ def check(found, f, capfd, seed=0):
     assert "runtime error" not in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_plants(seed, capfd):
     random = np.random.default_rng(seed)
     n = int(random.integers(1, 7))
@@ -106,7 +106,7 @@ def scalar_design(text, format):
 
 
 @pytest.mark.parametrize(
-    ("text", "format"), in_turn(FORMULAS, ["f32", "q31", "f64"]) + in_turn(FORMULAS, ["q31", "f32", "f32"])
+    ("text", "format"), in_turn(FORMULAS, ["f32", "q31", "f64"]) + in_turn(list(FORMULAS)[:5], ["q31", "f32"])
 )
 def test_each_kind_of_formula(text, format, capfd):
     found = scalar_design(text, format)

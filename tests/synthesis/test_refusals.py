@@ -101,9 +101,9 @@ def test_too_wide_a_class_names_a_width_that_passes():
 )
 def test_a_formula_whose_class_is_too_wide_gets_a_change_that_builds(reach, advice):
     """The input can't cancel the cube, which takes the second state's pole past 1 beyond about 0.9."""
-    plant = Custom(np.diag([1.1, 0.2]), np.eye(2, 1), np.array([[0.0], [1.0]]), lambda x: x[:, 1:] ** 3)
+    plant = Custom(np.diag([1.1, 0.2]), np.eye(2, 1), np.array([[0.0], [1.0]]), lambda x: x[..., 1:] ** 3)
     section = {"H": [[0, 1]], "f": ["z1**3"]}
-    tables = plant.samples(reach=0.5) | {"noise": EXACT}
+    tables = plant.samples(20, reach=0.5) | {"noise": EXACT, "design": {"decay": 0.9}, "verify": False}
     limits = {"states": [[-1, 1], [-reach, reach]], "inputs": [[-2, 2]]}
     wide = section | {"class": "sector", "lower": [0], "upper": [4]}
     text = refusal(NoCertificateError, luregen.from_arrays, **tables, nonlinearity=wide, limits=limits)
@@ -144,7 +144,15 @@ def test_limits_too_tight_for_the_sensor_noise():
     log = simulate_log(PLANT, 2, 200, sensor=1e-3)
     noise = {"model": "bounded", "measurement": [1e-3] * 3}
     limits = {"states": [[-2, 2]] * 3, "inputs": [[-1e-4, 1e-4]]}
-    text = refusal(NoCertificateError, design, PLANT, log, noise=noise, limits=limits)
+    text = refusal(
+        NoCertificateError,
+        design,
+        PLANT,
+        log,
+        noise=noise,
+        limits=limits,
+        design={"decay": 0.9, "feedback": "linear"},
+    )
     assert "limits are too tight" in text and "'u1'" in text
 
 
@@ -185,7 +193,9 @@ def test_a_lying_solver_gets_no_certificate(monkeypatch):
 
     monkeypatch.setattr(Unknowns, "value", value)
     monkeypatch.setattr("luregen.synthesis.lmi.is_definite", lambda matrix: True)
-    assert "exact check" in refusal(NoCertificateError, design, PLANT, CLEAN)
+    assert "exact check" in refusal(
+        NoCertificateError, design, PLANT, CLEAN, design={"decay": 0.9, "feedback": "linear"}
+    )
 
 
 def test_too_coarse_a_format_names_one_that_works():

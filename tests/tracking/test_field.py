@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks import ordinary
 from benchmarks.field import at_rest, build, faults_caught, log_rig, score, settling_time
 from benchmarks.rigs import RIGS
 from benchmarks.rivals import Lqi
@@ -20,3 +21,9 @@ def test_a_rig_is_held_better_than_by_ten_minutes_work(name, format, tmp_path):
     assert np.prod([ours.errors[job] / theirs.errors[job] for job in ours.errors]) < 0.7 * 0.5 * 0.5
     assert faults_caught(rig, built, 4) == 3
     assert 0.5 <= built.predicted["settling_time"] / settling_time(rig, built, 10) <= 2
+
+
+@pytest.mark.parametrize(("seed", "format"), [(13, "q31"), (24, "f32")])
+def test_an_ordinary_rig_is_held_at_the_first_try(seed, format):
+    trial = ordinary.Trial.of(seed)
+    assert ordinary.judge(trial, ordinary.build(trial, seed, format)) == "held"

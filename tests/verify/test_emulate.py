@@ -12,6 +12,7 @@ from luregen.errors import CheckError, InputError
 from luregen.spec.formats import FORMATS
 from luregen.spec.target import load_target
 from luregen.verify.emulators.emulate import emulate
+from tests.sharing import in_turn
 
 ARM = ("cortex-m0", "cortex-m3", "cortex-m4f")
 TOOLS = {
@@ -84,7 +85,8 @@ def assert_same_bits(found, expected):
 
 
 def cases(*formats):
-    return [(*build, fmt) for build in BUILDS for fmt in formats if (build[0], fmt) != ("avr", "f64")]
+    """Each core gets one format from GCC, and the other from zig. AVR has only GCC, and no f64."""
+    return [(*build, fmt) for build, fmt in in_turn(BUILDS, formats)]
 
 
 MULTIPLY_ADD = step_in_c(

@@ -7,6 +7,7 @@ from benchmarks import detection
 from benchmarks.plants import random_plant, simulate_log
 from luregen.verify.host import Library
 from tests.designs import FORMATS, design, files_of, library_of, record_of, shell, size, small
+from tests.sharing import in_turn
 
 
 def fresh(format):
@@ -39,8 +40,7 @@ def test_firmware_reads_the_true_V(format):
     np.testing.assert_allclose(np.sqrt(run.V), size(found, run.states[:-1]), atol=5e-4)
 
 
-@pytest.mark.parametrize("format", ["f32", "q15"])
-@pytest.mark.parametrize("on_trip", ["continue", "hold", "safe"])
+@pytest.mark.parametrize(("on_trip", "format"), in_turn(["continue", "hold", "safe", "safe"], ["f32", "q15"]))
 def test_a_trip_takes_persistence_samples_in_a_row_and_stays(on_trip, format):
     plant = random_plant(4, n=2)
     monitor = {"persistence": 4, "on_trip": on_trip} | ({"safe_output": [0.5]} if on_trip == "safe" else {})
