@@ -60,8 +60,6 @@ def header(record: Record) -> str:
         "NAME.h.j2",
         **common_context(record),
         real=real,
-        real_suffix="F" if real == "float" else "",
-        word_edge=(1 << fmt.bits - 1) - 1,
         law=wording.law(record),
         blocks=wording.blocks(record),
         expected=wording.expectation(record),

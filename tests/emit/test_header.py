@@ -1,5 +1,6 @@
 """The header's conversion macros and the source's guards, under the compiler."""
 
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -90,3 +91,27 @@ def test_flags_that_would_break_the_bounds_stop_the_build(format, flags, complai
     small(format)[1].save(tmp_path, report=False)
     printed = run("gcc", *flags.split(), "-c", "controller.c", cwd=tmp_path, status=int(bool(complaint)))
     assert complaint in printed if complaint else printed == ""
+
+
+@pytest.mark.parametrize(
+    "compiler",
+    [
+        ("gcc", "-std=c99", "-O0"),
+        ("gcc", "-std=c99", "-O2"),
+        ("g++", "-xc++", "-std=c++11"),
+        (sys.executable, "-m", "ziglang", "cc", "-std=c99", "-c"),
+    ],
+    ids=["gcc", "optimised", "c++", "clang"],
+)
+def test_from_real_reads_a_sensor_once_and_still_initialises_a_constant(compiler, tmp_path):
+    """An encoder's speed is the count since the last reading, so a second reading would be 0."""
+    small("q15")[1].save(tmp_path, report=False)
+    (tmp_path / "main.c").write_text(
+        '#include "controller.h"\n'
+        "static const controller_value_t half = CONTROLLER_IN_X1_FROM_REAL(0.5F);\n"
+        "static int readings;\nstatic float sensor(void) { return readings++ ? 0.0F : 0.5F; }\n"
+        "int main(void) "
+        "{ return CONTROLLER_IN_X1_FROM_REAL(sensor()) != half || half != 8000 || readings != 1; }\n"
+    )
+    assert run(*compiler, *STRICT, "main.c", "-o", "main", cwd=tmp_path) == ""
+    assert "-c" in compiler or run(tmp_path / "main", cwd=tmp_path) == ""
