@@ -22,6 +22,8 @@ Certified = tuple[Controller, Program, Certificate, Monitor]
 
 _ALLOWED_IN_RETREAT = 0.01
 """Of the draws. A retreat stops at the first design that passes, which lies close to those that didn't."""
+_LEAST_MARGIN = 0.1
+"""A disk margin, for a log with a weak test signal under feedback: its fit's gain can be a tenth off."""
 _FAR, _TOO_FAR = 0.5, 2.0
 """Logged ranges from the log to the operating point. A pendulum that hangs further than the second from
 upright may swing too little to show its sine."""
@@ -55,7 +57,7 @@ class Attempt:
         for design in with_second_choices(self.spec, self.search):
             validation = validate(self.problem, design.layout, design.K, design.M)
             controller = replace(design, validation=validation)
-            if validation and not (self.vouched or self._passes(validation)):
+            if validation and not (self.vouched or self._passes(controller, validation)):
                 self.unstable.append(controller)
                 continue
             try:
@@ -64,7 +66,10 @@ class Attempt:
                 self.uncertified.append((controller, error))
         return None
 
-    def _passes(self, validation: Validation) -> bool:
+    def _passes(self, controller: Controller, validation: Validation) -> bool:
+        margin = controller.predicted.disk_margin if controller.predicted else 0.0
+        if self.problem.excitation in ("weak", "faint") and margin < _LEAST_MARGIN:
+            return False
         if self.unstable and self.problem.noise.incomplete:
             return validation.passed and validation.unstable <= _ALLOWED_IN_RETREAT * validation.draws
         return validation.passed

@@ -33,7 +33,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         return NoCertificateError(f"no certificate: {late_input(problem)}", REPRINT)
     if far := attempt.untested:
         return _untested(attempt, far)
-    is_faint = problem.excitation == "faint" or problem.longer
+    thin = any(design.validation and design.validation.passed for design in attempt.unstable)
+    is_faint = problem.excitation == "faint" or problem.longer or (problem.excitation == "weak" and thin)
     if not attempt.vouched and (problem.excitation == "unseen" or (is_faint and attempt.unstable)):
         return _faint(attempt)
     coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
@@ -83,7 +84,7 @@ def _faint(attempt: Attempt) -> NoCertificateError:
     problem = attempt.problem
     if problem.excitation == "weak" and (remedy := better_model(attempt.spec, problem, slower=True)):
         return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
-    size = "shows no effect" if problem.excitation == "unseen" else "is faint beside the noise"
+    size = "shows next to no effect" if problem.excitation == "unseen" else "is faint beside the noise"
     return NoCertificateError(
         f"no certificate: too little excitation. {problem.survey.experiment.source} was logged under a "
         f"controller, and the test signal {size}. Such a log can make an unstable plant look stable.",

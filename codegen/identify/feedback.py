@@ -21,6 +21,8 @@ _GENTLE = 0.03
 """The same, of the least feedback that holds a plant whose mode grows by 1.5 % a period."""
 _DOMINANT = 1.0
 """The same, where feedback makes most of the input. It was chosen with the hardware pendulum in view."""
+_OVERWHELMING = 4.0
+"""The same, where the test signal is under 2 % of what is new in the input."""
 _FAINT = 0.5
 """The same, of the states that the inputs explain. A test signal that stands clear of the noise gives over
 1.
@@ -56,7 +58,7 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
     is_held = (u[rows] == u[rows - 1]).all(axis=1).mean() > _HELD
     if foretold < _UNSEEN * error and (is_held or feedback > _DOMINANT):
         return "late"
-    if effect < _UNSEEN * effect_error:
+    if effect < _UNSEEN * effect_error or (effect < _FAINT and feedback > _OVERWHELMING):
         return "unseen"
     if effect < _FAINT and feedback > _DOMINANT:
         return "faint"

@@ -106,12 +106,12 @@ def _require_reachable(loop: TrackingLoop, tracking: Tracking) -> None:
 def _held_range(loop: TrackingLoop, point: float, asked: Array) -> tuple[float, float] | None:
     ends = []
     for end in (asked.min(), asked.max()):
-        way = np.linspace(0, end - point, 200)[:, None]
+        way = np.append(0, np.geomspace(1e-6, 1, 1400))[:, None] * (end - point)  # In steps of 1 %.
         held = np.logical_and.accumulate(holds(loop, way, 0.9))
         if not held[0]:
             return None
         ends.append(point + float(way[held][-1, 0]))
-    return ends[0], ends[1]
+    return (ends[0], ends[1]) if ends[0] < ends[1] else None
 
 
 def _certified(

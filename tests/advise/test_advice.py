@@ -27,6 +27,11 @@ def test_following_the_advice_builds_a_stable_loop(kind, phrase):
     assert outcome(situation(1000 + KINDS.index(kind))[1], messages) == "at once" and phrase in messages[0]
 
 
+def test_an_input_that_is_printed_late_under_feedback_is_named_beside_a_faint_signal():
+    messages = []
+    assert outcome(situation(200_098)[1], messages) == "at once" and "printed one row late" in messages[0]
+
+
 @pytest.mark.parametrize("history", [0, "auto"])
 @pytest.mark.parametrize("seed", range(3))
 def test_an_input_that_is_printed_late_is_named(seed, history):

@@ -91,14 +91,14 @@ def test_random_plants(seed, capfd):
     check(found, None if measured else lambda x: np.tanh(x @ plant.H.T.astype(WIDE)), capfd, seed)
 
 
-def scalar_design(text, format):
+def scalar_design(text, format, f=None, L=0.8, limits=(-1.5, 1.25)):
     """One state, whose f only feedback can cancel."""
-    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[0.8]]), FORMULAS[text])
+    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[L]]), f or FORMULAS[text])
     return luregen.from_arrays(
         **plant.samples(reach=1.5),
         nonlinearity={"f": [text]},
         noise=EXACT,
-        limits={"states": [[-1.5, 1.25]], "inputs": [[-6, 5]]},
+        limits={"states": [limits], "inputs": [[-6, 5]]},
         design={"decay": 0.02},
         code={"format": format},
         verify=False,
@@ -124,16 +124,7 @@ def test_each_kind_of_formula(text, format, capfd):
 )
 def test_a_steep_curve_builds_and_keeps_its_bound(text, f, format, capfd):
     steepness = float(text[5:-4])
-    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[0.5 / steepness]]), f)
-    built = luregen.from_arrays(
-        **plant.samples(reach=1.5),
-        nonlinearity={"f": [text]},
-        noise=EXACT,
-        limits={"states": [[-1.5, 1.25]], "inputs": [[-6, 5]]},
-        design={"decay": 0.02},
-        code={"format": format},
-        verify=False,
-    )
+    built = scalar_design(text, format, f, 0.5 / steepness)
     library, random = library_of(built, *UNFUSED), np.random.default_rng(0)
     elements = inside_limits(library.program, 20_000, random)
     elements[::2] = elements[::2] * min(1, 10 / steepness)
@@ -146,16 +137,7 @@ def test_a_steep_curve_builds_and_keeps_its_bound(text, f, format, capfd):
     ("text", "f", "parity"), [("sin(z1)", np.sin, 1), ("cos(z1) - 1", lambda z: np.cos(z) - 1, 0)]
 )
 def test_a_polynomial_about_zero_has_only_the_powers_of_its_function(text, f, parity, format):
-    plant = Custom(np.array([[1.05]]), np.array([[1.0]]), np.array([[0.8]]), f)
-    built = luregen.from_arrays(
-        **plant.samples(),
-        nonlinearity={"f": [text]},
-        noise=EXACT,
-        limits={"states": [[-1.0016, 0.9984]], "inputs": [[-6, 5]]},
-        design={"decay": 0.02},
-        code={"format": format},
-        verify=False,
-    )
+    built = scalar_design(text, format, f, limits=(-1.0016, 0.9984))
     ((piece,),) = [op.pieces for op in record_of(built).program.operations if op.kind == "curve"]
     assert all(piece[::-1][parity::2]) and not any(piece[::-1][1 - parity :: 2])
 
