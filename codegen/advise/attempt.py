@@ -177,8 +177,7 @@ def _overshooting_limits(tracking: Tracking) -> str | None:
     if tracking.peak <= 1:
         return None
     return (
-        "on the fitted plant, a large move of the set-point carries a logged state past its "
-        "limits, where the "
-        "step reports a fault. Lower tracking.rate or leave it out, narrow tracking.range, or "
-        "widen the limits."
+        "on the fitted plant, a large move of the set-point carries a logged state past its limits, where "
+        "the step reports a fault. Lower tracking.rate or leave it out, narrow tracking.range, or widen "
+        "the limits."
     )

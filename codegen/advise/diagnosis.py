@@ -194,9 +194,8 @@ def _no_solution(problem: Problem) -> NoCertificateError:
         )
     if problem.nonlinearity and _holds_at_rest(problem):
         return MendableError(
-            "no certificate: the class of f is too wide. The plant can be held with f at its slope "
-            "at rest, but "
-            "not with f at the centre of the class.",
+            "no certificate: the class of f is too wide. The plant can be held with f at its slope at rest, "
+            "but not with f at the centre of the class.",
             _NARROWER,
             _narrower_classes(problem),
         )

@@ -29,10 +29,9 @@ REPRINT = (
 def late_input(problem: Problem) -> str:
     """A sentence."""
     return (
-        f"the inputs in {problem.survey.experiment.source} seem to be printed one row late: each "
-        "has moved the "
-        "states of its own row already, and doesn't follow earlier ones as it would under a controller. A "
-        "design on that would not know of one period's delay."
+        f"the inputs in {problem.survey.experiment.source} seem to be printed one row late: each has moved "
+        "the states of its own row already, and doesn't follow earlier ones as it would under a controller. "
+        "A design on that would not know of one period's delay."
     )
 
 

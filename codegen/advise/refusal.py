@@ -30,7 +30,11 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     if error := long_dead_time(problem.survey) or lost_sign(problem):
         return error
     if problem.excitation == "late":
-        return NoCertificateError(f"no certificate: {late_input(problem)}", REPRINT)
+        return NoCertificateError(
+            f"no certificate: {late_input(problem)}",
+            f"{REPRINT} If it is so already, the log was made under a controller with next to no test "
+            "signal: log again with a larger one.",
+        )
     if far := attempt.untested:
         return _untested(attempt, far)
     thin = any(design.validation and design.validation.passed for design in attempt.unstable)
@@ -56,9 +60,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
         and "too much noise" in error.cause
     ):
         return NoCertificateError(
-            f"{error.cause} But {len(problem.rows)} samples are too few to tell noise from a delay "
-            "or a state "
-            "that isn't logged.",
+            f"{error.cause} But {len(problem.rows)} samples are too few to tell noise from a delay or a "
+            "state that isn't logged.",
             "log again for longer, 500 samples or more, with as large a test signal as is safe.",
         )
     if not (attempt.vouched or problem.noise.incomplete) and (

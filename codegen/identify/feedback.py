@@ -32,7 +32,9 @@ _UNSEEN = 4.0
 _WEAK = 3.0
 """As _FAINT: the test signal makes less than 95 % of what the states' own past leaves unexplained."""
 _HELD = 0.25
-"""Of the rows. A test signal that is held repeats its value, and feedback on a noisy sensor doesn't."""
+"""Of the rows. A level that lasts two periods repeats in half of them."""
+_FLICKER = 0.05
+"""Of an input's logged range: one count of a drive that has moved by twenty."""
 
 Excitation = Literal["clear", "weak", "faint", "unseen", "late"]
 
@@ -55,14 +57,19 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
         return "weak" if effect < _WEAK else "clear"
     # A controller also answers what earlier readings foretold. An input that is its own row's cause doesn't.
     foretold, error = _explained(u[rows], earlier_inputs, earlier_states)
-    is_held = (u[rows] == u[rows - 1]).all(axis=1).mean() > _HELD
-    if foretold < _UNSEEN * error and (is_held or feedback > _DOMINANT):
+    if foretold < _UNSEEN * error and (feedback > _OVERWHELMING or _is_held(u[rows], u[rows - 1])):
         return "late"
     if effect < _UNSEEN * effect_error or (effect < _FAINT and feedback > _OVERWHELMING):
         return "unseen"
     if effect < _FAINT and feedback > _DOMINANT:
         return "faint"
     return "weak" if effect < _WEAK else "clear"
+
+
+def _is_held(inputs: Array, before: Array) -> bool:
+    """As a test signal is. Feedback on a noisy sensor never rests, or flickers by a count."""
+    moves = (np.abs(inputs - before) / np.maximum(np.ptp(inputs, axis=0), 1e-300)).max(axis=1)
+    return bool(_HELD < np.mean(moves == 0) < 1 and np.median(moves[moves > 0]) > _FLICKER)
 
 
 def _explained(target: Array, known: Array, added: Array) -> tuple[float, float]:

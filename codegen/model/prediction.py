@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 
-_SLOW_RECOVERY = 20
-"""Times the slower of the plant's and the loop's settling times. Sound loops take one to three."""
-
 
 @dataclass(frozen=True)
 class Prediction:
@@ -31,10 +28,5 @@ class Prediction:
     """Seconds, of the tracked outputs after a step of an input. None unless there are some, and they
     settle.
     """
-
-    @property
-    def recovers_slowly(self) -> bool:
-        """Feedforward can hide a weak integrator from the settling time."""
-        if self.recovery_time is None or self.open_loop_settling_time is None:
-            return False
-        return self.recovery_time > _SLOW_RECOVERY * max(self.settling_time, self.open_loop_settling_time)
+    recovers_slowly: bool = False
+    """Whether recovery takes far longer than settling, as where feedforward hides a weak integrator."""

@@ -50,7 +50,7 @@ def candidates(spec: Spec, search: Search) -> Iterator[Controller]:
         designs = _for_region(search, spec.design.decay)
     bench = make_bench(problem)
     for controller in designs:
-        predicted = predict(bench, controller)
+        predicted = predict(bench, controller, seconds)
         if not seconds or (predicted and predicted.settling_time <= seconds * (1 + 1e-3)):
             yield replace(controller, predicted=predicted)
 

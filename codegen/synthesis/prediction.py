@@ -19,6 +19,8 @@ _LEFT_AT_REST = 0.45
 _HUNTING, _STICKS = 1.8, 1.01
 """A plant whose modes grow by less than the second can stick at the edge of an encoder's count, and the loop
 then hunts across it. On a simulated servo, that moved the input about so many times more than white noise."""
+_SLOW_RECOVERY = 20
+"""Times the longest of the plant's, the loop's and the asked settling time. Sound loops take one to three."""
 _FLOOR_BIAS = 1.15
 """The lowest point of a fitted spectrum lies about this far below the true floor, in amplitude."""
 
@@ -62,8 +64,8 @@ def load_errors(response: Response, spans: Array) -> Array:
     return np.asarray(errors * bench.input_spans).reshape(len(errors), -1)
 
 
-def predict(bench: Bench, controller: Controller) -> Prediction | None:
-    """None where the loop is unstable on that fit."""
+def predict(bench: Bench, controller: Controller, asked: float | None = None) -> Prediction | None:
+    """None where the loop is unstable on that fit. `asked` is the spec's settling time."""
     response, tracking = Response(bench, controller.K, controller.M), controller.tracking
     if response.radius >= 1:
         return None
@@ -83,8 +85,10 @@ def predict(bench: Bench, controller: Controller) -> Prediction | None:
         return prediction
     spans = np.array([state.high - state.low for state in controller.signals.states])
     recovery, alone = response.recovery_steps(load_errors(response, spans)), _open_loop_settling(bench)
+    pace = max(prediction.settling_time, asked or 0) / controller.period
     return replace(
         prediction,
+        recovers_slowly=alone is not None and recovery > _SLOW_RECOVERY * max(alone, pace),
         recovery_time=_rounded(recovery * controller.period),
         open_loop_settling_time=None if alone is None else _rounded(alone * controller.period),
     )

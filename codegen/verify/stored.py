@@ -123,12 +123,10 @@ def caveat(stored: Stored) -> str | None:
         return None
     name = stored.record.name
     return (
-        f"{stored.folder / name}.c is from another release of luregen, so it can't be emitted again "
-        "and compared. The certificate is "
-        f"checked, and the folder's own {name}.c is compiled and run on test inputs. An edit that "
-        "those inputs miss, or one to "
-        f"the comments and macros of {name}.h, would pass if the hashes were changed too. Build "
-        "again for the full check."
+        f"{stored.folder / name}.c is from another release of luregen, so it can't be emitted again and "
+        f"compared. The certificate is checked, and the folder's own {name}.c is compiled and run on test "
+        f"inputs. An edit that those inputs miss, or one to the comments and macros of {name}.h, would pass "
+        "if the hashes were changed too. Build again for the full check."
     )
 
 

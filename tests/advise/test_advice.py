@@ -7,8 +7,8 @@ import pytest
 
 import luregen
 from benchmarks.advice import KINDS, Situation, outcome, situation
-from benchmarks.assumptions import judge_weak_signal
-from benchmarks.faulty import faulty_rig
+from benchmarks.assumptions import judge_weak_signal, true_radius
+from benchmarks.faulty import Rig, faulty_rig
 
 
 @pytest.mark.parametrize(
@@ -58,3 +58,16 @@ def test_a_faint_test_signal_under_feedback_is_named(seed, fault, outputs, histo
 def test_a_mode_that_hides_beside_a_zero_gives_no_unstable_build(seed):
     """Each is unstable, and was logged under feedback with a test signal of a few times the disturbance."""
     assert judge_weak_signal(seed) in ("refused", "stable")
+
+
+@pytest.mark.parametrize("count", [1e-6, 0.02])
+def test_one_step_of_the_set_point_under_a_controller_is_not_taken_for_a_late_input(count):
+    """Sensor noise makes most of what is new in the input. A drive with coarse counts also rests often."""
+    random, x, rows = np.random.default_rng(0), 0.0, []
+    for k in range(1000):
+        y = x + random.normal(0, 0.01)
+        rows.append((y, u := count * round(1.5 * (0.25 * (k > 300) - y) / count)))
+        x = 0.9 * x + 0.1 * u
+    built = luregen.from_arrays(*np.transpose(rows), 1.0, history="auto", verify=False)
+    rig = Rig(np.array([[0.9]]), np.array([[0.1]]), np.zeros(1))
+    assert true_radius(rig, built._record.controller.layout, built.K) < 1

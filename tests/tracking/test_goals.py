@@ -28,7 +28,7 @@ def test_a_time_longer_than_the_plants_own_sets_the_recovery_from_a_load():
     x = drive(built, OVEN, np.array([30.0, 30.0]), 3000, noise=0)[-1]
     errors = drive(built, OVEN, x, 3000, load=1.0, noise=0)[0][:, 0] - 50
     assert 400 <= settling_steps(errors / errors.max()) <= 1000
-    assert measured_settling(built, x) <= 400
+    assert measured_settling(built, x) <= 400 and not built.predicted["recovers_slowly"]
 
 
 def test_a_time_that_cannot_be_had_is_refused_with_one_that_can():

@@ -29,9 +29,8 @@ def validation(record: Record) -> Finding | None:
         return Finding(f"The loop was stable on {stable} {plants}: evidence, not a proof.", failed=False)
     why = "design.trust_model" if record.controller.noise.model == "estimated" else "its noise model"
     return Finding(
-        f"The loop was UNSTABLE on {result.unstable} {plants}. That check was overridden: the spec "
-        "vouches for its "
-        f"own model, by {why}. If that model leaves out a delay or a state, no claim holds.",
+        f"The loop was UNSTABLE on {result.unstable} {plants}. That check was overridden: the spec vouches "
+        f"for its own model, by {why}. If that model leaves out a delay or a state, no claim holds.",
         failed=True,
     )
 

@@ -44,9 +44,8 @@ def _invariant(record: Record) -> str:
     text = "a state that starts in the region stays there, and no output is clamped."
     if steps := record.monitor.warm_up:
         text = (
-            f"a state that is in the region at step {steps + 1}, once the history has filled, stays "
-            "there, and no "
-            "output is clamped. Until then the past is a guess, so a start within the region may "
+            f"a state that is in the region at step {steps + 1}, once the history has filled, stays there, "
+            "and no output is clamped. Until then the past is a guess, so a start within the region may "
             "still leave it."
         )
     if record.controller.noise.model == "estimated":
@@ -64,8 +63,8 @@ def _no_false_alarm(record: Record) -> str:
     if noise.model == "estimated":
         return (
             f"In the region, {macro(record, Flag.ROSE)} is raised in at most "
-            f"{at_least(100 * noise.alarm_rate)} % "
-            "of steps, if new noise is like the log's residuals, and independent from step to step."
+            f"{at_least(100 * noise.alarm_rate)} % of steps, if new noise is like the log's residuals, and "
+            "independent from step to step."
         )
     return f"The monitor raises no flag while the state is in the region, in any step{_after_start(record)}."
 

@@ -59,9 +59,8 @@ def blocks(record: Record) -> list[str]:
         ):
             references = [f"reference({other})" for other in names]
             texts.append(
-                f"{xi.name} = {linear_form([1, *ahead], ['sum', *references])}, where each step "
-                "adds to the sum: "
-                f"{linear_form([1, -1, *unwinding], [f'reference({name})', name, *excesses])}."
+                f"{xi.name} = {linear_form([1, *ahead], ['sum', *references])}, where each step adds to the "
+                f"sum: {linear_form([1, -1, *unwinding], [f'reference({name})', name, *excesses])}."
             )
     return texts
 

@@ -67,9 +67,8 @@ def _decrease_tests(record: Record, test: DecreaseTest) -> dict[Flag, str]:
 def _progress_tests(record: Record, test: ProgressTest) -> dict[Flag, str]:
     period, ports = record.controller.period, record.program.states
     stalls = " or ".join(
-        f"{ports[each.state].name} is over {each.error * ports[each.state].scale:.3g} from its "
-        "reference and has "
-        f"moved under {each.movement * ports[each.state].scale:.3g}"
+        f"{ports[each.state].name} is over {each.error * ports[each.state].scale:.3g} from its reference "
+        f"and has moved under {each.movement * ports[each.state].scale:.3g}"
         for each in test.answers
     )
     return {
