@@ -16,6 +16,8 @@ from .tuning import slower_decay
 
 _LONGER = 2
 """The next log's centre will differ, and a set that only just passes gives a useless region."""
+_LONGEST = 1000
+"""Times the log. No rig stays unchanged for longer."""
 _EVIDENT = 0.7
 """Of the set's radius: about three standard errors. A smaller effect may be none, which no length mends."""
 _TIGHTER = (0.5, 0.2)
@@ -83,7 +85,7 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         advice = "reduce the noise, or swing the inputs over their whole range, and more often."
     if noise.model != "estimated":
         return MendableError(cause, advice, [ESTIMATED])
-    if _lacks_only_data(problem):
+    if _LONGER / share**2 <= _LONGEST and _lacks_only_data(problem):
         advice += f" A log {_LONGER / share**2:.2g} times as long would also do."
     return NoCertificateError(cause, advice)
 

@@ -67,8 +67,20 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     if not (attempt.vouched or problem.noise.incomplete) and (
         remedy := better_model(spec, problem, slower=False)
     ):
+        if "log.history" in remedy.change and _has_spare_lags(attempt) and not attempt.uncertified:
+            return NoCertificateError(
+                f"no certificate: log.history = {spec.log.history} has more lags than the log can "
+                "pin down, so it "
+                "allows plants that no one controller holds.",
+                str(remedy),
+            )
         return NoCertificateError(error.cause, f"{remedy} Or {error.advice}")
     return error
+
+
+def _has_spare_lags(attempt: Attempt) -> bool:
+    problem = attempt.problem
+    return problem.structure is None and len(problem.layout.remembered) > problem.survey.best.memory
 
 
 def _untested(attempt: Attempt, far: str) -> NoCertificateError:

@@ -240,3 +240,11 @@ def test_a_sampled_loop_that_diverges_names_a_period_that_holds():
     growth = np.exp(30 * period)
     assert 0.02 < period < 0.1 and abs(growth + (growth - 1) / 30 * found.K[0, 0]) < 1
     assert found.claims["sampled_loop"] == "simulated"
+
+
+def test_needless_lags_are_not_taken_for_noise():
+    plant = random_plant(3, n=2, q=0, radius=1.05)
+    log = simulate_log(plant, 3, 300, process=1e-4)
+    text = refusal(NoCertificateError, design, plant, log, history=4, noise={})
+    assert "log.history = 4 has more lags" in text and 'set log.history = "auto", which builds' in text
+    assert design(plant, log, history="auto", noise={}).claims["stable"] == "statistical"
