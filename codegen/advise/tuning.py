@@ -17,7 +17,9 @@ _ALLOWANCES = (1.0, 1.3, 2.0, 4.0)
 _RETREATS = (1.0, 0.9, 0.5)
 """Shares of the fastest decay's distance from 1. Three tries keep a refusal within three builds."""
 _MANY_STATES, _WIDE_RETREATS = 12, (0.7, 0.3)
-"""With that many, a design at the very edge can take minutes."""
+"""With that many, a design at the very edge can take a minute."""
+_TRIED_STATES = 16
+"""With more, one that is near it can too."""
 _DEFAULT_DECAY = {"design.decay": None}
 _UNCERTAIN = 0.5
 """Of a steady effect. Integral action on a gain that is this uncertain has no room left for its margins."""
@@ -53,6 +55,12 @@ def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
     """`fastest` is what the LMI allows. Rounding, or the richer fit, may allow less."""
     spec, problem = attempt.spec, attempt.problem
     cause = f"no certificate: design.decay = {spec.design.decay:g} is too fast."
+    if problem.layout.n > _TRIED_STATES:
+        return NoCertificateError(
+            f"{cause} The LMI allows none below {fastest:g}.",
+            "leave design.decay out, or try one that is well above that. With this many states, trying it "
+            "here could take minutes.",
+        )
     shares = _RETREATS if problem.layout.n < _MANY_STATES else _WIDE_RETREATS
     changes = [{"design.decay": float(f"{1 - share * (1 - fastest):g}")} for share in shares]
     if remedy := first_remedy(spec, problem.survey, changes):

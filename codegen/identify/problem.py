@@ -1,6 +1,6 @@
 """Spec + Experiment -> Problem: all that the search for gains needs, and the means to check its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -120,6 +120,7 @@ def make_problem(spec: Spec, experiment: Experiment, survey: Survey | None = Non
     else:
         structure, (identifier, fit) = None, identify(given_layout(spec, spec.log.history))
     shift = holding_shift(identifier, fit) if finds_input(spec) else np.zeros(len(spec.log.inputs))
+    identifier = replace(identifier)  # Drops its cached regression: 100 MB for a million rows.
     slopes = slopes_to_try(experiment, nonlinearity, states)
     excitation = "clear" if fit.collinearities else closed_loop_excitation(survey.excerpt)
     depth = identifier.layout.depth

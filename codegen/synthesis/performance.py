@@ -9,7 +9,6 @@ from ..model.controller import Controller
 from ..model.linear import GOOD_MARGIN
 from ..spec.model import Spec
 from .assembly import make_controller
-from .given_gains import free_loop
 from .goals import (
     LEAST_MARGIN,
     LOUDEST,
@@ -23,7 +22,6 @@ from .goals import (
 )
 from .memory import require_room
 from .screening import Candidate, Family
-from .set_points import with_set_points
 
 _TRIES = 6
 """Candidates that get an LMI. The screen seldom passes one that fails there."""
@@ -83,6 +81,10 @@ class Tuner:
         yield from regional
 
     def _solved(self, candidates: Iterable[Candidate]) -> Iterator[Controller]:
+        # These import cvxpy, which a regulator with many states can do without.
+        from .given_gains import free_loop
+        from .set_points import with_set_points
+
         for candidate in islice(candidates, _TRIES):
             gains, decay = (candidate.K, candidate.M), self.spec.design.decay
             if not isinstance(decay, float):

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from ..nonlinearity.classes import factor
 from ..rational import approximate
 from .descent import first_point, widest
 from .game import Game, Point
-from .lmi import Attempt, Lmi
 from .memory import TooLargeError
 from .scaling import Design, ScaledProblem
+
+if TYPE_CHECKING:
+    from .lmi import Attempt, Lmi
 
 THIN_MARGIN = 0.004
 """The least share of the contraction to hold back, so that the solver's own error doesn't fail the check."""
@@ -56,10 +59,11 @@ class Search:
     def start_over(self) -> None:
         self.T = self.box
 
-    def _count(self, attempt: Attempt) -> Attempt:
+    def _count(self, attempt: "Attempt") -> "Attempt":
         self.solves += 1
         self.troubles += attempt.troubled
-        return Attempt(None, None) if attempt.design and _is_too_flat(attempt.design.P) else attempt
+        too_flat = attempt.design and _is_too_flat(attempt.design.P)
+        return replace(attempt, design=None, W=None) if too_flat else attempt
 
     def _is_hopeless(self, decay: float) -> bool:
         problem, (first, *others) = self.problem, self.problem.plants.uncertainties
@@ -96,7 +100,7 @@ class Search:
         T = self.T
         for _ in range(_RESCALINGS):
             attempt = self._count(
-                Lmi(ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin).feasible()
+                _lmi(ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin).feasible()
             )
             if attempt.design:
                 design = self.fitted(attempt.design)
@@ -160,7 +164,7 @@ class Search:
         return best
 
     def _region(self, T: Array, decay: float, margin: float) -> Callable[[float], Design | None]:
-        lmi = Lmi(ScaledProblem(self.problem, T, self.rooms), decay, margin)
+        lmi = _lmi(ScaledProblem(self.problem, T, self.rooms), decay, margin)
 
         def solve(alpha: float) -> Design | None:
             design = self._count(lmi.largest_region(alpha)).design
@@ -193,6 +197,12 @@ class Search:
             tuple(value / square for value in design.multipliers.uncertainties),
         )
         return replace(design, P=design.P * square, multipliers=multipliers)
+
+
+def _lmi(scaled: ScaledProblem, decay: float, margin: float) -> "Lmi":
+    from .lmi import Lmi  # cvxpy is slow to import, and a descent may not need it.
+
+    return Lmi(scaled, decay, margin)
 
 
 def _bisect(fast: float, slow: float, passes: Callable[[float], bool]) -> tuple[float, float]:

@@ -66,6 +66,7 @@ def test_twelve_states_shrink_V_on_the_true_plant_with_no_room_for_an_lmi(tmp_pa
 
 def test_an_lmi_too_large_for_the_memory_is_refused_before_it_is_solved(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "_limits", lambda: [10**12, 10**5])
+    monkeypatch.setattr(memory, "_NEGLIGIBLE", 0)
     monkeypatch.setattr("cvxpy.Problem.solve", lambda *_, **__: pytest.fail("it was solved"))
     with pytest.raises(luregen.InputError, match="too large for the memory"):
         luregen.build(project(tmp_path, 1, (4, 1, 1))[1], tmp_path / "out")

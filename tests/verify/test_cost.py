@@ -107,7 +107,7 @@ def test_paired_products_give_the_same_bits_with_and_without_smlad(compiler, tmp
     source = write(record, target("cortex-m4f"), tmp_path)
     assert "= controller_add_two_products(" in source.read_text()
     paired = run_beside_the_host(record, source, "cortex-m4f", compiler=compiler)
-    run_beside_the_host(record, source, "cortex-m3", compiler=compiler)
+    run_beside_the_host(record, source, "cortex-m0", compiler=compiler)
     edit(source, "#define CONTROLLER_SMLAD", "")
     portable = run_beside_the_host(record, source, "cortex-m4f", compiler=compiler)
     assert paired.counts.mean() < portable.counts.mean()

@@ -20,7 +20,9 @@ TOOLS = {
     "rv32imc": ("riscv64-unknown-elf-gcc",),
     "avr": ("avr-gcc", "simavr"),
 }
-BUILDS = [(target, "gcc") for target in TOOLS] + [(target, "zig") for target in (*ARM, "rv32imc")]
+ZIG = ("cortex-m0", "cortex-m4f", "rv32imc")
+"""For each core, zig first builds a runtime library, which takes ten seconds."""
+BUILDS = [(target, "gcc") for target in TOOLS] + [(target, "zig") for target in ZIG]
 FAMILIES = [("cortex-m4f", "zig"), ("rv32imc", "zig"), ("avr", "gcc")]
 LEVELS = {"f32": "float", "f64": "double", "q15": "uint32_t", "q31": "uint64_t"}
 

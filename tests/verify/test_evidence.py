@@ -60,13 +60,11 @@ def test_changing_a_constant_of_the_c_fails(format):
     pattern = r"(?<![\w.])\d+\.\d{3,}(?:e[-+]?\d+)?" if format == "f32" else r"(?<![\w.])\d{3,5}\b"
     constants = [match for match in re.finditer(pattern, code) if float(match[0]) < 1e30]
     assert len(constants) > 12
-    for match in constants[:: 1 + len(constants) // 12]:
+    for match in constants[:: 1 + len(constants) // 20]:
         with pytest.raises(CheckError, match="differs from"):
             # A bound that repeats an earlier one matters in one direction only.
             for factor in (0.9, 1.02):
-                value = (
-                    float(match[0]) * factor if format == "f32" else min(int(int(match[0]) * factor), 65535)
-                )
+                value = (float if format == "f32" else int)(float(match[0]) * factor)
                 edited = f"{source[: match.start()]}{value}{source[match.end() :]}"
                 check_on_host(Library(record_of(found), files_of(found) | {"controller.c": edited.encode()}))
 
