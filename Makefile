@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-# Python compiles what it imports, which is a tenth of what pip would compile.
+# Python compiles what it imports, which is far less than pip would compile.
 INSTALL := "$(BIN)/python" -m pip install -q --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 

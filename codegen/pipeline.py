@@ -69,11 +69,9 @@ def generate(
     )
     progress.enter("checking the C")
     record, files = emit(record, target, arduino=spec.code.arduino)
-    library, warnings = (
-        Library(record, files) if verify else None,
-        (*recording.warnings, *problem.warnings, *remarks),
-    )
+    library = Library(record, files) if verify else None
     evidence = check_on_host(library) if library else None
+    warnings = (*recording.warnings, *problem.warnings, *remarks)
     return Built(record, files, experiment, problem, evidence, peak, warnings, library)
 
 

@@ -69,9 +69,8 @@ def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
     ):
         if "log.history" in remedy.change and _has_spare_lags(attempt) and not attempt.uncertified:
             return NoCertificateError(
-                f"no certificate: log.history = {spec.log.history} has more lags than the log can "
-                "pin down, so it "
-                "allows plants that no one controller holds.",
+                f"no certificate: log.history = {spec.log.history} has more lags than the log can pin down, "
+                "so it allows plants that no one controller holds.",
                 str(remedy),
             )
         return NoCertificateError(error.cause, f"{remedy} Or {error.advice}")

@@ -22,7 +22,6 @@ _MOVES_THE_SIGNALS = {"nonlinearity.f", "operating_point.inputs"}
 class Remedy:
     change: Change
     """Without the keys to leave out that the spec doesn't have."""
-    decay: float
     structure: str | None
     """What `history = "auto"` chose, if the change sets that."""
 
@@ -59,7 +58,7 @@ def first_remedy(spec: Spec, survey: Survey, changes: Iterable[Change]) -> Remed
         # To give up bounds for a statistical claim is sound advice only where the log can test the model.
         if controller.validation.passed if controller.validation else "noise.model" not in change:
             structure = problem.description if "log.history" in change and problem.structure else None
-            return Remedy(change, controller.decay, structure)
+            return Remedy(change, structure)
     return None
 
 

@@ -64,7 +64,8 @@ def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
     shares = _RETREATS if problem.layout.n < _MANY_STATES else _WIDE_RETREATS
     changes = [{"design.decay": float(f"{1 - share * (1 - fastest):g}")} for share in shares]
     if remedy := first_remedy(spec, problem.survey, changes):
-        limit = "The fastest that works is" if remedy.decay <= fastest else "The LMI allows none below"
+        offered = remedy.change["design.decay"]
+        limit = "The fastest that works is" if offered <= fastest else "The LMI allows none below"
         return NoCertificateError(
             f"{cause} {limit} {fastest:g}.",
             f"{remedy} A slower one gives a larger region. A longer or cleaner log, or a narrower class, "

@@ -52,9 +52,9 @@ class Unknowns:
 
     def expression(self, stack: Stack) -> Any:
         """For cvxpy."""
-        constant, *_ = flat = stack.reshape(self._length, -1)
-        vector = csc_array(flat[1:].T) @ self.vector
-        vector = vector + constant if constant.any() else vector
+        terms = flat([stack])
+        vector = csc_array(terms[1:].T) @ self.vector
+        vector = vector + terms[0] if terms[0].any() else vector
         return vector if stack.ndim == 2 else cp.reshape(vector, stack.shape[1:], order="C")
 
     def value(self, stack: Stack) -> Array:

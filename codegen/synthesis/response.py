@@ -39,7 +39,7 @@ def peak(spectrum: Spectrum) -> float:
 
 
 def extreme_eigenvalues(hermitian: Spectrum) -> tuple[Array, Array]:
-    """The least and the largest of each matrix. At a size of 2, the formula is ten times quicker."""
+    """The least and the largest of each matrix. At a size of 2, a formula is quicker than LAPACK."""
     if hermitian.shape[-1] != 2:
         values = np.asarray(np.linalg.eigvalsh(hermitian), np.float64)
         return values[..., 0], values[..., -1]

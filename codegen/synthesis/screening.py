@@ -199,9 +199,7 @@ class Family:
 
 
 def _stabilising_solution(A: Array, B: Array, cost: Array) -> Array | None:
-    """Of the Riccati equation. Doubling is four times quicker than SciPy, but misses a mode that costs
-    nothing.
-    """
+    """Of the Riccati equation. Doubling is quicker than SciPy, but misses a mode that costs nothing."""
     n = len(A)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -70,4 +70,5 @@ def test_one_step_of_the_set_point_under_a_controller_is_not_taken_for_a_late_in
         x = 0.9 * x + 0.1 * u
     built = luregen.from_arrays(*np.transpose(rows), 1.0, history="auto", verify=False)
     rig = Rig(np.array([[0.9]]), np.array([[0.1]]), np.zeros(1))
-    assert true_radius(rig, built._record.controller.layout, built.K) < 1
+    layout = built._record.controller.layout
+    assert true_radius(rig, layout, built.K) < min(true_radius(rig, layout, -built.K), 1)

@@ -13,9 +13,9 @@ from tests.designs import design, record_of
 @pytest.mark.parametrize("kind", certificates.KINDS)
 def test_no_certificate_is_false(kind, model):
     process, sensor = 1e-3 * np.array(certificates.KINDS[kind])
-    verdicts = [certificates.judge(1000 + seed, model, process, sensor) for seed in range(3)]
+    verdicts = [certificates.judge(1000 + seed, model, process, sensor) for seed in range(5)]
     assert not any(verdict.false for verdict in verdicts)
-    assert sum(verdict.certified for verdict in verdicts) >= 2
+    assert sum(verdict.certified for verdict in verdicts) >= 4
 
 
 def test_the_judge_can_tell_a_false_certificate():
@@ -30,7 +30,7 @@ def test_the_judge_can_tell_a_false_certificate():
 
 @pytest.mark.parametrize("case", coverage.CASES)
 def test_the_estimated_set_holds_the_true_plant(case):
-    count, spare = (8, 1) if coverage.CASES[case].samples < 2000 else (3, 0)
+    count, spare = (12, 1) if coverage.CASES[case].samples < 2000 else (3, 0)
     assert (
         sum(coverage.covers(1000 + seed, coverage.CASES[case])[0] for seed in range(count)) >= count - spare
     )

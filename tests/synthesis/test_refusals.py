@@ -247,4 +247,6 @@ def test_needless_lags_are_not_taken_for_noise():
     log = simulate_log(plant, 3, 300, process=1e-4)
     text = refusal(NoCertificateError, design, plant, log, history=4, noise={})
     assert "log.history = 4 has more lags" in text and 'set log.history = "auto", which builds' in text
-    assert design(plant, log, history="auto", noise={}).claims["stable"] == "statistical"
+    built = design(plant, log, history="auto", noise={})
+    assert built.claims["stable"] == "statistical"
+    assert np.abs(np.linalg.eigvals(plant.A + plant.B @ built.K)).max() < 1

@@ -20,7 +20,7 @@ TOOLS = {
     "rv32imc": ("riscv64-unknown-elf-gcc",),
     "avr": ("avr-gcc", "simavr"),
 }
-ZIG = ("cortex-m0", "cortex-m4f", "rv32imc")
+ZIG = ("cortex-m0", "rv32imc", "cortex-m4f")
 """For each core, zig first builds a runtime library, which takes ten seconds."""
 BUILDS = [(target, "gcc") for target in TOOLS] + [(target, "zig") for target in ZIG]
 FAMILIES = [("cortex-m4f", "zig"), ("rv32imc", "zig"), ("avr", "gcc")]
@@ -87,7 +87,7 @@ def assert_same_bits(found, expected):
 
 
 def cases(*formats):
-    """Each core gets one format from GCC, and the other from zig. AVR has only GCC, and no f64."""
+    """A core that zig builds for gets one format from it, and the other from GCC. AVR gets the first."""
     return [(*build, fmt) for build, fmt in in_turn(BUILDS, formats)]
 
 
