@@ -21,6 +21,7 @@ from luregen.report.page.document import report_page
 from luregen.report.results import Built
 from tests.projects import EXAMPLES, edit, write_spec
 
+CASES = Path(__file__).parents[1] / "data" / "cases" / "claims"
 MARKUP = ("<img src=x>", 'a"b & </svg><i>', "{{ é }} <!--")
 EXACT = '[noise]\nmodel = "exact"'
 SECTIONS = [
@@ -61,6 +62,7 @@ KINDS = {
     "twelve states": (lambda folder: simulated(folder, (12, 2, 0)), "f32", {}),
     "measured": (lambda folder: simulated(folder, (3, 2, 2), measured=True), "q31", {}),
     "noisy": (lambda folder: simulated(folder, (2, 1, 0), "", process=0.3), "f32", {}),
+    "two-state tracker": (lambda _: CASES / "two-states.toml", "f32", {}),
     "history": (without_speed, "f32", {}),
     "joint class": (
         lambda folder: edited(
@@ -82,6 +84,10 @@ class Report:
     @property
     def page(self):
         return self.path.read_text(encoding="utf-8")
+
+    @property
+    def sections(self):
+        return [name for name in SECTIONS if name != "trade-off" or not self.record["tracking"]]
 
     @property
     def record(self):
@@ -134,7 +140,7 @@ def test_only_a_proof_is_called_one(reports, kind):
     report, claims = reports[kind], reports[kind].record["claims"]
     shown = re.findall(r'<code class="quiet">(\w+)</code>.*?class="grade \w+">(\w+)<', report.page, re.DOTALL)
     assert dict(shown) == claims
-    elsewhere = " ".join(map(report.text, ["verdict", *SECTIONS]))
+    elsewhere = " ".join(map(report.text, ["verdict", *report.sections]))
     assert ("proved" in elsewhere.lower()) == (claims["stable"] == "proved")
 
 
@@ -289,7 +295,8 @@ def test_chromium_lays_each_page_out_on_a_desk_and_a_phone(reports, tmp_path):
     seen = json.loads(html.unescape(re.search(r"<body><pre>(.*)</pre>", dom, re.DOTALL)[1]))
     for view, page in zip(views, seen, strict=True):
         assert page["mode"] == "CSS1Compat", view
-        assert [name for name in page["sections"] if name != "warnings"] == ["verdict", "claims", *SECTIONS]
+        shown = [name for name in page["sections"] if name != "warnings"]
+        assert shown == ["verdict", "claims", *reports[view[0]].sections]
         assert page["verdictEnd"] < 800, view
         assert (page["overflow"], page["cutLabels"], page["deadLinks"]) == (0, 0, 0), view
         assert len(page["charts"]) >= 5 and all(page["charts"]), view

@@ -77,19 +77,15 @@ def region_section(built: Built) -> Section:
 
 
 def _figure(built: Built) -> Figure:
-    record = built.record
-    signals, size = (
-        record.controller.signals,
-        len(record.controller.P) - len(record.controller.layout.integral),
-    )
+    """The integrators have no limits of the user's, so the region is projected along them."""
+    record, controller = built.record, built.record.controller
+    signals, size = controller.signals, len(controller.P) - len(controller.layout.integral)
     if size == 1:
         return Figure([_interval(record)], "With one state, the region is an interval.")
     if size == 2:
-        marks, (x_label, y_label) = _plane(built, (0, 1)), signals.x_names
-        spans = [(s.high - s.low) / 2 for s in signals.x]
-        if (
-            np.abs(outline(record.controller.P, record.certificate.level, (0, 1))).max(1) / spans
-        ).min() > _SMALL:
+        marks, (x_label, y_label) = _plane(built, (0, 1)), signals.x_names[:2]
+        reach = np.abs(outline(controller.P, record.certificate.level, (0, 1))).max(axis=1)
+        if (reach / [(s.high - s.low) / 2 for s in signals.x[:2]]).min() > _SMALL:
             return Figure([chart(y_label, x_label, marks, WIDE)])
         near = [replace(mark, fit=mark.label == _REGION) for mark in marks]
         return Figure(
@@ -101,8 +97,8 @@ def _figure(built: Built) -> Figure:
     )
     return Figure(
         [chart(signals.x_names[j], signals.x_names[i], _plane(built, (i, j)), HALF) for i, j in pairs],
-        f"Projections of a region with {size} dimensions. A point within each of them can still be outside "
-        "the region: only V decides.",
+        f"Projections of a region with {len(controller.P)} dimensions. A point within each of them can still "
+        "be outside the region: only V decides.",
     )
 
 
@@ -136,7 +132,8 @@ def _plane(built: Built, pair: tuple[int, int]) -> list[Mark]:
 
 def _interval(record: Record) -> Chart:
     (state,), certificate = record.controller.signals.states, record.certificate
-    weight, (region,), (ball,) = record.controller.P[0, 0], certificate.region, certificate.ball
+    weight = 1 / np.linalg.inv(record.controller.P)[0, 0]
+    (region,), (ball,) = certificate.region, certificate.ball
     x, sides, top = np.linspace(-1.3, 1.3, 131) * region, np.array([-1, 1, 1, -1]), np.array([0, 0, 1, 1])
     marks = [
         Mark("area", "region", state.point + region * sides, certificate.level * top, _REGION),
