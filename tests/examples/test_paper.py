@@ -32,7 +32,7 @@ def test_each_example_holds_on_the_true_plant(number, paper):
     slope = 2 * (x @ found.P * rate(x, x @ found.K.T + phi(x[:, :1]) @ found.M.T)).sum(axis=1)
     assert (slope <= np.log(found.decay) / found.period * size(found, x) ** 2).all()
 
-    fleet, x, steps = Fleet(found, 40), shell(found, 0.98, 40), round(-0.5 / np.log(found.decay))
+    fleet, x, steps = Fleet(found, 40), shell(found, 0.98, 40), round(-2 / np.log(found.decay))
     for _ in range(steps):
         u, status = fleet.step(x)
         x = x + found.period * rate(x + found.period / 2 * rate(x, u), u)
