@@ -128,16 +128,15 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     ]
 
 
-def _verified(record: Record, evidence: Evidence | None) -> list[str]:
+def _verified(evidence: Evidence | None) -> list[str]:
     lines = ["the certificate, in exact arithmetic, and the frequency-domain (KYP) condition"]
     if evidence is None:
         return [*lines, "the C was NOT verified (--no-verify): it was neither compiled nor run"]
     steps, runs = evidence.loops.status.shape
-    scale = "a state's range" if record.controller.tracking else "the region's radius"
     return [
         *lines,
         f"the compiled C, bit for bit on {evidence.compared} steps, and in {runs} simulated closed loops of "
-        f"{steps} steps, within {evidence.loops.gap:.1g} of {scale} from the float64 reference",
+        f"{steps} steps, within {evidence.loops.gap:.1g} of a state's range from the float64 reference",
     ]
 
 
@@ -150,7 +149,7 @@ def build_text(built: Built) -> str:
     ]
     rows += [("set-point", wording.set_points(record))]
     rows += [("memory", [built.problem.description] if record.controller.layout.remembered else [])]
-    rows += [*_certificate_rows(record), ("verified", _verified(record, built.evidence)), ("files", files)]
+    rows += [*_certificate_rows(record), ("verified", _verified(built.evidence)), ("files", files)]
     return f"{_title(built.record)}\n{labelled_rows(rows)}"
 
 
@@ -189,7 +188,7 @@ def verify_text(results: list[Verified]) -> str:
                     "each file matches its hash"
                     if result.caveat
                     else "the C is what the record gives when it is emitted again",
-                    *_verified(result.record, result.evidence),
+                    *_verified(result.evidence),
                 ],
             )
         ]

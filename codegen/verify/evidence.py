@@ -14,8 +14,7 @@ from ..program.routines import make_routines
 from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
 from .host import Library
-from .loop import Loops, check_loops, run_loops
-from .moves import checked_moves
+from .loop import Loops, check_loops
 from .vectors import sequences, within_limits
 
 _SIZE = 300
@@ -45,12 +44,7 @@ def check_on_host(library: Library) -> Evidence:
             raise CheckError(f"{record.name}_control differs from {record.name}_step.", ADVICE)
     if record.self_test and (step := library.self_test()):
         raise CheckError(f"{record.name}_self_test fails at its step {step}.", ADVICE)
-    errors = _worst_errors(library)
-    if record.controller.tracking:
-        return Evidence(len(steps.status), errors, checked_moves(library))
-    loops = run_loops(library)
-    check_loops(library, loops)
-    return Evidence(len(steps.status), errors, loops)
+    return Evidence(len(steps.status), _worst_errors(library), check_loops(library))
 
 
 def _worst_errors(library: Library) -> tuple[float, ...]:

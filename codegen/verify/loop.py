@@ -1,29 +1,45 @@
 """Close the loop around the compiled C, beside the float64 reference, on the centre of the plant set."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
 from ..arrays import Array
+from ..emit.record import Record
 from ..errors import CheckError
 from ..program.elements import Elements, to_elements, to_levels, to_real
+from ..program.flags import Flag
+from ..program.rows import make_rows
+from ..synthesis.patience import trial_moves
 from ..synthesis.simulation import ReferenceLoop
+from ..synthesis.tracking_loop import TrackingLoop
 from .bits import ADVICE
 from .host import Library
 from .vectors import logged_values
 
-_RUNS = 12
-_MAX_STEPS = 1200
-"""Enough for V to fall by e**10 at any decay up to 0.99, and a tenth of a second's work."""
+_RUNS, _REGULATOR_STEPS = 12, 1200
+"""The steps are enough for V to fall by e**10 at any decay up to 0.99."""
+_TRACKER_STEPS = 20_000
+"""A few seconds' work."""
 _RESCALINGS = 3
 """x is not proportional to y where it remembers f, so a start near the edge is found by iterating."""
+_ARRIVED = 2e-4
+"""Of an output's span: the reference simulation has then settled."""
+_NEAR = 0.005
+"""Of an output's span: the C must end this near its set-point, or within its certified ball."""
+_WHILE_CLAMPED = 1e-3
+"""Of a state's span. Nothing bounds the gap while a clamp opens the loop. This is 8,000 roundings of f32."""
 
 
 @dataclass(frozen=True)
 class Loops:
     """Deviations from the operating point, indexed [step, run, element]. No noise is simulated."""
 
+    gap: float
+    """The largest distance between the two loops, as a share of a logged state's span."""
     states: Array
     inputs: Array
     status: Elements
@@ -31,56 +47,60 @@ class Loops:
     """V as the monitor computed it, in the units of x'Px. NaN while the history fills."""
     reference_states: Array
     reference_inputs: Array
-    gap: float
-    """The largest distance between the two loops, as a share of the region's radius, or when tracking, of a
-    state's span.
-    """
 
 
-def run_loops(library: Library) -> Loops:
-    record, program = library.record, library.program
-    controller, model = record.controller, ReferenceLoop(record.controller)
-    radius = math.sqrt(record.certificate.level)
-    x, edges = model.shell(_RUNS, 1.0)
-    if program.registers:
-        x = model.at_start(x[:, : len(program.states)], edges=edges)
-        for _ in range(_RESCALINGS):
-            x = model.at_start(
-                x[:, : len(program.states)] * (0.9 * radius / model.size(x))[:, None], edges=edges
-            )
-    else:
-        x = x * (0.95 * radius / model.size(x))[:, None]
-    reference = x
-    instances, point = (
-        library.instances(_RUNS),
-        np.array([signal.point for signal in controller.signals.inputs]),
-    )
-    rows = []
+def check_loops(library: Library) -> Loops:
+    """Raises CheckError if the C strays from its certificate or its reference, or raises a false alarm."""
     with np.errstate(all="ignore"):
-        for _ in range(int(np.clip(-10 / math.log(controller.decay), 30, _MAX_STEPS))):
-            steps = library.step_each(
-                instances, to_elements(logged_values(model, x, edges), program.inputs, program.format)
-            )
-            u = to_real(steps.outputs, program.outputs) - point
-            ideal = model.control(reference, model.terms(reference, edges))
-            rows.append((x, u, steps.status, to_levels(steps.levels, program), reference, ideal))
-            x, reference = model.advance(x, u, edges), model.advance(reference, ideal, edges)
-    states, inputs, status, levels, reference_states, reference_inputs = map(
-        np.array, zip(*rows, strict=True)
-    )
-    gap = float(model.size(states - reference_states).max()) / radius
-    return Loops(states, inputs, status, levels, reference_states, reference_inputs, gap)
+        loops, alarms = (_track if library.record.controller.tracking else _regulate)(library)
+    if flags := int(np.bitwise_or.reduce(alarms, initial=0)):
+        raise CheckError(f"in closed loop, the compiled C raised a false alarm (status {flags}).", ADVICE)
+    return loops
 
 
-def check_loops(library: Library, loops: Loops) -> None:
+def _beside(
+    library: Library,
+    model: ReferenceLoop,
+    reference: list[tuple[Array, Array]],
+    x: Array,
+    edges: Array,
+    loads: Iterable[Array | float],
+    set_points: Elements | None = None,
+) -> list[Elements]:
+    """The arrays of `Loops`: the C closes its own loop from x, for as long as the reference's (x, u) go."""
+    program, instances, rows = library.program, library.instances(len(x)), []
+    point = np.array([signal.point for signal in model.controller.signals.inputs])
+    for ideal, load in zip(reference, loads, strict=False):
+        given = to_elements(logged_values(model, x, edges), program.inputs, program.format)
+        if set_points is not None:
+            given, set_points = make_rows(program, given, set_points), None
+        steps = library.step_each(instances, given)
+        u = to_real(steps.outputs, program.outputs) - point
+        rows.append((x, u, steps.status, to_levels(steps.levels, program), *ideal))
+        x = model.advance(x, u, edges) + load
+    return [np.array(part) for part in zip(*rows, strict=True)]
+
+
+def _gaps(model: ReferenceLoop, states: Array, reference: Array) -> Array:
+    spans = np.ptp(model.state_limits, axis=0)
+    return np.asarray(np.fmin(np.abs(states - reference)[..., : len(spans)] / spans, 1))
+
+
+def _regulate(library: Library) -> tuple[Loops, Elements]:
+    """From near the region's edge, V must fall as certified in both loops. With the statuses inside it."""
     controller, certificate = library.record.controller, library.record.certificate
-    model, rho = ReferenceLoop(controller), math.sqrt(controller.decay)
-    radius = math.sqrt(certificate.level)
-    for who, states in (
-        ("the compiled C", loops.states),
-        ("the reference simulation", loops.reference_states),
-    ):
-        size = model.size(states)
+    model, rho, radius = ReferenceLoop(controller), math.sqrt(controller.decay), math.sqrt(certificate.level)
+    x, edges = model.shell(_RUNS, 0.95 * radius)
+    for _ in range(_RESCALINGS + 1 if controller.layout.has_state else 0):
+        x = model.at_start(
+            x[:, : controller.layout.measured] * (0.9 * radius / model.size(x))[:, None], edges=edges
+        )
+    start, reference = x, []
+    for _ in range(int(np.clip(-10 / math.log(controller.decay), 30, _REGULATOR_STEPS))):
+        reference.append((x, u := model.control(x, model.terms(x, edges))))
+        x = model.advance(x, u, edges)
+    own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, repeat(0.0))
+    for who, size in (("the compiled C", model.size(own)), ("the reference simulation", model.size(ideal))):
         if controller.continuous:
             if not (size[-1] < np.maximum(size[0], 2 * certificate.slack / (1 - rho))).all():
                 raise CheckError(
@@ -90,6 +110,54 @@ def check_loops(library: Library, loops: Loops) -> None:
             (size[1:] <= rho * size[:-1] + certificate.slack + 1e-9 * radius) | (size[:-1] > radius)
         ).all():
             raise CheckError(f"in closed loop with {who}, V does not fall as the certificate says.", ADVICE)
-    inside = np.logical_and.accumulate(model.size(loops.states) <= radius, axis=0)
-    if flags := int(np.bitwise_or.reduce(loops.status[inside])):
-        raise CheckError(f"in closed loop, the compiled C raised a false alarm (status {flags}).", ADVICE)
+    loops = Loops(float(_gaps(model, own, ideal).max()), *parts)
+    return loops, status[np.logical_and.accumulate(model.size(own) <= radius)]
+
+
+def _track(library: Library) -> tuple[Loops, Elements]:
+    """Starts, moves and loads. With the statuses while the states keep their limits, less clamping."""
+    record, program, fmt = library.record, library.program, library.program.format
+    model, signals = TrackingLoop(record.controller), record.controller.signals
+    moves, tracked = trial_moves(model), model.tracked
+    spans, edges = np.ptp(model.state_limits, axis=0), np.zeros(len(moves.start))
+    reference, calm = [], np.zeros(len(edges))
+    for instant in model.run(moves):
+        reference.append((instant.x.copy(), instant.u))
+        error = (np.abs(instant.x[:, tracked] - moves.target) / spans[tracked]).max(axis=1)
+        calm = (calm + 1) * (error < _ARRIVED)
+        settled = calm > max(len(reference) // 4, 16)
+        if (settled | ~(error < 1e3)).all() or len(reference) >= _TRACKER_STEPS:
+            break
+    targets = to_elements(moves.target + [signals.states[k].point for k in tracked], program.references, fmt)
+    targets = np.clip(targets, *np.array([[port.low, port.high] for port in program.references], fmt.dtype).T)
+    start, loads = model.rest(moves.start)[0], model.load_effects(moves.load)
+    own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, loads, targets)
+    near = np.clip(record.certificate.ball, _NEAR * spans, 4 * _NEAR * spans)[tracked]
+    arrived = (np.abs(own[-1][:, tracked] - moves.target) <= near).all(axis=1)
+    if (settled & ~arrived).any():
+        raise CheckError("in closed loop, the compiled C does not reach its set-point.", ADVICE)
+    # A plant that both loops lose magnifies any difference. Beyond its limits, the C has other rules.
+    within = np.logical_and.accumulate((status & Flag.INVALID) == 0)
+    gaps = _gaps(model, own, ideal)[within & arrived].max(axis=0, initial=0.0)
+    for state, gap, allowed in zip(signals.states, gaps, _allowed_gaps(record, spans), strict=True):
+        if not gap <= allowed:
+            raise CheckError(
+                f"in closed loop, the compiled C strays from the float64 reference by {100 * gap:.3g} % of "
+                f"the range of '{state.name}', and rounding explains only {100 * allowed:.2g} %.",
+                ADVICE,
+            )
+    loops = Loops(float(gaps.max()), *(part[:, settled] for part in parts))
+    return loops, status[within & settled] & ~np.uint32(Flag.CLAMPED)
+
+
+def _allowed_gaps(record: Record, spans: Array) -> Array:
+    """Only rounding parts the two loops, so while neither clamps they stay within its share of the ball:
+    docs/proofs.md, (22). A ramp in floats also rounds each of its steps, and so runs a little fast or slow.
+    """
+    certificate, program, tracking = record.certificate, record.program, record.controller.tracking
+    assert tracking is not None
+    ball = np.array(certificate.ball) * certificate.slack_parts["rounding"] / certificate.slack
+    ends = np.array([max(-port.low, port.high) for port in program.states], program.format.dtype)
+    roundings = np.spacing(ends)[list(record.controller.layout.integral)]
+    drift = 0 if program.format.fixed else max(roundings / tracking.rate)
+    return np.asarray(ball / spans + drift + _WHILE_CLAMPED)

@@ -44,7 +44,7 @@ def loop_section(built: Built) -> Section:
     text = (
         "This is a simulation, with no noise, of the plant at the centre of the set. The compiled C and the "
         "law in float64 each close their own loop, from near the edge of the region. The two stay within "
-        f"{wording.at_least(100 * loops.gap)} % of the region's radius of each other. "
+        f"{wording.at_least(100 * loops.gap)} % of a state's range of each other. "
         f"After {time[-1]:.3g} s, the slowest run has {percent((sizes[-1] / sizes[0]).max())} of its first "
         "sqrt(V) left."
     )
