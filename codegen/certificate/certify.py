@@ -77,11 +77,7 @@ def certify(
         slack=slack,
         output_error=tuple(float_above(error * _HEADROOM) for error in bounds.output_errors),
         claims=grades(controller, level, slack, simulated=simulated),
-        slack_parts={
-            "noise": float(parts.noise),
-            "offset": float(parts.offset),
-            "rounding": float(parts.rounding),
-        },
+        slack_parts={source: float(size) for source, size in vars(parts).items()},
         region=tuple(map(float, region)),
         ball=tuple(float_above(size * _HEADROOM) for size in ball),
         limited_by=limited_by,

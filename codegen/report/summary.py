@@ -16,44 +16,19 @@ from ..verify.replay import Replay
 from ..verify.stored import Verified
 from .results import Built
 
-_PUBLIC = (
-    "name",
-    "format",
-    "target",
-    "time",
-    "period",
-    "K",
-    "M",
-    "P",
-    "decay",
-    "slack",
-    "level",
-    "region",
-    "ball",
-    "evidence",
-    "claims",
-    "predicted",
-    "output_error",
-    "in",
-    "out",
-)
+_DESIGN = ("name", "format", "target", "time", "period", "K", "M", "P", "decay", "slack", "level")
+_PUBLIC = (*_DESIGN, "region", "ball", "evidence", "claims", "predicted", "output_error", "in", "out")
 
 
 def labelled_rows(rows: Iterable[tuple[str, Iterable[str]]]) -> str:
+    wrapper = textwrap.TextWrapper(
+        100, subsequent_indent=" " * 14, break_on_hyphens=False, break_long_words=False
+    )
     lines = []
     for label, texts in rows:
         for index, text in enumerate(texts):
-            first = f"  {'' if index else label:<10}"
-            lines.append(
-                textwrap.fill(
-                    text,
-                    100,
-                    initial_indent=first,
-                    subsequent_indent=" " * 14,
-                    break_on_hyphens=False,
-                    break_long_words=False,
-                )
-            )
+            wrapper.initial_indent = f"  {'' if index else label:<10}"
+            lines.append(wrapper.fill(text))
     return "\n".join(lines)
 
 
@@ -74,6 +49,7 @@ def _extents(record: Record, sizes: tuple[float, ...]) -> str:
 
 def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     controller, certificate = record.controller, record.certificate
+    signals, radius = controller.signals, math.sqrt(certificate.level)
     halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
     reaches = zip(controller.signals.states, wording.region(record), strict=True)
     region = [f"{state.name} {state.point:.5g} {text}" for state, text in reaches]
@@ -103,24 +79,10 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
     return [
         ("gains", wording.law(record)),
-        (
-            "at rest",
-            [
-                ", ".join(
-                    f"{s.name} {s.point:.5g}" for s in controller.signals.states + controller.signals.inputs
-                )
-            ],
-        ),
+        ("at rest", [", ".join(f"{s.name} {s.point:.5g}" for s in signals.states + signals.inputs)]),
         ("decay", [f"{controller.decay:g} a period: sqrt(V) halves within {halving:.3g} s"]),
         ("region", region),
-        (
-            "slack",
-            [
-                f"{certificate.slack:.2g} ({parts}), against sqrt(level) = "
-                f"{math.sqrt(certificate.level):.3g}",
-                ending,
-            ],
-        ),
+        ("slack", [f"{certificate.slack:.2g} ({parts}), against sqrt(level) = {radius:.3g}", ending]),
         ("evidence", [wording.evidence(record)]),
         ("claims", [", ".join(f"{claim}: {grade}" for claim, grade in certificate.claims.items())]),
         ("monitor", monitor),
@@ -181,17 +143,9 @@ def verify_text(results: list[Verified]) -> str:
     texts = []
     for result in results:
         rows = [row for row in _certificate_rows(result.record) if row[0] in ("evidence", "claims")]
-        rows += [
-            (
-                "verified",
-                [
-                    "each file matches its hash"
-                    if result.caveat
-                    else "the C is what the record gives when it is emitted again",
-                    *_verified(result.evidence),
-                ],
-            )
-        ]
+        emitted = "the C is what the record gives when it is emitted again"
+        files = "each file matches its hash" if result.caveat else emitted
+        rows += [("verified", [files, *_verified(result.evidence)])]
         rows += [("target", _cost(result.cost))] if result.cost else []
         texts.append(f"{_title(result.record)}\n{labelled_rows(rows)}")
     return "\n".join(texts)

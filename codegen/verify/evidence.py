@@ -50,11 +50,8 @@ def check_on_host(library: Library) -> Evidence:
 def _worst_errors(library: Library) -> tuple[float, ...]:
     """Against the reference law, which knows nothing of the Program's operations."""
     record, program = library.record, library.program
-    controller, model, signals = (
-        record.controller,
-        ReferenceLoop(record.controller),
-        record.controller.signals,
-    )
+    controller, signals = record.controller, record.controller.signals
+    model = ReferenceLoop(controller)
     inputs, n = within_limits(record, _SIZE if program.registers else 12 * _SIZE), len(program.states)
     real, point = to_real(inputs, program.inputs), np.array([signal.point for signal in signals.inputs])
     x = real[:, :n] - [signal.point for signal in signals.states]

@@ -8,7 +8,7 @@ from ...program.analysis import Analysis
 from ...program.operations import Sum, operands
 from ...rational import Fraction, power_of_two
 from ..results import Built
-from .parts import Row, Section, Table, percent
+from .parts import HtmlSection, HtmlTable, Row, percent
 
 _SOURCES = {
     "noise": "noise, in the plant and its sensors",
@@ -17,7 +17,7 @@ _SOURCES = {
 }
 
 
-def budget_section(built: Built) -> Section:
+def budget_section(built: Built) -> HtmlSection:
     record = built.record
     controller, certificate = record.controller, record.certificate
     room = (1 - math.sqrt(controller.decay)) * math.sqrt(certificate.level)
@@ -47,7 +47,7 @@ def budget_section(built: Built) -> Section:
         )
     ]
     heads = ["output", "evaluating f", "rounding the sum", "constants, and the rest", "output_error"]
-    return Section(
+    return HtmlSection(
         "budget",
         "The error budget",
         [
@@ -57,8 +57,10 @@ def budget_section(built: Built) -> Section:
             "output_error bounds the C's distance from the exact law, clamped, for inputs within the limits.",
         ],
         tables=[
-            Table("Slack, as sqrt(V) a period", ["source", "size", "of the room", ""], slack),
-            Table("Output error, in each output's units", [*heads, "of the range", "largest seen"], errors),
+            HtmlTable("Slack, as sqrt(V) a period", ["source", "size", "of the room", ""], slack),
+            HtmlTable(
+                "Output error, in each output's units", [*heads, "of the range", "largest seen"], errors
+            ),
         ],
     )
 

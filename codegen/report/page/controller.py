@@ -6,14 +6,14 @@ from ...arrays import Array
 from ...emit import wording
 from ...emit.record import Record, file_hash
 from ..results import Built
-from .parts import Row, Section, Table
+from .parts import HtmlSection, HtmlTable, Row
 from .region import halving_time
 
 _WIDEST = 12
 """A matrix with more columns does not fit on paper."""
 
 
-def controller_section(built: Built) -> Section:
+def controller_section(built: Built) -> HtmlSection:
     record = built.record
     controller, signals = record.controller, record.controller.signals
     names, outputs = signals.x_names, [signal.name for signal in signals.inputs]
@@ -23,7 +23,7 @@ def controller_section(built: Built) -> Section:
         for letter, group, matrix in (("K", names, controller.K), ("M", terms, controller.M))
         for name, column in zip(group, matrix.T, strict=True)
     ]
-    return Section(
+    return HtmlSection(
         "controller",
         "The controller",
         [
@@ -33,22 +33,22 @@ def controller_section(built: Built) -> Section:
         ],
         tables=[
             _signals(record),
-            Table("Gains, as the C holds them", ["on", *(f"to {name}" for name in outputs)], gains),
+            HtmlTable("Gains, as the C holds them", ["on", *(f"to {name}" for name in outputs)], gains),
             _matrix(names, controller.P),
         ],
         formulas=[*wording.law(record), *wording.blocks(record)],
     )
 
 
-def _matrix(names: Sequence[str], matrix: Array) -> Table:
+def _matrix(names: Sequence[str], matrix: Array) -> HtmlTable:
     if len(names) > _WIDEST:
         rows = [Row(name, [f"{value:.4g}"]) for name, value in zip(names, matrix.diagonal(), strict=True)]
-        return Table("The diagonal of P, of V = x'Px (the JSON file has all of P)", (), rows)
+        return HtmlTable("The diagonal of P, of V = x'Px (the JSON file has all of P)", (), rows)
     rows = [Row(name, [f"{value:.4g}" for value in row]) for name, row in zip(names, matrix, strict=True)]
-    return Table("P, of V = x'Px (the JSON file has every digit)", ["", *names], rows)
+    return HtmlTable("P, of V = x'Px (the JSON file has every digit)", ["", *names], rows)
 
 
-def _signals(record: Record) -> Table:
+def _signals(record: Record) -> HtmlTable:
     signals, program = record.controller.signals, record.program
     rows = [
         Row(
@@ -67,7 +67,7 @@ def _signals(record: Record) -> Table:
         )
         for k, (signal, port) in enumerate(zip(group, ports, strict=True))
     ]
-    return Table(
+    return HtmlTable(
         f"Signals, in the log's units: value = zero + scale * element, and each element is of type "
         f"{program.format.c_type}",
         ["signal", "element", "limits", "at rest", "zero", "scale"],
@@ -75,7 +75,7 @@ def _signals(record: Record) -> Table:
     )
 
 
-def identity(built: Built) -> Table:
+def identity(built: Built) -> HtmlTable:
     record = built.record
     files = [f"{record.name}{suffix}" for suffix in (".c", ".h")]
     rows = [
@@ -83,4 +83,4 @@ def identity(built: Built) -> Table:
         *(Row(file, [file_hash(built.files[file])]) for file in files),
     ]
     caption = f"SHA-256. The inputs are the spec, the logs, the target and luregen {record.version}"
-    return Table(caption, (), rows, "hashes")
+    return HtmlTable(caption, (), rows, "hashes")

@@ -7,13 +7,13 @@ from ...identify.samples import regressors
 from ...model.signals import Signal
 from ..results import Built
 from .figure import BAND, STRIP, Chart, Mark, chart
-from .parts import Figure, Section, counted
+from .parts import Figure, HtmlSection, counted
 
 _FEW = 40
 """Up to this many samples are drawn as dots too, and as many runs get a line between them."""
 
 
-def log_section(built: Built) -> Section:
+def log_section(built: Built) -> HtmlSection:
     controller, recording = built.record.controller, built.experiment.recording
     signals, rows = controller.signals, built.problem.rows
     logged = signals.states + signals.inputs
@@ -58,7 +58,7 @@ def log_section(built: Built) -> Section:
         ]
         note = f"{100 * controller.noise.exceeded:.2g} % above the line"
         residuals.append(over_log("all residuals, as sqrt(V)", marks, note))
-    return Section(
+    return HtmlSection(
         "log",
         "The log and its residuals",
         [

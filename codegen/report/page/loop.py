@@ -9,49 +9,40 @@ from ...synthesis.simulation import ReferenceLoop
 from ...verify.loop import Loops
 from ..results import Built
 from .figure import STRIP, Chart, Mark, chart
-from .parts import Figure, Section, percent
+from .parts import Figure, HtmlSection, percent
 from .verdict import UNVERIFIED
 
 _SHOWN = 3
 """Runs in each chart over time."""
-_MOVES = (
-    "This is a simulation, with no noise, of the fitted plant: moves across the range, starts from "
-    "afar, and heavy loads. "
-    "The compiled C and the law in float64 each close their own loop, and stay within {gap} % of a "
-    "state's range of each other."
-)
 _SETTLED, _SHORTEST = 0.02, 15
 """Those charts show twice the steps that sqrt(V) takes to fall to this share, and at least so many."""
 TIME = "time, s"
 
 
-def loop_section(built: Built) -> Section:
+def loop_section(built: Built) -> HtmlSection:
     title, controller = "The compiled C in closed loop", built.record.controller
     if built.evidence is None:
-        return Section("loop", title, [f"{UNVERIFIED} So there is no closed loop to show."])
+        return HtmlSection("loop", title, [f"{UNVERIFIED} So there is no closed loop to show."])
     loops, signals = built.evidence.loops, controller.signals
     time: Array = controller.period * np.arange(len(loops.status), dtype=np.float64)
+    runs = "moves across the range, starts from afar, and heavy loads"
+    text = (
+        "This is a simulation, with no noise, of the fitted plant: "
+        f"{runs if controller.tracking else 'starts from near the edge of the region'}. The compiled C and "
+        f"the law in float64 each close their own loop, and stay within {wording.at_least(100 * loops.gap)} "
+        "% of a state's range of each other."
+    )
     if controller.tracking:
-        return Section(
-            "loop",
-            title,
-            [_MOVES.format(gap=wording.at_least(100 * loops.gap))],
-            [Figure(_charts(signals, loops, time, None))],
-        )
+        return HtmlSection("loop", title, [text], [Figure(_charts(signals, loops, time, None))])
     sizes = ReferenceLoop(controller).size(loops.states)
     settling = np.count_nonzero((sizes > _SETTLED * sizes[0]).any(axis=1))
     charts = _charts(signals, loops, time[: max(2 * settling, _SHORTEST)], _SHOWN)
-    text = (
-        "This is a simulation, with no noise, of the plant at the centre of the set. The compiled C and the "
-        "law in float64 each close their own loop, from near the edge of the region. The two stay within "
-        f"{wording.at_least(100 * loops.gap)} % of a state's range of each other. "
-        f"After {time[-1]:.3g} s, the slowest run has {percent((sizes[-1] / sizes[0]).max())} of its first "
-        "sqrt(V) left."
-    )
+    left = percent((sizes[-1] / sizes[0]).max())
+    text += f" After {time[-1]:.3g} s, the slowest run has {left} of its first sqrt(V) left."
     if signals.measured:
         text += " A measured f has no formula, so linear members of its class stand in for it."
     caption = f"{_SHOWN} of the {loops.status.shape[1]} simulated runs. Each gap is the largest of all runs."
-    return Section("loop", title, [text], [Figure(charts, caption)])
+    return HtmlSection("loop", title, [text], [Figure(charts, caption)])
 
 
 def _charts(signals: Signals, loops: Loops, time: Array, shown: int | None) -> list[Chart]:

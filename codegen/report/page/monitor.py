@@ -13,7 +13,7 @@ from ...verify.loop import Loops
 from ..results import Built
 from .figure import HALF, Chart, Mark, chart
 from .loop import TIME
-from .parts import Figure, Row, Section, Table, counted
+from .parts import Figure, HtmlSection, HtmlTable, Row, counted
 from .verdict import UNVERIFIED
 
 _ON_TRIP = {
@@ -23,7 +23,7 @@ _ON_TRIP = {
 }
 
 
-def monitor_section(built: Built) -> Section:
+def monitor_section(built: Built) -> HtmlSection:
     record = built.record
     monitor, test = record.monitor, record.monitor.test
     tests = (
@@ -36,10 +36,12 @@ def monitor_section(built: Built) -> Section:
         Row(wording.macro(record, flag), [tests.get(flag, meaning)])
         for flag, meaning in wording.flags(record).items()
     ]
-    tables = [Table(f"The flags that {record.name}_step returns", ["flag", "raised when"], rows, "words")]
+    tables = [HtmlTable(f"The flags that {record.name}_step returns", ["flag", "raised when"], rows, "words")]
     title, blind = "V against the monitor's thresholds", list(filter(None, [wording.blind_spot(record)]))
     if built.evidence is None:
-        return Section("monitor", title, [f"{UNVERIFIED} So there is no V to show.", *blind], tables=tables)
+        return HtmlSection(
+            "monitor", title, [f"{UNVERIFIED} So there is no V to show.", *blind], tables=tables
+        )
     loops = built.evidence.loops
     faults = loops.status & ~np.uint32(Flag.CLAMPED) if record.controller.tracking else loops.status
     text = (
@@ -53,7 +55,7 @@ def monitor_section(built: Built) -> Section:
         ],
         "V as the C computed it. A V that rounds to zero lies on the floor of the logarithmic chart.",
     )
-    return Section("monitor", title, [text, *blind], [figure], tables)
+    return HtmlSection("monitor", title, [text, *blind], [figure], tables)
 
 
 def _decrease_tests(record: Record, test: DecreaseTest) -> dict[Flag, str]:

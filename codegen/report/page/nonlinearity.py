@@ -10,17 +10,17 @@ from ...rational import approximate
 from ...spec.expression import evaluate_all, variables
 from ..results import Built
 from .figure import HALF, Chart, Mark, chart
-from .parts import Figure, Section, counted
+from .parts import Figure, HtmlSection, counted
 
 _TITLE = "f within its class"
 _SAMPLES = "logged, within the limits"
 
 
-def class_section(built: Built) -> Section:
+def class_section(built: Built) -> HtmlSection:
     controller = built.record.controller
     nonlinearity = controller.nonlinearity
     if nonlinearity is None:
-        return Section("class", _TITLE, ["The spec declares a linear plant, so there is no f."])
+        return HtmlSection("class", _TITLE, ["The spec declares a linear plant, so there is no f."])
     view = _View(built, nonlinearity)
     sectors = [view.sector(k, j) for k in range(len(view.names)) if (j := view.variable(k)) is not None]
     constraints = [
@@ -38,7 +38,7 @@ def class_section(built: Built) -> Section:
         ),
     ]
     states = [state.name for state in controller.signals.states]
-    return Section(
+    return HtmlSection(
         "class",
         _TITLE,
         [f"{_origin(nonlinearity, len(view.z))} Each signal is measured from its value at rest."],

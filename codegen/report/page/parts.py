@@ -26,7 +26,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     caption: str
     heads: Sequence[str]
     """One for the names, then one a cell. A list of facts has none."""
@@ -39,12 +39,12 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Section:
+class HtmlSection:
     anchor: str
     title: str
     paragraphs: Sequence[str]
     figures: Sequence[Figure] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[HtmlTable] = ()
     formulas: Sequence[str] = ()
 
 

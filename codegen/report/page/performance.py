@@ -14,7 +14,7 @@ from ...synthesis.simulation import ReferenceLoop
 from ..results import Built
 from .figure import BAND, STRIP, Chart, Mark, chart
 from .loop import TIME
-from .parts import Figure, Section
+from .parts import Figure, HtmlSection
 
 _LOAD = 0.1
 """Of an input's range."""
@@ -26,7 +26,7 @@ _GROWTH = 10
 """An unstable fit runs free until it would have magnified an error this much, and then starts again."""
 
 
-def performance_section(built: Built) -> Section:
+def performance_section(built: Built) -> HtmlSection:
     controller, figures = built.record.controller, []
     if controller.predicted:
         figures.append(_responses(built, controller.predicted.settling_time))
@@ -36,7 +36,7 @@ def performance_section(built: Built) -> Section:
         [f"The controller remembers: {built.problem.description}."] if controller.layout.remembered else []
     )
     text = "All of this is predicted from the best fit of the log, for small signals. It is no proof."
-    return Section(
+    return HtmlSection(
         "performance", "What to expect", [text, *remembered, *wording.set_points(built.record)], figures
     )
 

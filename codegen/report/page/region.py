@@ -12,7 +12,7 @@ from ...emit.record import Record
 from ...synthesis.simulation import ReferenceLoop
 from ..results import Built
 from .figure import HALF, WIDE, Chart, Mark, chart
-from .parts import Figure, Row, Section, Table, percent
+from .parts import Figure, HtmlSection, HtmlTable, Row, percent
 
 _REGION, _LIMITS, _REST = "certified region", "limits", "operating point"
 _SMALL = 0.35
@@ -28,16 +28,12 @@ def outline(P: Array, level: float, pair: tuple[int, int]) -> Array:
     return np.asarray(sizes[:, None] * np.cos([angles, angles - skew]))
 
 
-def ball_level(record: Record) -> float:
-    return (record.certificate.slack / (1 - math.sqrt(record.controller.decay))) ** 2
-
-
 def halving_time(decay: float, period: float) -> float:
     """Of sqrt(V), in seconds."""
     return -2 * math.log(2) / math.log(decay) * period
 
 
-def region_section(built: Built) -> Section:
+def region_section(built: Built) -> HtmlSection:
     record = built.record
     controller, certificate = record.controller, record.certificate
     invariant = wording.is_invariant(record)
@@ -64,7 +60,7 @@ def region_section(built: Built) -> Section:
         )
     ]
     heads = ["state", "at rest", "limits", "region", "of the nearer limit"]
-    return Section(
+    return HtmlSection(
         "region",
         "The region in which nothing is clamped" if controller.tracking else "The certified region",
         [
@@ -72,7 +68,7 @@ def region_section(built: Built) -> Section:
             f"{certificate.limited_by}. {ball}"
         ],
         [_figure(built)],
-        [Table("Largest deviations", [*heads, "with all else at rest", "ball"], rows)],
+        [HtmlTable("Largest deviations", [*heads, "with all else at rest", "ball"], rows)],
     )
 
 
@@ -110,23 +106,17 @@ def _ball_marks(record: Record, x: Array, y: Array) -> list[Mark]:
 def _plane(built: Built, pair: tuple[int, int]) -> list[Mark]:
     record, (a, b) = built.record, (built.record.controller.signals.x[k] for k in pair)
     P, rest = record.controller.P, np.array([[a.point], [b.point]])
-    region, ball = (
-        rest + outline(P, level, pair) for level in (record.certificate.level, ball_level(record))
-    )
+    ball_level = (record.certificate.slack / (1 - math.sqrt(record.controller.decay))) ** 2
+    region, ball = (rest + outline(P, level, pair) for level in (record.certificate.level, ball_level))
     marks = [
         Mark("area", "limit", [a.low, a.high, a.high, a.low], [b.low, b.low, b.high, b.high], _LIMITS),
         Mark("area", "region", region[0], region[1], _REGION),
         *_ball_marks(record, ball[0], ball[1]),
     ]
     if built.evidence and not record.controller.tracking:
-        x, y = (
-            built.evidence.loops.states[:, :, k] + signal.point
-            for k, signal in zip(pair, (a, b), strict=True)
-        )
-        marks += [
-            Mark("curve", "path", x[:, run], y[:, run], "compiled C, simulated") for run in range(x.shape[1])
-        ]
-        marks.append(Mark("dots", "start", x[0], y[0], "start"))
+        paths = rest + built.evidence.loops.states[:, :, pair].transpose(1, 2, 0)
+        marks += [Mark("curve", "path", x, y, "compiled C, simulated") for x, y in paths]
+        marks.append(Mark("dots", "start", paths[:, 0, 0], paths[:, 1, 0], "start"))
     return [*marks, Mark("dots", "centre", a.point, b.point, _REST)]
 
 
@@ -145,11 +135,11 @@ def _interval(record: Record) -> Chart:
     return chart("V", state.name, marks, HALF)
 
 
-def trade_off_section(built: Built) -> Section:
+def trade_off_section(built: Built) -> HtmlSection:
     title, controller = "Decay against region", built.record.controller
     if not built.trade_off:
         advice = "Build with --trade-off to see how the region changes with the decay. It costs more solves."
-        return Section("trade-off", title, [advice])
+        return HtmlSection("trade-off", title, [advice])
     times = [halving_time(item.decay, controller.period) for item in built.trade_off]
     radii = [100 * item.mean_radius for item in built.trade_off]
     rooms = np.array([float(signal.room) for signal in controller.signals.x])
@@ -169,7 +159,7 @@ def trade_off_section(built: Built) -> Section:
         for item, time in zip(built.trade_off, times, strict=True)
     ]
     heads = ["decay", "halving, s", "mean radius", *(state.name for state in controller.signals.states)]
-    return Section(
+    return HtmlSection(
         "trade-off",
         title,
         [
@@ -177,5 +167,5 @@ def trade_off_section(built: Built) -> Section:
             "from the solver. Only this build was certified: to take another, set design.decay."
         ],
         [Figure([chart("mean radius, % of the limits", "time for sqrt(V) to halve, s", marks, HALF)])],
-        [Table("The largest region at each decay", heads, rows)],
+        [HtmlTable("The largest region at each decay", heads, rows)],
     )

@@ -29,14 +29,6 @@ UNVERIFIED = "The compiled C was NOT verified: this build neither compiled nor r
 
 
 @dataclass(frozen=True)
-class Claim:
-    key: str
-    title: str
-    grade: Grade
-    text: str
-
-
-@dataclass(frozen=True)
 class Verdict:
     tone: str
     """`good`, `qualified` or `weak`."""
@@ -45,7 +37,8 @@ class Verdict:
     headline: str
     """Of the certificate."""
     findings: list[str]
-    claims: list[Claim]
+    claims: list[tuple[str, str, Grade, str]]
+    """(key, title, grade, text)."""
     grades: list[tuple[Grade, str]]
     """What each grade in use means."""
     evidence: str
@@ -76,7 +69,7 @@ def verdict(built: Built) -> Verdict:
             (tracks and wording.blind_spot(record))
             or "Outside the region, the only promise is outputs within limits.",
         ],
-        [Claim(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
+        [(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
         [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
         wording.evidence(record),
         wording.assumptions(record),

@@ -22,7 +22,7 @@ import numpy as np
 from ...errors import CheckError, InputError
 from .cross import APT_AVR, copy_harness
 from .elf import read_image
-from .job import Interface, Job, Records, Step, run_failure
+from .job import Interface, ProbeJob, Records, Step, run_failure
 
 _WRAP = 1 << 16
 _SLOW_DIVIDER = 64
@@ -58,7 +58,7 @@ class _Pass:
     static_ram: bytes
 
 
-def run(job: Job) -> Records:
+def run(job: ProbeJob) -> Records:
     simavr = shutil.which("simavr")
     if simavr is None:
         raise InputError("simavr is not installed, or not on the PATH.", f"run `{APT_AVR}` (Debian, Ubuntu).")
@@ -74,7 +74,7 @@ def run(job: Job) -> Records:
     return records
 
 
-def _build(job: Job) -> _Firmware:
+def _build(job: ProbeJob) -> _Firmware:
     """Links once to see what flash is left, and again with a batch that fills it."""
     copy_harness("avr.c", job.folder / "luregen-avr.c")
     bare = read_image(_link(job, _BATCH_HEADER.size + 1))
@@ -95,14 +95,19 @@ def _build(job: Job) -> _Firmware:
     )
 
 
-def _link(job: Job, batch_bytes: int) -> Path:
+def _link(job: ProbeJob, batch_bytes: int) -> Path:
     flags = ["-Os", *job.interface.defines, f"-DPROBE_BATCH_BYTES={batch_bytes}"]
     harness = job.toolchain.compile(job.folder, "luregen-avr.c", flags)
     return job.toolchain.link(job.folder, [harness, job.controller, job.probe], "run.elf", [])
 
 
 def _run_pass(
-    job: Job, simavr: Path, firmware: _Firmware, steps: Sequence[Step], carried: bytes, clock: tuple[int, int]
+    job: ProbeJob,
+    simavr: Path,
+    firmware: _Firmware,
+    steps: Sequence[Step],
+    carried: bytes,
+    clock: tuple[int, int],
 ) -> _Pass:
     batch = _BATCH_HEADER.pack(*clock, bool(carried), len(steps)) + carried.ljust(
         firmware.static_bytes, b"\0"
@@ -129,7 +134,7 @@ def _printed_step(interface: Interface) -> np.dtype[Any]:
     return np.dtype([*results, ("ticks", "<u2"), ("stack", "<u2"), ("overflow", "u1")])
 
 
-def _simulate(job: Job, command: list[str]) -> bytes:
+def _simulate(job: ProbeJob, command: list[str]) -> bytes:
     """After a crash, simavr waits for a debugger, so its output is read as it comes and it is then killed."""
     try:
         process = subprocess.Popen(
@@ -152,7 +157,7 @@ def _simulate(job: Job, command: list[str]) -> bytes:
             process.kill()
 
 
-def _decode(job: Job, lines: Iterable[str]) -> bytes:
+def _decode(job: ProbeJob, lines: Iterable[str]) -> bytes:
     digits: list[str] = []
     started = False
     for line in lines:

@@ -15,7 +15,7 @@ _ELF32_SYMBOL = struct.Struct("<III2xH")
 
 
 @dataclass(frozen=True)
-class Region:
+class Segment:
     """A section that occupies the target's memory."""
 
     address: int
@@ -34,23 +34,23 @@ class Symbol:
 
 @dataclass(frozen=True)
 class Image:
-    regions: tuple[Region, ...]
+    segments: tuple[Segment, ...]
     symbols: dict[str, Symbol]
     undefined: frozenset[str]
 
     @property
     def flash(self) -> int:
         """Code, constants and the first values of variables."""
-        return sum(len(region.contents) for region in self.regions)
+        return sum(len(segment.contents) for segment in self.segments)
 
     @property
     def static_ram(self) -> int:
-        return sum(region.size for region in self.regions if region.writable)
+        return sum(segment.size for segment in self.segments if segment.writable)
 
     def file_offset(self, symbol: str) -> int:
         address = self.symbols[symbol].address
-        region = next(r for r in self.regions if r.address <= address < r.address + r.size)
-        return region.file_offset + address - region.address
+        segment = next(s for s in self.segments if s.address <= address < s.address + s.size)
+        return segment.file_offset + address - segment.address
 
 
 def read_image(path: Path) -> Image:
@@ -59,11 +59,11 @@ def read_image(path: Path) -> Image:
         if elf.elfclass != 32 or not elf.little_endian:
             raise InputError("only 32-bit little-endian code can be emulated.", "correct the target's flags.")
         sections = list(elf.iter_sections())
-        regions = [_region(s) for s in sections if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
+        segments = [_segment(s) for s in sections if s["sh_flags"] & SH_FLAGS.SHF_ALLOC and s["sh_size"]]
         tables = [section for section in sections if section["sh_type"] == "SHT_SYMTAB"]
         symbols = {name: found for t in tables for name, found in _symbols(t, sections[t["sh_link"]])}
     return Image(
-        regions=tuple(regions),
+        segments=tuple(segments),
         symbols={name: symbol for name, symbol in symbols.items() if symbol is not None},
         undefined=frozenset(name for name, symbol in symbols.items() if name and symbol is None),
     )
@@ -76,8 +76,8 @@ def _symbols(table: Section, strings: Section) -> Iterator[tuple[str, Symbol | N
         yield names[start : names.index("\0", start)], Symbol(address, size) if section_index else None
 
 
-def _region(section: Section) -> Region:
-    return Region(
+def _segment(section: Section) -> Segment:
+    return Segment(
         address=section["sh_addr"],
         size=section["sh_size"],
         file_offset=section["sh_offset"],

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...spec.formats import Format
 from ...spec.target import Machine, Target
 from .cross import PIP_EXTRA, Choice, copy_harness, find_toolchain, roots
-from .job import Interface, Job, Records, Step
+from .job import Interface, ProbeJob, Records, Step
 
 OPTIMISATIONS = ("-O0", "-O1", "-O2", "-O3", "-Os")
 
@@ -81,7 +81,7 @@ def emulate(
         probe = toolchain.compile(folder, "luregen-probe.c", ["-Os", *interface.defines])
         state_bytes = read_image(folder / probe).symbols["probe_state_size"].size
         steps = _steps(sequences, interface)
-        job = Job(interface, machine, toolchain, folder, controller, probe, state_bytes, steps)
+        job = ProbeJob(interface, machine, toolchain, folder, controller, probe, state_bytes, steps)
         records = _run(job)
         flash, static_ram, helpers = _footprint(job)
     return Emulation(
@@ -146,7 +146,7 @@ def _steps(sequences: Sequence[NDArray[Any]], interface: Interface) -> tuple[Ste
     )
 
 
-def _run(job: Job) -> Records:
+def _run(job: ProbeJob) -> Records:
     if job.machine.architecture == "avr":
         from .avr import run
     else:
@@ -154,7 +154,7 @@ def _run(job: Job) -> Records:
     return run(job)
 
 
-def _footprint(job: Job) -> tuple[int, int, tuple[str, ...]]:
+def _footprint(job: ProbeJob) -> tuple[int, int, tuple[str, ...]]:
     """Flash, static RAM and runtime routines, from a link of the functions that firmware needs."""
     from .elf import read_image
 

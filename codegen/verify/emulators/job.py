@@ -47,19 +47,9 @@ class Interface:
     @property
     def defines(self) -> list[str]:
         """The macros that fit the harness to this controller."""
-        suffixes = (
-            "t",
-            "value_t",
-            "level_t",
-            "status_t",
-            "init",
-            "step",
-            "lyapunov",
-            "set_reference",
-            "take_over",
-        )
+        suffixes = "t value_t level_t status_t init step lyapunov set_reference take_over"
         macros = {
-            **{suffix.upper(): f"{self.name}_{suffix}" for suffix in suffixes},
+            **{suffix.upper(): f"{self.name}_{suffix}" for suffix in suffixes.split()},
             "HEADER": f'"{self.name}.h"',
             "VALUE_BYTES": self.value_type.itemsize,
             "LEVEL_BYTES": self.level_type.itemsize,
@@ -78,7 +68,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Job:
+class ProbeJob:
     """A compiled controller, and the steps to run it through."""
 
     interface: Interface
@@ -96,7 +86,7 @@ Records = NDArray[np.void]
 """One `Interface.record_type` a step."""
 
 
-def run_failure(job: Job, what: str) -> CheckError:
+def run_failure(job: ProbeJob, what: str) -> CheckError:
     return CheckError(
         f"{job.interface.name}.c, on an emulated {job.machine.cpu}: {what}.",
         "build again for this target; with a target file of your own, check that its cpu suits its flags.",

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...spec.base import suggestion
 from .cross import roots
 from .elf import Image, read_image
-from .job import Job, Records, run_failure
+from .job import ProbeJob, Records, run_failure
 
 MAX_INSTRUCTIONS = 1_000_000
 """A call that runs longer counts as an endless loop."""
@@ -75,7 +75,7 @@ _CORES = {
 }
 
 
-def run(job: Job) -> Records:
+def run(job: ProbeJob) -> Records:
     interface = job.interface
     init, step = f"{interface.name}_init", f"{interface.name}_step"
     kept = roots(step, init, "probe_store_level", "probe_obey")
@@ -108,7 +108,7 @@ def run(job: Job) -> Records:
 class _Processor:
     """A core with an image loaded, whose functions can be called."""
 
-    def __init__(self, job: Job, image: Image) -> None:
+    def __init__(self, job: ProbeJob, image: Image) -> None:
         self._job, self._image = job, image
         self._core = _CORES[job.machine.architecture]
         if job.machine.cpu not in self._core.models:
@@ -165,14 +165,14 @@ class _Processor:
     def _load(self) -> None:
         readable = unicorn.UC_PROT_READ
         pages = {_RETURN: readable | unicorn.UC_PROT_EXEC}
-        for region in self._image.regions:
-            access = unicorn.UC_PROT_WRITE if region.writable else unicorn.UC_PROT_EXEC
-            for page in range(region.address // _PAGE * _PAGE, region.address + region.size, _PAGE):
+        for segment in self._image.segments:
+            access = unicorn.UC_PROT_WRITE if segment.writable else unicorn.UC_PROT_EXEC
+            for page in range(segment.address // _PAGE * _PAGE, segment.address + segment.size, _PAGE):
                 pages[page] = pages.get(page, readable) | access
         for page, access in pages.items():
             self._uc.mem_map(page, _PAGE, access)
-        for region in self._image.regions:
-            self.write(region.address, region.contents.ljust(region.size, b"\0"))
+        for segment in self._image.segments:
+            self.write(segment.address, segment.contents.ljust(segment.size, b"\0"))
 
     def _on_block(self, _uc: object, address: int, size: int, _data: object) -> None:
         length = self._block_lengths.get((address, size))
