@@ -14,7 +14,9 @@ import numpy as np
 import luregen
 from luregen.arrays import Array
 from luregen.model.layout import Layout
-from luregen.model.linear import LinearPlant, open_loop, spectral_radius
+from luregen.model.linear import LinearPlant, loop_radius
+from luregen.riccati import spectral_radius
+from luregen.synthesis.rejections import Unstable
 
 from .faulty import FAULTS, Rig, faulty_rig, log_of
 from .plants import random_plant, simulate_log
@@ -67,9 +69,9 @@ class Trial:
 class RefusedError(Exception):
     """Stands in for a refusal, whose explanation takes several more builds."""
 
-    def __init__(self, attempt: Any, *_: Any) -> None:
+    def __init__(self, outcome: Any, *_: Any) -> None:
         super().__init__()
-        self.by_richer_fit = bool(attempt.unstable)
+        self.by_richer_fit = bool(outcome.of(Unstable))
 
 
 def _build(states: Array, inputs: Array, **keys: Any) -> luregen.CompiledController:
@@ -80,7 +82,7 @@ def _build(states: Array, inputs: Array, **keys: Any) -> luregen.CompiledControl
 def true_radius(rig: Rig, layout: Layout, K: Array) -> float:
     """Of the true loop, without friction or quantisation."""
     plant = LinearPlant(rig.A, rig.B, np.zeros((0, layout.measured)))
-    return float(spectral_radius(open_loop(plant, layout, K, np.zeros((layout.m, 0))).closed))
+    return float(loop_radius(plant, layout, K, np.zeros((layout.m, 0))))
 
 
 def runs_away(trial: Trial, controller: luregen.CompiledController) -> bool:
@@ -108,7 +110,7 @@ def judge(trial: Trial) -> Outcome:
     )
 
 
-def judge_weak_signal(seed: int) -> Outcome | None:
+def judge_weak_signal(seed: int, stronger: float = 1.0) -> Outcome | None:
     """Under feedback, with a test signal from a twentieth of the disturbance to ten times it.
 
     None where the plant is stable.
@@ -117,7 +119,7 @@ def judge_weak_signal(seed: int) -> Outcome | None:
     rig = faulty_rig(seed, FAULTS[seed % 4], 1 + seed // 8 % 2, stable=False)
     if spectral_radius(rig.A) < 1:
         return None
-    amplitude = rig.disturbance * 10 ** random.uniform(-1.3, 1)
+    amplitude = stronger * rig.disturbance * 10 ** random.uniform(-1.3, 1)
     log = log_of(rig, seed, int(random.choice([600, 2000])), closed=True, amplitude=amplitude)
     try:
         controller = _build(*log, history=("auto", 0)[seed // 4 % 2])

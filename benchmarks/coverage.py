@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from luregen.identify.problem import make_problem
+from luregen.identify.fitting import make_problem
+from luregen.identify.survey import Survey
 from luregen.logs.experiment import make_experiment
 from luregen.logs.recording import Recording
 from luregen.spec.load import validate_spec
@@ -64,7 +65,7 @@ def covers(seed: int, case: Case) -> tuple[bool, bool]:
         ("x1", "x2", "x3", "u"), np.hstack([log.states, log.inputs]), np.zeros(4), np.array([0]), 0.01
     )
     experiment = make_experiment(spec, recording)
-    plants, truth = make_problem(spec, experiment).plants, np.hstack([plant.A, plant.L, plant.B])
+    plants, truth = make_problem(spec, Survey(experiment)).plants, np.hstack([plant.A, plant.L, plant.B])
     uncertainty = plants.uncertainties[0]
     miss = np.linalg.solve(uncertainty.E, truth - plants.centre[:, :-1]) @ np.linalg.pinv(
         uncertainty.F[:, :-1]

@@ -12,7 +12,7 @@ from luregen.model.layout import Lag, Layout
 from luregen.model.linear import GOOD_MARGIN
 from luregen.synthesis.goals import QUIET
 from luregen.synthesis.prediction import make_bench, step_errors
-from luregen.synthesis.response import Bench, Response
+from luregen.synthesis.response import Response, Testbed
 
 from .rigs import Rig
 
@@ -71,7 +71,7 @@ class Pid:
         own = make_bench(problem)
         lags = (tuple(Lag("state", k, 1, pole) for k in range(p)) for pole in _POLES)
         self._benches = [
-            Bench(
+            Testbed(
                 own.plant,
                 Layout(p, 1, problem.layout.channels, each, tuple(rig.tracked)),
                 own.noise,

@@ -12,7 +12,8 @@ import numpy as np
 
 import luregen
 from luregen.arrays import Array
-from luregen.identify.problem import make_problem
+from luregen.identify.fitting import make_problem
+from luregen.identify.survey import Survey
 from luregen.job import open_job
 from luregen.logs.experiment import make_experiment
 from luregen.model.linear import GOOD_MARGIN
@@ -28,7 +29,7 @@ _RAMPS = (0, 5, 15, 40, 100)
 def tuned_pid(rig: Rig, spec: Path, margin: float, seed: int) -> tuple[Score, float]:
     """(its score, its disk margin). Its ramp is the best on the rig itself, within the limits if one is."""
     job = open_job(spec)
-    pid = Pid(rig, make_problem(job.spec, make_experiment(job.spec, job.read_logs(None))), margin)
+    pid = Pid(rig, make_problem(job.spec, Survey(make_experiment(job.spec, job.read_logs(None)))), margin)
     scores = []
     for periods in _RAMPS:
         pid.rate = abs(rig.y1[0] - rig.y0[rig.tracked[0]]) / periods if periods else math.inf

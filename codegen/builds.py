@@ -1,22 +1,23 @@
 """A build into a folder, and the check that a folder is up to date."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .certificate.claims import CLAIMS
 from .emit.record import Record
 from .errors import CheckError, InputError, LuregenError
+from .identify.problem import Problem
 from .job import Job
+from .model.signals import rooms
 from .output import bookkeeping, require_current, require_free, save
-from .pipeline import generate, trade_off_curve
+from .pipeline import generate
 from .progress import aside, enter
-from .report.results import Built
+from .report.results import Built, TradeOff
 from .spec.base import suggestion
 from .verify.stored import open_stored
-
-_SPEC_KEY = re.compile(r"(nonlinearity|limits|noise|operating_point|monitor)[.:]")
 
 
 def run_job(
@@ -41,17 +42,34 @@ def run_job(
         built = generate(spec, recording, job.target, job.inputs_hash, verify=verify, warn=warn)
     except LuregenError as error:
         raise (
-            type(error)(f"{job.path}: {error.cause}", error.advice) if _SPEC_KEY.match(error.cause) else error
+            type(error)(f"{job.path}: {error.cause}", error.advice) if error.names_a_key else error
         ) from None
     require_claims(built.record, require)
     if trade_off:
         with aside("tracing the trade-off"):
-            built = replace(built, trade_off=trade_off_curve(built.problem, built.record.controller.decay))
+            built = replace(built, trade_off=_trade_off_curve(built.problem, built.record.controller.decay))
     enter("writing the files")
     built = save(built, folder, report=report, extra=extra, warn=warn)
     if stamp:
         stamp.touch()
     return built
+
+
+def _trade_off_curve(problem: Problem, decay: float) -> tuple[TradeOff, ...]:
+    """Empty for a tracking controller, which isn't designed for its region."""
+    from .synthesis.regulators import regions
+
+    if problem.layout.integral:
+        return ()
+    box = rooms(problem.signals.x)
+    return tuple(
+        TradeOff(
+            rate,
+            tuple(np.sqrt(np.diag(W))[: problem.layout.measured].tolist()),
+            float(np.exp(np.linalg.slogdet(W / np.outer(box, box))[1] / (2 * len(W)))),
+        )
+        for rate, W in regions(problem, decay)
+    )
 
 
 def require_claims(record: Record, claims: Sequence[str]) -> None:

@@ -11,6 +11,8 @@ class LuregenError(Exception):
     """Base of every failure that luregen reports on purpose."""
 
     exit_status = 1
+    names_a_key = False
+    """Whether the cause opens with a key of the spec, so that the spec's file belongs before it."""
 
     def __init__(self, cause: str, advice: str = "") -> None:
         super().__init__(cause, advice)
@@ -27,8 +29,20 @@ class InputError(LuregenError):
     exit_status = 2
 
 
+class SpecError(InputError):
+    """A key of the spec that the log, or another key, refutes."""
+
+    names_a_key = True
+
+
 class NoCertificateError(LuregenError):
     """The input is well formed, but no controller could be certified from it."""
+
+
+class NoRestError(NoCertificateError):
+    """The plant can't rest at the spec's operating point."""
+
+    names_a_key = True
 
 
 class MendableError(NoCertificateError):

@@ -9,9 +9,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "codegen").rglob("*.py"))
 ORDER = [
-    {"errors", "version", "arrays", "rational", "progress"},
+    {"errors", "version", "arrays", "rational", "riccati", "progress"},
     *({stage} for stage in ("spec", "logs", "model", "nonlinearity", "identify", "synthesis", "program")),
-    *({stage} for stage in ("certificate", "emit", "verify", "advise", "report")),
+    *({stage} for stage in ("certificate", "design", "emit", "verify", "advise", "report")),
     {"job", "output"},
     {"pipeline"},
     {"builds", "experiment", "terminal"},

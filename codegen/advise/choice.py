@@ -1,4 +1,4 @@
-"""The controller that a build hands over, or the reason why there is none. `inspect` takes the same way.
+"""The controller that a build hands over, or the refusal. `inspect` takes the same way.
 
 The designer is imported late: it is slow to import, and bad input should fail at once.
 """
@@ -16,7 +16,7 @@ from ..identify.survey import Survey
 from ..spec.model import Spec
 
 if TYPE_CHECKING:
-    from .attempt import Attempt, Certified
+    from ..design.loop import Certified
 
 _DIAGNOSING: progress.Aside = "refused; looking for the cause"
 
@@ -39,18 +39,18 @@ def with_tried_advice(spec: Spec, survey: Survey) -> Iterator[None]:
         ) from None
 
 
-def first_certified(
-    spec: Spec, problem: Problem, formats: Collection[str], simulated: bool = False
-) -> tuple["Attempt", "Certified"]:
-    """`formats` are those that a refusal may propose. Raises NoCertificateError."""
+def choose(
+    spec: Spec, problem: Problem, formats: Collection[str], *, simulated: bool = False
+) -> tuple["Certified", list[str]]:
+    """With its warnings. `formats` are those that a refusal may propose. Raises NoCertificateError."""
     progress.enter("designing")
-    from .attempt import Attempt
-    from .fallback import first_success
+    from ..design.loop import design
+    from .remarks import remarks
 
-    attempt = Attempt(spec, problem, simulated)
-    if success := first_success(attempt):
-        return success
+    outcome = design(spec, problem, simulated=simulated)
+    if outcome.certified:
+        return outcome.certified, remarks(outcome, outcome.certified.proposal)
     from .refusal import explain
 
     with progress.aside(_DIAGNOSING):
-        raise explain(attempt, formats)
+        raise explain(outcome, formats)

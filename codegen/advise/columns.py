@@ -10,7 +10,7 @@ from .study import Study
 
 
 @dataclass(frozen=True)
-class Signal:
+class Statistics:
     minimum: float
     maximum: float
     mean: float
@@ -26,7 +26,7 @@ class ColumnSummary:
     name: str
     role: str
     """time, state, input, derivative, measured or unused."""
-    signal: Signal | None
+    signal: Statistics | None
     """None for the time, and for unused columns."""
 
 
@@ -40,7 +40,7 @@ def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
         "measured": study.spec.measured,
     }
     roles = [role for role, columns in groups.items() for _ in columns or ()]
-    used: dict[int, tuple[str, Signal | None]] = {}
+    used: dict[int, tuple[str, Statistics | None]] = {}
     if log.time is not None:
         used[heading.find(log.time)] = ("time", None)
     for place, (role, column) in enumerate(zip(roles, study.spec.columns, strict=True)):
@@ -50,9 +50,9 @@ def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
     return tuple(ColumnSummary(i + 1, heading.label(i), *used.get(i, ("unused", None))) for i in range(count))
 
 
-def _signal(values: Array, rounding: float) -> Signal:
+def _signal(values: Array, rounding: float) -> Statistics:
     low, high = float(values.min()), float(values.max())
-    return Signal(low, high, float(values.mean()), float(values.std()), rounding, _clipped(values))
+    return Statistics(low, high, float(values.mean()), float(values.std()), rounding, _clipped(values))
 
 
 def _clipped(values: Array) -> float:

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..design.loop import Outcome
 from ..errors import Change, MendableError, NoCertificateError
 from ..identify.problem import Problem
 from ..model.plants import Uncertainty
+from ..model.signals import rooms, spans
 from ..spec.changes import DERIVED_CLASS, ESTIMATED
 from ..synthesis.search import SLOWEST, Search
-from .attempt import Attempt
 from .tuning import slower_decay
 
 _LONGER = 2
@@ -20,26 +22,31 @@ _LONGEST = 1000
 """Times the log. No rig stays unchanged for longer."""
 _EVIDENT = 0.7
 """Of the set's radius: about three standard errors. A smaller effect may be none, which no length mends."""
+_FEW_SAMPLES = 50
+"""With fewer, no fit has room for lags, so what they would explain passes for noise."""
 _TIGHTER = (0.5, 0.2)
 """Shares of the limits. Any less would leave a region of no use."""
 _NARROWER = "narrow the class, if f allows that."
 
 
-def diagnose(attempt: Attempt) -> NoCertificateError:
-    problem, failed, asked = attempt.problem, attempt.search, attempt.spec.design.decay
+def solver_failed() -> NoCertificateError:
+    return NoCertificateError(
+        "no certificate: the solver failed, which says nothing about the plant.",
+        "give limits near the sizes that the signals really have, and try again.",
+    )
+
+
+def diagnose(outcome: Outcome) -> NoCertificateError:
+    problem, asked = outcome.problem, outcome.spec.design.decay
     decay = asked if isinstance(asked, float) else None
-    if failed.solves and failed.troubles == failed.solves:
-        return NoCertificateError(
-            "no certificate: the solver failed on every attempt, which says nothing about the plant.",
-            "give limits near the sizes that the signals really have, and try again.",
-        )
     if decay is not None and (fastest := Search(problem).fastest()) is not None and fastest > decay:
-        return slower_decay(attempt, fastest)
+        return slower_decay(outcome, fastest)
     for target in dict.fromkeys((decay or 0.999, max(decay or 0, 0.999), SLOWEST)):
-        for reason in (_noise, _feedback, _width):
+        for reason in (partial(_noise, trusted=outcome.spec.trusts_model), _feedback, _width):
             if error := reason(problem, target):
                 return error
-    return _no_solution(problem)
+    search = Search(problem, noise=1e-6)
+    return solver_failed() if not search.feasible(SLOWEST) and search.failed else _no_solution(problem)
 
 
 def _largest_share(passes: Callable[[float], bool]) -> float | None:
@@ -54,7 +61,7 @@ def _largest_share(passes: Callable[[float], bool]) -> float | None:
     return float(math.floor(low / unit) * unit)
 
 
-def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
+def _noise(problem: Problem, decay: float, *, trusted: bool) -> NoCertificateError | None:
     share = _largest_share(lambda noise: Search(problem, noise=noise).feasible(decay) is not None)
     if share is None:
         return None
@@ -69,7 +76,6 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         f"controller holds at decay {decay:g}. About {share:.2g} times the noise would pass ({what}: "
         f"[{passing}])."
     )
-    spans = np.array([signal.high - signal.low for signal in problem.signals.inputs])
     logged = np.ptp(problem.survey.experiment.u, axis=0)
     if (weak := _weakest(problem, decay)) is not None:
         cause += (
@@ -79,12 +85,18 @@ def _noise(problem: Problem, decay: float) -> NoCertificateError | None:
         advice = (
             f"log again, with '{problem.names[weak]}' moving more often, and independently of the others."
         )
-    elif (logged <= share * spans).all():
+    elif (logged <= share * spans(problem.signals.inputs)).all():
         advice = f"excite the plant {1 / share:.2g} times harder, or reduce the noise."
     else:
         advice = "reduce the noise, or swing the inputs over their whole range, and more often."
     if noise.model != "estimated":
         return MendableError(cause, advice, [ESTIMATED])
+    if len(problem.rows) < _FEW_SAMPLES and not trusted:
+        return NoCertificateError(
+            f"{cause} But {len(problem.rows)} samples are too few to tell noise from a delay or a state that "
+            "isn't logged.",
+            "log again for longer, 500 samples or more, with as large a test signal as is safe.",
+        )
     if _LONGER / share**2 <= _LONGEST and _lacks_only_data(problem):
         advice += f" A log {_LONGER / share**2:.2g} times as long would also do."
     return NoCertificateError(cause, advice)
@@ -102,9 +114,9 @@ def _lacks_only_data(problem: Problem) -> bool:
 def _weakest(problem: Problem, decay: float) -> int | None:
     """A signal whose effect alone, if it were known, would give a solution."""
     layout, (uncertainty, *collinearities) = problem.layout, problem.plants.uncertainties
-    rooms = [float(signal.room) for signal in (*problem.signals.x, *problem.signals.inputs)]
+    room = rooms((*problem.signals.x, *problem.signals.inputs))
     columns = [*range(layout.n), *layout.u]
-    ranked = sorted(columns, key=lambda column: problem.variation[column] / rooms[columns.index(column)])
+    ranked = sorted(columns, key=lambda column: problem.variation[column] / room[columns.index(column)])
     for column in dict.fromkeys([*layout.u[:2], *ranked[:2], *layout.v[:2]]):
         if (size := np.linalg.norm(uncertainty.F[:, column])) > 0:
             direction = uncertainty.F[:, column] / size

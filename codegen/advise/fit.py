@@ -4,33 +4,31 @@ The figures describe the fits that a build makes. No certificate rests on them.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ..arrays import Array, Indices
-from ..identify.problem import given_layout
+from ..identify.fitting import given_layout
+from ..identify.nested import Known, constant
 from ..identify.richer import fit_richer
 from ..identify.samples import Predictor, regressor_names
-from ..identify.selection import residual_floor
+from ..identify.selection import residual_floor, residual_ratio
 from ..identify.survey import Survey
 from ..model.layout import Layout
 from ..spec.model import Spec
-from .mislogged import CLEARLY_BETTER, next_rows_gain, residual_ratio
 
 AlternativeKind = Literal["nonlinear", "delay", "early", "history"]
 
 WHITENESS_LAGS = 10
 _NEARLY_WHITE = 0.1
 """A long log fails any test of whiteness, over correlations that are too small to matter."""
-_OPEN_LOOP = 0.5
-"""An input that is less independent may be under feedback, and then gives the next state away."""
 
 
 @dataclass(frozen=True)
-class Excitation:
+class InputEffect:
     input: str
     independent: float
     """The share of its deviation that the states and the other inputs don't explain, 0 to 1."""
@@ -59,7 +57,7 @@ class Alternative:
 
 
 @dataclass(frozen=True)
-class Fit:
+class FitSummary:
     samples: int
     unknowns: int
     """For each state."""
@@ -67,7 +65,7 @@ class Fit:
     """Of the regressors, each centred and scaled to one. None where they are dependent."""
     weakest: tuple[str, ...]
     """The signals in the combination that moves least."""
-    inputs: tuple[Excitation, ...]
+    inputs: tuple[InputEffect, ...]
     residuals: tuple[Residual, ...]
     alternatives: tuple[Alternative, ...]
     """What the log shows that this model leaves out, the clearest first."""
@@ -82,7 +80,7 @@ def layout_of(spec: Spec, survey: Survey) -> Layout:
     return survey.best.layout() if spec.log.history == "auto" else given_layout(spec, spec.log.history)
 
 
-def describe_fit(spec: Spec, survey: Survey, layout: Layout) -> Fit | None:
+def describe_fit(spec: Spec, survey: Survey, layout: Layout) -> FitSummary | None:
     """None where there are too few samples to leave a residual."""
     fit = Predictor.of(survey.excerpt, layout)
     if fit.freedom < 2:
@@ -95,25 +93,23 @@ def describe_fit(spec: Spec, survey: Survey, layout: Layout) -> Fit | None:
         _excitation(names[column], fit, regressors, [column, *np.flatnonzero(feeds[: layout.n])])
         for column, feeds in zip(layout.u, layout.steady("input").T, strict=True)
     )
-    open_loop = all(each.independent > _OPEN_LOOP for each in inputs)
-    return Fit(
+    return FitSummary(
         samples=len(fit.rows),
         unknowns=layout.one + 1,
         condition=float(singular[0] / singular[-1]) if singular[-1] > 1e-12 * singular[0] else None,
         weakest=tuple(names[column] for column in np.flatnonzero(weights > 0.3 * weights.max())),
         inputs=inputs,
         residuals=tuple(_residuals(survey, fit, names)),
-        alternatives=(*(_early(survey, layout, fit) if open_loop else ()), *_omissions(spec, survey, fit)),
+        alternatives=tuple(_omissions(spec, survey, layout, fit)),
     )
 
 
-def _excitation(name: str, fit: Predictor, regressors: Array, columns: list[int]) -> Excitation:
+def _excitation(name: str, fit: Predictor, regressors: Array, columns: list[int]) -> InputEffect:
     """`columns` are the input's, then its lags': it may act only after a delay."""
-    own = _unexplained(np.delete(regressors, columns[0], axis=1), regressors[:, columns[:1]])
-    without = (_unexplained(np.delete(regressors, columns, axis=1), fit.Y) ** 2).sum(axis=0)
-    full = (fit.residual**2).sum(axis=0)
-    gain = (without - full) / (full + 1e-18 * (fit.Y**2).sum(axis=0) + 1e-200)
-    return Excitation(name, float(own.std()), float(np.sqrt(max(gain.max(), 0) * fit.freedom)))
+    one = constant(len(regressors))
+    own = Known(regressors[:, columns[:1]], np.delete(regressors, columns[0], axis=1), one).residual
+    effect = Known(fit.Y, np.delete(regressors, columns, axis=1), one).adding(regressors[:, columns])
+    return InputEffect(name, float(own.std()), float(effect.standard_errors.max()))
 
 
 def _residuals(survey: Survey, fit: Predictor, names: tuple[str, ...]) -> Iterator[Residual]:
@@ -128,13 +124,11 @@ def _residuals(survey: Survey, fit: Predictor, names: tuple[str, ...]) -> Iterat
         yield Residual(names[state], rms, float(np.abs(errors).max()), share, correlation, white)
 
 
-def _early(survey: Survey, layout: Layout, fit: Predictor) -> Iterator[Alternative]:
-    if survey.excerpt.rates is None and (ratio := next_rows_gain(survey, layout, fit)) < CLEARLY_BETTER:
-        yield Alternative("early", 1, ratio)
-
-
-def _omissions(spec: Spec, survey: Survey, fit: Predictor) -> Iterator[Alternative]:
+def _omissions(spec: Spec, survey: Survey, layout: Layout, fit: Predictor) -> Iterator[Alternative]:
     """By the tests that a build uses."""
+    if survey.excitation == "late":
+        shifted = replace(survey.excerpt, u=np.roll(survey.excerpt.u, -1, axis=0))
+        yield Alternative("early", 1, residual_ratio(survey.excerpt, Predictor.of(shifted, layout), fit))
     richer, best = fit_richer(survey, None, ()), survey.best
     if richer and richer.curvature:
         yield Alternative("nonlinear", 0, richer.curvature.left)
@@ -165,12 +159,6 @@ def _standardised(values: Array) -> Array:
     varies = np.ptp(values, axis=0) > 1e-100
     scaled: Array = (values - values.mean(axis=0)) * varies / np.where(varies, values.std(axis=0), 1)
     return scaled
-
-
-def _unexplained(regressors: Array, target: Array) -> Array:
-    centred = target - target.mean(axis=0)
-    errors: Array = centred - regressors @ np.linalg.lstsq(regressors, centred)[0]
-    return errors
 
 
 def _whiteness(errors: Array, rows: Indices) -> tuple[float, bool]:

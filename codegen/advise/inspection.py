@@ -8,15 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import LuregenError
-from ..identify.problem import Problem, make_problem
+from ..identify.fitting import make_problem
+from ..identify.problem import Problem
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
 from ..logs.source import Progress
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
-from .choice import first_certified, with_tried_advice
+from .choice import choose, with_tried_advice
 from .columns import ColumnSummary, summarise_columns
-from .fit import Fit, describe_fit, layout_of
+from .fit import FitSummary, describe_fit, layout_of
 from .next_steps import Advice, advise, describe
 from .starter import starting_point
 from .study import FileSummary, study_log, study_spec
@@ -34,7 +35,7 @@ class Inspection:
     """Seconds."""
     jitter: float | None
     """Seconds, as a standard deviation."""
-    fit: Fit | None
+    fit: FitSummary | None
     """None where the log is too short."""
     structure: str | None
     """What `history = "auto"` chose, in words."""
@@ -125,13 +126,13 @@ def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError
     problem = None
     try:
         with with_tried_advice(spec, survey):
-            problem = make_problem(spec, survey.experiment, survey)
-            return first_certified(spec, problem, FORMATS)[0].problem, None
+            problem = make_problem(spec, survey)
+            return choose(spec, problem, FORMATS)[0].proposal.problem, None
     except LuregenError as error:
         return problem, error
 
 
-def _fit_sections(fit: Fit) -> Iterator[list[str]]:
+def _fit_sections(fit: FitSummary) -> Iterator[list[str]]:
     condition = "infinite" if fit.condition is None else f"{fit.condition:.3g}"
     inputs = [[e.input, f"{e.independent:.0%}", f"{e.effect:.3g}"] for e in fit.inputs]
     yield [

@@ -1,9 +1,15 @@
-"""What a spec's model lacks, in words."""
+"""What a spec's model or its log lacks, in words."""
 
+from ..design.checks import rests_elsewhere
+from ..errors import NoCertificateError
 from ..identify.problem import Problem
 from ..identify.structure import lateness
-from ..identify.validation import rests_elsewhere
 from ..model.controller import Controller
+
+REPRINT = (
+    "move the inputs' columns up by one row. In firmware, print each reading beside the input that is "
+    "applied after it."
+)
 
 
 def whats_missing(problem: Problem) -> str:
@@ -33,16 +39,41 @@ def failure(problem: Problem, controller: Controller) -> str:
     return f"is unstable on {share} plants drawn from a richer fit of the log"
 
 
-def extrapolation(problem: Problem, ranges: float) -> str | None:
-    """A sentence, if a linear spec's operating point lies this many logged ranges away from the log."""
-    y = problem.survey.experiment.y
-    for state, low, high in zip(problem.signals.states, y.min(axis=0), y.max(axis=0), strict=True):
-        if problem.nonlinearity is None and 0 < ranges * (high - low) < max(low, -high):
-            return (
-                f"'{state.name}' stays between {low + state.point:.4g} and {high + state.point:.4g} in the "
-                f"log, far from its operating point {state.point:.4g}, so a nonlinearity between would go "
-                "unseen."
-            )
+def extrapolation(problem: Problem) -> str:
+    """A sentence, on the state whose operating point lies furthest from the log."""
+    index = int(problem.survey.remoteness.argmax())
+    state = problem.signals.states[index]
+    logged = problem.survey.experiment.y[:, index] + state.point
+    return (
+        f"'{state.name}' stays between {logged.min():.4g} and {logged.max():.4g} in the log, far from its "
+        f"operating point {state.point:.4g}, so a nonlinearity between would go unseen."
+    )
+
+
+def late_input(problem: Problem) -> str:
+    """A sentence."""
+    return (
+        f"the inputs in {problem.survey.experiment.source} seem to be printed one row late: each has moved "
+        "the states of its own row already, and doesn't follow earlier ones as it would under a controller. "
+        "A design on that would not know of one period's delay."
+    )
+
+
+def mislogged(problem: Problem) -> NoCertificateError | None:
+    """Where the log doesn't hold the inputs as the plant got them."""
+    if found := problem.survey.lost_sign:
+        name, state = problem.signals.inputs[found[0]].name, problem.signals.states[found[1]].name
+        return NoCertificateError(
+            f"no certificate: the input '{name}' is never negative, while '{state}' moves both ways, and the "
+            "log fits far better once the input is given that direction.",
+            f"log '{name}' with its sign, and give limits.inputs on both sides of 0.",
+        )
+    if problem.excitation == "late":
+        return NoCertificateError(
+            f"no certificate: {late_input(problem)}",
+            f"{REPRINT} If it is so already, the log was made under a controller with next to no test "
+            "signal: log again with a larger one.",
+        )
     return None
 
 

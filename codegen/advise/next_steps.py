@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..errors import LuregenError
 from ..logs.timing import HIGH_JITTER
 from .columns import ColumnSummary
-from .fit import Alternative, Fit
+from .fit import Alternative, FitSummary
 from .study import Study
 
 SAMPLES_PER_UNKNOWN = 20
@@ -27,7 +27,7 @@ class Advice:
 
 
 def advise(
-    study: Study, columns: Sequence[ColumnSummary], fit: Fit | None, refusal: LuregenError | None
+    study: Study, columns: Sequence[ColumnSummary], fit: FitSummary | None, refusal: LuregenError | None
 ) -> tuple[Advice, ...]:
     """What blocks a design comes first. `refusal` is the build's, and nothing blocks without one."""
     still = [
@@ -56,7 +56,7 @@ def _constant(column: ColumnSummary) -> Advice:
     return Advice(f"The {column.role} {column.name!r} never changes. {step}", blocking=True)
 
 
-def _length(fit: Fit | None) -> Iterator[Advice]:
+def _length(fit: FitSummary | None) -> Iterator[Advice]:
     if fit is None:
         yield Advice("The log is too short to fit. A few hundred samples in a row are usual.", blocking=True)
     elif fit.samples < (wanted := SAMPLES_PER_UNKNOWN * fit.unknowns):
@@ -97,7 +97,7 @@ def _ranges(study: Study, columns: Sequence[ColumnSummary]) -> Iterator[Advice]:
             )
 
 
-def _excitation(fit: Fit) -> Iterator[Advice]:
+def _excitation(fit: FitSummary) -> Iterator[Advice]:
     tied = [item for item in fit.inputs if item.independent < MIN_INDEPENDENT]
     for item in tied:
         yield Advice(
@@ -120,7 +120,7 @@ def _excitation(fit: Fit) -> Iterator[Advice]:
         )
 
 
-def _model(fit: Fit, guessed: bool) -> Iterator[Advice]:
+def _model(fit: FitSummary, guessed: bool) -> Iterator[Advice]:
     coloured = [item for item in fit.residuals if not item.white]
     if better := fit.better:
         covered = guessed and better.kind in ("delay", "history")

@@ -1,22 +1,33 @@
-"""From a failed attempt to the error that names its cause, with a change that has been tried."""
+"""From the design loop's rejections to the error that names their cause, and a change that builds."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 
+from ..design.loop import Certified, Outcome, rounded
 from ..errors import MendableError, NoCertificateError
 from ..identify.automatic import long_dead_time
-from ..program.numbers import TooCoarseError
-from .attempt import Attempt
-from .diagnosis import diagnose
-from .mislogged import REPRINT, late_input, lost_sign
-from .missing import failure, whats_missing
-from .models import better_model
-from .remedies import with_remedy
-from .tuning import no_margin, too_fast, too_quick, unholdable
+from ..spec.changes import changed
+from ..synthesis.rejections import (
+    Diverges,
+    FarFromLog,
+    NoMargin,
+    NoTestSignal,
+    OutOfReach,
+    Rejected,
+    Rejection,
+    SolverFailed,
+    ThinMargin,
+    TooCoarse,
+    Uncertified,
+    Unstable,
+)
+from .diagnosis import diagnose, solver_failed
+from .missing import REPRINT, extrapolation, failure, mislogged, whats_missing
+from .remedies import better_model, with_remedy
+from .tuning import divergence, no_margin, out_of_reach, too_quick, unholdable
 
-_FEW_SAMPLES = 50
-"""With fewer, no fit has room for lags, so what they would explain passes for noise and grows with the
-input.
-"""
+Explanation = Callable[[Outcome], NoCertificateError | None]
+
 _NO_REMEDY = "No change to the spec that was tried builds."
 _LOG_AGAIN = (
     "log again near the operating point, with a random test signal on each input that changes "
@@ -24,81 +35,89 @@ _LOG_AGAIN = (
 )
 
 
-def explain(attempt: Attempt, formats: Collection[str]) -> NoCertificateError:
+def explain(outcome: Outcome, formats: Collection[str]) -> NoCertificateError:
     """`formats` are those that the target supports."""
-    spec, problem = attempt.spec, attempt.problem
-    if error := long_dead_time(problem.survey) or lost_sign(problem):
-        return error
-    if problem.excitation == "late":
-        return NoCertificateError(
-            f"no certificate: {late_input(problem)}",
-            f"{REPRINT} If it is so already, the log was made under a controller with next to no test "
-            "signal: log again with a larger one.",
-        )
-    if far := attempt.untested:
-        return _untested(attempt, far)
-    thin = any(design.validation and design.validation.passed for design in attempt.unstable)
-    is_faint = problem.excitation == "faint" or problem.longer or (problem.excitation == "weak" and thin)
-    if not attempt.vouched and (problem.excitation == "unseen" or (is_faint and attempt.unstable)):
-        return _faint(attempt)
-    coarse = bool(attempt.uncertified) and isinstance(attempt.uncertified[-1][1], TooCoarseError)
-    if coarse and (error := _finer_format(attempt, formats)):
-        return error
-    if error := too_quick(attempt) or (too_fast(attempt) if spec.tracking else None):
-        return error
-    if attempt.unstable:
-        return _unstable(attempt)
-    if problem.noise.incomplete:
-        if remedy := better_model(spec, problem, slower=True):
-            return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
-        if not attempt.uncertified:  # What is left out would pass for noise, and more of the same won't help.
-            return NoCertificateError(f"no certificate: {whats_missing(problem)}. {_NO_REMEDY}", _LOG_AGAIN)
-    error = with_remedy(_plain_cause(attempt), spec, problem.survey)
-    if (
-        len(problem.rows) < _FEW_SAMPLES
-        and not (attempt.vouched or attempt.uncertified)
-        and "too much noise" in error.cause
-    ):
-        return NoCertificateError(
-            f"{error.cause} But {len(problem.rows)} samples are too few to tell noise from a delay or a "
-            "state that isn't logged.",
-            "log again for longer, 500 samples or more, with as large a test signal as is safe.",
-        )
-    if not (attempt.vouched or problem.noise.incomplete) and (
-        remedy := better_model(spec, problem, slower=False)
-    ):
-        if "log.history" in remedy.change and _has_spare_lags(attempt) and not attempt.uncertified:
+    causes: tuple[tuple[type[Rejection], Explanation], ...] = (
+        (OutOfReach, out_of_reach),
+        (Diverges, _unless_designed(divergence)),
+        (Rejection, lambda each: long_dead_time(each.problem.survey) or mislogged(each.problem)),
+        (FarFromLog, _far_from_log),
+        (NoTestSignal, _faint),
+        (ThinMargin, _faint),
+        (Unstable, lambda each: _faint(each) if each.problem.may_hide_a_mode else None),
+        (TooCoarse, partial(_finer_format, formats=formats)),
+        (SolverFailed, _unless_designed(lambda _: solver_failed())),
+        (Rejection, too_quick),
+        (Unstable, _unstable),
+        (Rejection, _incomplete),
+        (Uncertified, _or_a_better_model(_uncertified)),
+        (Rejection, _or_a_better_model(unholdable)),
+        (NoMargin, _or_a_better_model(no_margin)),
+        (Rejection, _or_a_better_model(diagnose)),
+    )
+    found = (cause(outcome) for kind, cause in causes if kind is Rejection or outcome.of(kind))
+    return next(filter(None, found))
+
+
+def _unless_designed(explanation: Explanation) -> Explanation:
+    """A controller that got further tells more."""
+    return lambda outcome: None if outcome.of(Rejected) else explanation(outcome)
+
+
+def _or_a_better_model(explanation: Explanation) -> Explanation:
+    def explained(outcome: Outcome) -> NoCertificateError | None:
+        spec, problem = outcome.spec, outcome.problem
+        if not (error := explanation(outcome)):
+            return None
+        error = with_remedy(error, spec, problem.survey)
+        if (
+            spec.trusts_model
+            or problem.noise.incomplete
+            or not (remedy := better_model(outcome, slower=False))
+        ):
+            return error
+        spare = problem.structure is None and len(problem.layout.remembered) > problem.survey.best.memory
+        if spare and "log.history" in remedy.change and not outcome.of(Uncertified):
             return NoCertificateError(
                 f"no certificate: log.history = {spec.log.history} has more lags than the log can pin down, "
                 "so it allows plants that no one controller holds.",
                 str(remedy),
             )
         return NoCertificateError(error.cause, f"{remedy} Or {error.advice}")
-    return error
+
+    return explained
 
 
-def _has_spare_lags(attempt: Attempt) -> bool:
-    problem = attempt.problem
-    return problem.structure is None and len(problem.layout.remembered) > problem.survey.best.memory
+def _mended_model(outcome: Outcome, *, slower: bool = True) -> NoCertificateError | None:
+    if not (remedy := better_model(outcome, slower=slower)):
+        return None
+    return NoCertificateError(f"no certificate: {whats_missing(outcome.problem)}.", str(remedy))
 
 
-def _untested(attempt: Attempt, far: str) -> NoCertificateError:
-    if attempt.problem.noise.incomplete and (
-        remedy := better_model(attempt.spec, attempt.problem, slower=False)
-    ):
-        return NoCertificateError(f"no certificate: {whats_missing(attempt.problem)}.", str(remedy))
+def _incomplete(outcome: Outcome) -> NoCertificateError | None:
+    """What is left out would pass for noise, and more of the same won't help."""
+    if not outcome.problem.noise.incomplete:
+        return None
+    if (error := _mended_model(outcome)) or outcome.of(Uncertified):
+        return error
+    return NoCertificateError(f"no certificate: {whats_missing(outcome.problem)}. {_NO_REMEDY}", _LOG_AGAIN)
+
+
+def _far_from_log(outcome: Outcome) -> NoCertificateError:
+    if outcome.problem.noise.incomplete and (error := _mended_model(outcome, slower=False)):
+        return error
     return NoCertificateError(
-        f"no certificate: {far}",
+        f"no certificate: {extrapolation(outcome.problem)}",
         "log around the operating point, move [operating_point] to where the log is, or describe the plant's "
         "curve under [nonlinearity]. If you know it to be linear, design.trust_model = true overrides this.",
     )
 
 
-def _faint(attempt: Attempt) -> NoCertificateError:
-    problem = attempt.problem
-    if problem.excitation == "weak" and (remedy := better_model(attempt.spec, problem, slower=True)):
-        return NoCertificateError(f"no certificate: {whats_missing(problem)}.", str(remedy))
-    size = "shows next to no effect" if problem.excitation == "unseen" else "is faint beside the noise"
+def _faint(outcome: Outcome) -> NoCertificateError:
+    problem = outcome.problem
+    if problem.excitation == "weak" and (error := _mended_model(outcome)):
+        return error
+    size = "shows next to no effect" if outcome.of(NoTestSignal) else "is faint beside the noise"
     return NoCertificateError(
         f"no certificate: too little excitation. {problem.survey.experiment.source} was logged under a "
         f"controller, and the test signal {size}. Such a log can make an unstable plant look stable.",
@@ -108,13 +127,13 @@ def _faint(attempt: Attempt) -> NoCertificateError:
     )
 
 
-def _unstable(attempt: Attempt) -> NoCertificateError:
-    problem = attempt.problem
-    best = min(attempt.unstable, key=lambda design: design.validation.unstable if design.validation else 0)
+def _unstable(outcome: Outcome) -> NoCertificateError:
+    problem, designs = outcome.problem, (each.controller for each in outcome.of(Unstable))
+    best = min(designs, key=lambda design: design.validation.unstable if design.validation else 0)
     cause = (
         f"no certificate: {whats_missing(problem)}. The best design for that model {failure(problem, best)}."
     )
-    if remedy := better_model(attempt.spec, problem, slower=True):
+    if remedy := better_model(outcome, slower=True):
         return NoCertificateError(cause, str(remedy))
     return NoCertificateError(
         f"{cause} {_NO_REMEDY}",
@@ -122,38 +141,29 @@ def _unstable(attempt: Attempt) -> NoCertificateError:
     )
 
 
-def _plain_cause(attempt: Attempt) -> NoCertificateError:
-    if not attempt.uncertified:
-        problem = attempt.problem
-        if attempt.spec.tracking and (error := unholdable(problem)):
-            return error
-        if (attempt.spec.tracking or attempt.spec.design.settling_time) and (error := no_margin(problem)):
-            return error
-        return diagnose(attempt)
-    last = attempt.uncertified[-1][1]
-    if not isinstance(last, TooCoarseError):
-        return last
+def _uncertified(outcome: Outcome) -> NoCertificateError:
+    if not isinstance(last := outcome.of(Uncertified)[-1], TooCoarse):
+        return last.error
     return MendableError(
-        f"{_too_coarse(attempt)} No other format works either.",
+        f"{_too_coarse(outcome)} No other format works either.",
         "check the limits against the sizes that the signals really have.",
         [{"limits.states": None}, {"design.decay": "fastest", "design.settling_time": None}],
     )
 
 
-def _too_coarse(attempt: Attempt) -> str:
-    return f"no certificate: {attempt.spec.code.format} is too coarse: {attempt.uncertified[-1][1].cause}."
+def _too_coarse(outcome: Outcome) -> str:
+    return (
+        f"no certificate: {outcome.spec.code.format} is too coarse: {outcome.of(TooCoarse)[-1].error.cause}."
+    )
 
 
-def _finer_format(attempt: Attempt, formats: Collection[str]) -> NoCertificateError | None:
-    others = {"q31", "f32", "f64"} - {attempt.spec.code.format}
+def _finer_format(outcome: Outcome, formats: Collection[str]) -> NoCertificateError | None:
+    others = {"q31", "f32", "f64"} - {outcome.spec.code.format}
     for name in sorted(others, key=lambda name: (name not in formats, name != "q31", name)):
-        for controller, _ in attempt.uncertified:
-            try:
-                attempt.certified(controller, name)
-            except NoCertificateError:
-                continue
+        spec = changed(outcome.spec, {"code.format": name})
+        if any(isinstance(rounded(spec, each.proposal), Certified) for each in outcome.of(Uncertified)):
             return NoCertificateError(
-                _too_coarse(attempt),
+                _too_coarse(outcome),
                 f"use --format {name}, which works. Limits nearer the region also give finer steps.",
             )
     return None

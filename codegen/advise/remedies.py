@@ -1,21 +1,18 @@
 """A change to a spec is tried before it is proposed."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..design.loop import Outcome, design
 from ..errors import Change, LuregenError, MendableError, NoCertificateError
-from ..identify.problem import make_problem
+from ..identify.fitting import refit
+from ..identify.problem import Problem
 from ..identify.survey import Survey
-from ..logs.experiment import make_experiment
-from ..spec.changes import changed, given_keys
+from ..spec.changes import given_keys
 from ..spec.model import Spec
-from .attempt import Attempt
-
-_MOVES_THE_SIGNALS = {"nonlinearity.f", "operating_point.inputs"}
-"""With these, the search for a structure has to start again."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +30,6 @@ class Remedy:
         return f"{', and '.join(steps)}, which builds{f' ({self.structure})' if self.structure else ''}."
 
 
-def changed_attempt(spec: Spec, survey: Survey, change: Change, simulated: bool = False) -> Attempt:
-    """Raises as a build of the changed spec would, as far as its Problem."""
-    spec = changed(spec, change)
-    if _MOVES_THE_SIGNALS & change.keys():
-        survey = Survey(make_experiment(spec, survey.experiment.recording))
-    return Attempt(spec, make_problem(spec, survey.experiment, survey), simulated)
-
-
 def first_remedy(spec: Spec, survey: Survey, changes: Iterable[Change]) -> Remedy | None:
     """It must pass on the richer fit, even if the spec vouches for its model."""
     for whole in changes:
@@ -48,13 +37,12 @@ def first_remedy(spec: Spec, survey: Survey, changes: Iterable[Change]) -> Remed
         if not change:
             continue
         try:
-            attempt = changed_attempt(spec, survey, change)
-            certified = attempt.run()
+            certified = design(*refit(spec, survey, change)).certified
         except (LuregenError, np.linalg.LinAlgError):
             continue
         if certified is None:
             continue
-        controller, problem = certified[0], attempt.problem
+        controller, problem = certified.proposal.controller, certified.proposal.problem
         # To give up bounds for a statistical claim is sound advice only where the log can test the model.
         if controller.validation.passed if controller.validation else "noise.model" not in change:
             structure = problem.description if "log.history" in change and problem.structure else None
@@ -66,3 +54,28 @@ def with_remedy(error: NoCertificateError, spec: Spec, survey: Survey) -> NoCert
     """The first of the error's changes that builds goes before its advice."""
     remedy = first_remedy(spec, survey, error.changes) if isinstance(error, MendableError) else None
     return NoCertificateError(error.cause, f"{remedy} Or {error.advice}" if remedy else error.advice)
+
+
+def better_model(outcome: Outcome, *, slower: bool) -> Remedy | None:
+    """The smallest change to the model that builds. With `slower`, a numeric decay may go too."""
+    spec, problem = outcome.spec, outcome.problem
+    models = list(_models(spec, problem))
+    if slower and isinstance(spec.design.decay, float):
+        models += [model | {"design.decay": None} for model in (*models, {})]
+    return first_remedy(spec, problem.survey, models)
+
+
+def _models(spec: Spec, problem: Problem) -> Iterator[Change]:
+    histories: list[Change] = [{}]
+    if spec.log.history != "auto" and not spec.continuous:
+        histories.append({"log.history": "auto"})
+    elif problem.layout.remembered:  # On hardware, the lags may only have imitated friction.
+        histories.append({"log.history": 0})
+    curvature = problem.richer.curvature if problem.richer and spec.nonlinearity is None else None
+    for history in histories:
+        if history and (problem.survey.best.memory or problem.layout.has_state):
+            yield history
+        if curvature:
+            H = [[int(state == curvature.state) for state in range(len(spec.log.states))]]
+            for formulas in dict.fromkeys(curvature.formulas[:count] for count in (1, 2)):
+                yield history | {"nonlinearity.H": H, "nonlinearity.f": list(formulas)}

@@ -1,16 +1,17 @@
-"""Why a design for set-points, or for a settling time, was refused."""
+"""Why a design for a range of set-points, a speed or a period was refused."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..design.loop import Outcome
 from ..errors import MendableError, NoCertificateError
-from ..identify.problem import Problem
 from ..synthesis.performance import Tuner, is_tunable
+from ..synthesis.rejections import Diverges, OutOfReach
+from ..synthesis.sampled import sampled_decay
 from ..synthesis.search import SLOWEST, Search
-from .attempt import Attempt
-from .remedies import first_remedy
+from .remedies import first_remedy, with_remedy
 
 _ALLOWANCES = (1.0, 1.3, 2.0, 4.0)
 """Multiples of the quickest time that the screen passes. Its gains may yet fail a later check."""
@@ -25,12 +26,12 @@ _UNCERTAIN = 0.5
 """Of a steady effect. Integral action on a gain that is this uncertain has no room left for its margins."""
 
 
-def too_quick(attempt: Attempt) -> NoCertificateError | None:
-    """Where the settling time is all that stands in the way."""
-    spec, problem, asked = attempt.spec, attempt.problem, attempt.spec.design.settling_time
+def too_quick(outcome: Outcome) -> NoCertificateError | None:
+    """Where the speed that the spec asks for is all that stands in the way."""
+    spec, problem, asked = outcome.spec, outcome.problem, outcome.spec.design.settling_time
     if asked is None:
-        return None
-    changes = ({"design.settling_time": seconds} for seconds in _longer_times(attempt, asked))
+        return _too_fast(outcome) if spec.tracking else None
+    changes = ({"design.settling_time": seconds} for seconds in _longer_times(outcome, asked))
     if remedy := first_remedy(spec, problem.survey, changes):
         return NoCertificateError(
             f"no certificate: design.settling_time = {asked:g} s is too short. No loop that quick keeps "
@@ -40,10 +41,10 @@ def too_quick(attempt: Attempt) -> NoCertificateError | None:
     return None
 
 
-def too_fast(attempt: Attempt) -> NoCertificateError | None:
-    """The same for the decay of a tracking loop."""
-    spec, decay = attempt.spec, attempt.spec.design.decay
-    if isinstance(decay, float) and (remedy := first_remedy(spec, attempt.problem.survey, [_DEFAULT_DECAY])):
+def _too_fast(outcome: Outcome) -> NoCertificateError | None:
+    """For the decay of a tracking loop."""
+    spec, decay = outcome.spec, outcome.spec.design.decay
+    if isinstance(decay, float) and (remedy := first_remedy(spec, outcome.problem.survey, [_DEFAULT_DECAY])):
         return NoCertificateError(
             f"no certificate: design.decay = {decay:g} is too fast for a loop that keeps its margins.",
             f"{remedy} design.settling_time is the better knob for [tracking].",
@@ -51,9 +52,9 @@ def too_fast(attempt: Attempt) -> NoCertificateError | None:
     return None
 
 
-def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
+def slower_decay(outcome: Outcome, fastest: float) -> NoCertificateError:
     """`fastest` is what the LMI allows. Rounding, or the richer fit, may allow less."""
-    spec, problem = attempt.spec, attempt.problem
+    spec, problem = outcome.spec, outcome.problem
     cause = f"no certificate: design.decay = {spec.design.decay:g} is too fast."
     if problem.layout.n > _TRIED_STATES:
         return NoCertificateError(
@@ -78,8 +79,11 @@ def slower_decay(attempt: Attempt, fastest: float) -> NoCertificateError:
     )
 
 
-def unholdable(problem: Problem) -> NoCertificateError | None:
+def unholdable(outcome: Outcome) -> NoCertificateError | None:
     """Where the log doesn't show that a steady input moves each tracked output."""
+    if outcome.spec.tracking is None:
+        return None
+    problem = outcome.problem
     layout, (uncertainty, *_) = problem.layout, problem.plants.uncertainties
     logged, tracked = layout.measured, list(layout.integral)
     others = [state for state in range(logged) if state not in tracked]
@@ -98,9 +102,9 @@ def unholdable(problem: Problem) -> NoCertificateError | None:
     )
 
 
-def no_margin(problem: Problem) -> NoCertificateError | None:
+def no_margin(outcome: Outcome) -> NoCertificateError | None:
     """Where the LMI has a solution, so that relaxing its demands would name a false cause."""
-    if not Search(problem).feasible(SLOWEST):
+    if not Search(outcome.problem).feasible(SLOWEST):
         return None
     return NoCertificateError(
         "no certificate: the log allows plants so different that no loop has a margin on all of them, or "
@@ -110,10 +114,52 @@ def no_margin(problem: Problem) -> NoCertificateError | None:
     )
 
 
-def _longer_times(attempt: Attempt, asked: float) -> Iterator[float]:
-    problem, quickest = attempt.problem, asked
+def out_of_reach(outcome: Outcome) -> NoCertificateError:
+    found = outcome.of(OutOfReach)[0]
+    signal, widen = found.signal, f"widen limits.{'inputs' if found.is_input else 'states'}."
+    set_point = ", ".join(f"{name} = {value:g}" for name, value in found.set_point.items())
+    cause = (
+        f"tracking.range: the inputs can't hold {set_point}. That takes '{signal.name}' = "
+        f"{found.needed:.4g}, and its limits are [{signal.low:g}, {signal.high:g}]."
+    )
+    if found.held is None:
+        return NoCertificateError(cause, f"narrow the range, or {widen}")
+    held = [float(f"{end:.4g}") for end in found.held]
+    advice = f"keep the range within {held}, where the inputs have a tenth to spare, or {widen}"
+    return with_remedy(
+        MendableError(cause, advice, [{"tracking.range": [held]}]), outcome.spec, outcome.problem.survey
+    )
+
+
+def divergence(outcome: Outcome) -> NoCertificateError:
+    """The refusal, with the longest period at which the same gains held."""
+    controller = outcome.of(Diverges)[-1].controller
+    failed, held = controller.period, controller.period / 2
+    while sampled_decay(controller, held) is None:
+        if held < controller.period / 1e6:
+            return NoCertificateError(
+                "no certificate: the sampled loop diverges in simulation at every period tried.",
+                "ask for a slower design.decay.",
+            )
+        failed, held = held, held / 2
+    for _ in range(4):
+        middle = math.sqrt(held * failed)
+        held, failed = (held, middle) if sampled_decay(controller, middle) is None else (middle, failed)
+    unit = 10 ** (math.floor(math.log10(held)) - 1)
+    held = math.floor(held / unit) * unit
+    return NoCertificateError(
+        f"no certificate: the continuous-time design diverges in simulation when its output is held for "
+        f"period = {controller.period:g} s. The longest period that held is {held:.2g} s.",
+        f"set log.period = {held:.2g} or less, with design.decay = "
+        f"{controller.decay ** (held / controller.period):.6g} for the same rate; or design in "
+        "discrete time.",
+    )
+
+
+def _longer_times(outcome: Outcome, asked: float) -> Iterator[float]:
+    problem, quickest = outcome.problem, asked
     if is_tunable(problem):
-        if (seconds := Tuner(attempt.spec, problem).quickest()) is None:
+        if (seconds := Tuner(problem, outcome.spec.design, outcome.spec.tracking).quickest()) is None:
             return
         quickest = max(seconds, asked)
     elif (decay := Search(problem).fastest()) is not None:

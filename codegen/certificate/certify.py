@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 from ..errors import CheckError, MendableError, NoCertificateError
-from ..identify.integrators import BOUND_SLOPES
 from ..model.controller import Controller
 from ..model.plants import Noise
+from ..nonlinearity.classes import BOUND_SLOPES
 from ..nonlinearity.slopes import gradient_of, sector_of
 from ..program.decrease_test import DecreaseTest
 from ..program.monitor import Monitor

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.controller import Controller, Multipliers
+from ..nonlinearity.blocks import clamp_block, interconnected, law_block, term_block, uncertainty_block
 from ..nonlinearity.classes import function_class
 from ..rational import Exact, Fraction, approximate, exact, is_positive_definite, product
 from ..spec.intervals import Interval, apply
@@ -33,32 +34,15 @@ def closed_loop(controller: Controller, q: int) -> Exact:
 class Decrease:
     def __init__(self, controller: Controller, H: Array | None = None) -> None:
         """With H, the inputs are clamped, and each has one more constraint: docs/proofs.md, (23)."""
-        n, self.controller = len(controller.P), controller
-        shape = function_class(controller.nonlinearity, controller.layout)
-        q = len(shape.C)
-        to_xv = np.block(
-            [[exact(np.eye(n, n + len(shape.free)))], [np.hstack([shape.C, exact(np.eye(q)[:, shape.free])])]]
-        )
-        to_psi = product(closed_loop(controller, q), to_xv)
-        self.constraints = [(constraint.R, constraint.terms) for constraint in shape.constraints]
-        unwinding = exact(np.zeros((n, to_psi.shape[1])))
+        self.controller, layout, n = controller, controller.layout, len(controller.P)
+        blocks = [
+            term_block(layout, function_class(controller.nonlinearity, layout)),
+            law_block(layout, controller.K, controller.M),
+        ]
         if H is not None and controller.tracking:
-            m, width = len(H), to_psi.shape[1]
-            half = (to_psi[-m:] - exact(H @ np.eye(n, width))) / 2
-            excess = np.hstack([half, exact(np.eye(m))])
-            to_psi = np.hstack([to_psi, exact(np.zeros((len(to_psi), m)))])
-            to_psi[-m:] -= excess
-            unwinding = (
-                exact(np.eye(n)[:, controller.layout.integrators] @ controller.tracking.anti_windup) @ excess
-            )
-            self.constraints += [(exact([[1]]), (np.outer(row, row),)) for row in half]
-        uncertainties = controller.plants.uncertainties
-        following = np.hstack(
-            [
-                product(exact(controller.plants.centre[:, :-1]), to_psi) - unwinding,
-                *(exact(uncertainty.E) for uncertainty in uncertainties),
-            ]
-        )
+            blocks.append(clamp_block(layout, H, controller.tracking.anti_windup))
+        blocks += [uncertainty_block(layout, each) for each in controller.plants.uncertainties]
+        following, self.constraints = interconnected(controller.plants.centre, blocks)
         P, size = exact(controller.P), following.shape[1]
         if controller.continuous:
             half = product(exact(np.eye(size, n)), P, following)
@@ -68,11 +52,6 @@ class Decrease:
         else:
             self.following_level = product(following.T, P, following)
             self.allowed = Fraction(controller.decay) * P
-        reached = [product(exact(uncertainty.F[:, :-1]), to_psi) for uncertainty in uncertainties]
-        self.constraints += [
-            (exact(np.eye(uncertainty.E.shape[1])), (product(F.T, F),))
-            for uncertainty, F in zip(uncertainties, reached, strict=True)
-        ]
 
     def _multipliers(self) -> list[list[float]]:
         found = self.controller.multipliers

@@ -61,13 +61,15 @@ def integrator_errors(controller: Controller, program: Program, analysis: Analys
             and not (excess.constant or excess.shift)
         ):
             raise UnsoundError(name, "is not an output less what the law asked for")
-    errors = []
-    for k, (state, row) in enumerate(
-        zip(controller.layout.integral, exact(tracking.anti_windup), strict=True), start=1
-    ):
-        register = registers[f"sum{k}"]
-        scale = Fraction(register.port.scale)
-        summed: Form = {register.name: one, f"ramp{k}": one, f"x{state + 1}": -one}
+    layout, errors = controller.layout, []
+    for k, column in enumerate(layout.integrators, start=1):
+        register, row = registers[f"sum{k}"], exact(layout.from_excess(tracking.anti_windup)[column])
+        scale, summed = Fraction(register.port.scale), Form({register.name: one})
+        for letter, weights in (
+            ("ramp", layout.from_reference[column]),
+            ("x", layout.known_rows()[column, : layout.measured]),
+        ):
+            summed |= {f"{letter}{j + 1}": weight for j, weight in enumerate(exact(weights)) if weight}
         form = analysis.facts[register.following].form
         if any(scale * form.get(name, 0) != weight for name, weight in summed.items()) or form.get(None):
             raise UnsoundError(register.name, "does not sum the error")

@@ -10,7 +10,7 @@ from ..model.layout import Layout
 from ..spec.model import Spec
 from ..spec.shapes import MAX_STATES
 from .identifier import Identified, Identifier
-from .selection import Candidate
+from .selection import Scored
 from .structure import Structure, lateness
 from .survey import Survey
 
@@ -38,7 +38,8 @@ def choose_structure(
     best = candidates[0]
     # With every state logged, lags only whiten the sensors' noise, and each one widens the set.
     lean = next(
-        (each for each in candidates if not (each.structure.pole or any(each.structure.states))), best
+        (each for each in candidates if not (each.structure.pole or any(each.structure.lags_of("state")))),
+        best,
     )
     gain = (lean.score - best.score) / len(spec.log.states)
     if lean.structure.memory < best.structure.memory and gain < _NOISE_GAIN:
@@ -55,7 +56,7 @@ def choose_structure(
     return best.structure, fitted
 
 
-def _smaller(candidates: list[Candidate]) -> list[Structure]:
+def _smaller(candidates: list[Scored]) -> list[Structure]:
     """The best structure of each size below the first one's, smallest first."""
     of_size = {each.structure.memory: each.structure for each in reversed(candidates)}
     return [of_size[size] for size in sorted(of_size) if size < candidates[0].structure.memory]
@@ -80,7 +81,7 @@ def slowest_pole(spec: Spec, period: float) -> float:
     return spec.design.decay if isinstance(spec.design.decay, float) else 1.0
 
 
-def _allowed(spec: Spec, survey: Survey) -> list[Candidate]:
+def _allowed(spec: Spec, survey: Survey) -> list[Scored]:
     room = MAX_STATES - len(spec.log.states)
     if error := long_dead_time(survey):
         raise error
@@ -101,7 +102,7 @@ def _is_enough(survey: Survey, fit: Identified) -> bool:
 
 
 def _smallest_unrefuted(
-    candidates: list[Candidate], identify: Callable[[Layout], Fitted]
+    candidates: list[Scored], identify: Callable[[Layout], Fitted]
 ) -> tuple[Structure, Fitted]:
     """The stated bounds decide. If they refute every size, the best structure's refusal stands."""
     for structure in _smaller(candidates):
@@ -116,7 +117,7 @@ def long_dead_time(survey: Survey) -> NoCertificateError | None:
     if sum(dead_times) + 2 <= _MAX_MEMORY:
         return None
     latest = int(np.argmax(dead_times))
-    name, periods = recording.names[len(survey.best.states) + latest], dead_times[latest]
+    name, periods = recording.names[survey.best.present.measured + latest], dead_times[latest]
     multiple = math.ceil(max(periods / _USEFUL_DEAD_TIME, sum(dead_times) / (2 * _USEFUL_DEAD_TIME)))
     return NoCertificateError(
         f"no certificate: the plant has a dead time: {lateness(name, periods)} "

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import fdtrc
 
 from ..arrays import Array
 from ..logs.experiment import Experiment
 from ..model.layout import Lag, Layout
 from .chains import StartUp
+from .nested import Known
 from .samples import regressors
 from .selection import residual_floor
 
@@ -34,34 +34,28 @@ class Curvature:
 
 
 def find_curvature(
-    experiment: Experiment, poles: list[float], start: StartUp, basis: Array
+    experiment: Experiment, poles: list[float], start: StartUp, Psi: Array
 ) -> tuple[Curvature, Array] | None:
-    """With the columns that it adds to `basis`, the orthonormal regressors. They have no slope at rest.
+    """With the columns that it adds to Psi. They have no slope at rest.
 
     `poles` are those of the chain that each new term passes through.
     """
     rows, floor = start.rows, residual_floor(experiment)
     lags = tuple(Lag("state", k, stage, pole) for k in (0, 1) for stage, pole in enumerate(poles, start=1))
     layout, none = Layout(2, 0, 0, lags), experiment.y[:, :0]
-    freedom = start.freedom - basis.shape[1] - layout.n
-    if freedom < basis.shape[1] + layout.n:
+    if start.freedom < 2 * (Psi.shape[1] + layout.n):
         return None
-    residual = start.removed(experiment.outcomes(rows))
-    residual -= basis @ (basis.T @ residual)
-    before = (residual**2).sum(axis=0) + freedom * floor**2
+    known = Known(start.removed(experiment.outcomes(rows)), Psi, floor=floor, lost=start.lost)
     best: tuple[Curvature, Array] | None = None
     for state, z in enumerate(experiment.y.T):
         for formulas, terms in _shapes(z).items() if _sweeps(z) >= _SWEEPS else ():
             curved = replace(experiment, y=terms, u=none, v=none)
             columns = start.removed(regressors(curved, layout, rows)[:, :-1])
-            new = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-            new -= basis @ (basis.T @ new)
-            values, vectors = np.linalg.eigh(new.T @ new)
-            keep = values > 1e-12
-            explained = ((vectors[:, keep].T @ (new.T @ residual)) ** 2 / values[keep, None]).sum(axis=0)
-            ratio = max(float((1 - explained / before).min()), 1e-12)
-            chance = fdtrc(layout.n, freedom, (1 / ratio - 1) * freedom / layout.n)
-            left = float(np.sqrt(ratio * (1 + layout.n / freedom)))
+            gain = known.adding(columns)
+            left, chance = (
+                float(np.sqrt(gain.left.min() * (1 + gain.added / gain.freedom))),
+                gain.chance.min(),
+            )
             if (
                 left**2 < 1 - _SHARES[formulas]
                 and chance < _FALSE_ALARMS

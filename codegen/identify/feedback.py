@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..logs.experiment import Experiment
+from .nested import Known, constant
 
 LAGS = 12
 """Enough to stand for any rough controller, and for the slow noise model of an unstable plant."""
@@ -49,14 +50,15 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
         return "clear"
     states, inputs = (np.hstack([part[rows - lag] for lag in range(LAGS + 1)]) for part in (seen, u))
     earlier_inputs, earlier_states = inputs[:, u.shape[1] :], states[:, seen.shape[1] :]
-    feedback, error = _explained(u[rows], earlier_inputs, states)
+    own_past = Known(u[rows], earlier_inputs, constant(len(rows)))
+    feedback, error = own_past.adding(states).information
     if feedback < max(_GENTLE, _UNSEEN * error):
         return "clear"
-    effect, effect_error = _explained(y[rows + 1], states, inputs)
+    effect, effect_error = Known(y[rows + 1], states, constant(len(rows))).adding(inputs).information
     if feedback < _FEEDBACK:
         return "weak" if effect < _WEAK else "clear"
     # A controller also answers what earlier readings foretold. An input that is its own row's cause doesn't.
-    foretold, error = _explained(u[rows], earlier_inputs, earlier_states)
+    foretold, error = own_past.adding(earlier_states).information
     if foretold < _UNSEEN * error and (feedback > _OVERWHELMING or _is_held(u[rows], u[rows - 1])):
         return "late"
     if effect < _UNSEEN * effect_error or (effect < _FAINT and feedback > _OVERWHELMING):
@@ -70,17 +72,3 @@ def _is_held(inputs: Array, before: Array) -> bool:
     """As a test signal is. Feedback on a noisy sensor never rests, or flickers by a count."""
     moves = (np.abs(inputs - before) / np.maximum(np.ptp(inputs, axis=0), 1e-300)).max(axis=1)
     return bool(_HELD < np.mean(moves == 0) < 1 and np.median(moves[moves > 0]) > _FLICKER)
-
-
-def _explained(target: Array, known: Array, added: Array) -> tuple[float, float]:
-    """How far `added` lowers the log-determinant of the residual, beyond chance; and its standard error."""
-
-    def left(*parts: Array) -> float:
-        columns = np.hstack([*parts, np.ones((len(target), 1))])
-        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-        residual = target - columns @ np.linalg.lstsq(columns, target, rcond=1e-12)[0]
-        floor = np.diag(1e-20 * (target**2).sum(axis=0) + 1e-200)
-        return float(np.linalg.slogdet(residual.T @ residual + floor)[1])
-
-    count, unknowns = len(target) - known.shape[1] - added.shape[1] / 2, added.shape[1] * target.shape[1]
-    return left(known) - left(known, added) - unknowns / count, float(np.sqrt(2 * unknowns) / count)

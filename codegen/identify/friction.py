@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from .nested import Known, constant
 
 _LAGS = 6
 _EVIDENT = 0.15
@@ -20,14 +21,5 @@ def shows_friction(experiment: Experiment, rows: Indices, residual: Array) -> bo
     if len(usable) < _ROWS_A_COLUMN * _LAGS * experiment.y.shape[1]:
         return False
     past = np.array([experiment.y[rows[usable] - lag] for lag in range(_LAGS + 1)])
-    linear = np.hstack([*past, np.ones((len(usable), 1))])
-
-    def left(regressors: Array) -> Array:
-        scaled = regressors / np.maximum(np.abs(regressors).max(axis=0), 1e-300)
-        return np.asarray(
-            (residual[usable] - scaled @ np.linalg.lstsq(scaled, residual[usable])[0]).var(axis=0)
-        )
-
-    return bool(
-        (left(np.hstack([linear, *np.sign(np.diff(past, axis=0))])) < (1 - _EVIDENT) * left(linear)).any()
-    )
+    directions = Known(residual[usable], *past, constant(len(usable))).adding(*np.sign(np.diff(past, axis=0)))
+    return bool(directions.left.min() < 1 - _EVIDENT)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..errors import NoCertificateError
+from ..errors import NoRestError
 from .identifier import Identified, Identifier, distance
 
 
@@ -36,7 +36,7 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
     if distance(fit, psi, np.zeros((layout.measured, 1))) > 1 and (left > fit.residual.std(axis=0)).any():
         if spec.tracking is None:
             worst = int((left / identifier.state_span).argmax())
-            raise NoCertificateError(
+            raise NoRestError(
                 f"operating_point.states: no input can hold this point. At best, '{identifier.names[worst]}' "
                 f"drifts by {left[worst]:.3g} each {'second' if spec.continuous else 'period'}.",
                 "choose a point where the plant can rest: velocities, for one, must be zero.",
@@ -44,7 +44,7 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
         shift = start + _with_other_states_free(identifier, fit, held @ start + origin)
     for index, value in enumerate(experiment.input_point + shift):
         if spec.limits.inputs and not spec.limits.inputs[index][0] < value < spec.limits.inputs[index][1]:
-            raise NoCertificateError(
+            raise NoRestError(
                 f"operating_point.states: no input within limits.inputs can hold this point. It takes "
                 f"'{identifier.names[layout.u[index]]}' = {value:.5g}, and the limits are "
                 f"{spec.limits.inputs[index]}.",

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import Change, InputError, MendableError, NoCertificateError
+from ..errors import Change, InputError, MendableError, NoCertificateError, SpecError
 from ..logs.experiment import Experiment, finds_input
 from ..model.layout import Layout
 from ..spec.changes import ESTIMATED
@@ -266,7 +266,7 @@ class Identifier:
         return False
 
     def _wrong_L(self, free: Identified) -> InputError:
-        return InputError(
+        return SpecError(
             f"nonlinearity.L: the data refute it. {self.experiment.source} fits L = "
             f"{_rounded(free.centre[:, self.layout.v])}.",
             "correct L, or leave it out. A design on a wrong L can be unstable on the real plant.",
@@ -296,7 +296,7 @@ class Identifier:
         advice = "set model = 'bounded' with bounds that hold for all time, or use model = 'estimated'."
         if not offset and len(self._data.Y) > 2 * len(self.names) and self._try(L, True):
             advice = "a constant offset explains the log: check [operating_point], or leave its inputs out."
-        return InputError(
+        return SpecError(
             f"noise.{claim}, in {names} of {self.experiment.source}. It needs at least "
             f"process = [{', '.join(f'{value:.3g}' for value in needed)}].",
             advice,

@@ -1,24 +1,19 @@
 """Problem -> the Problem of following a set-point: x gains integrators, and f is bounded in slope."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import SpecError
 from ..model.nonlinearity import Nonlinearity, Slopes
 from ..model.plants import PlantSet, Uncertainty
 from ..model.signals import Signal
+from ..nonlinearity.classes import BOUND_SLOPES
 from ..nonlinearity.slopes import gradient_of
-
-if TYPE_CHECKING:
-    from .problem import Problem
-
-BOUND_SLOPES = ("gradient-bounded", "strongly-convex")
-"""The classes that bound f(a) - f(b) as they bound f(a) - f(0)."""
+from .problem import Problem
 
 
-def with_integrators(problem: "Problem", tracked: tuple[int, ...]) -> "Problem":
+def with_integrators(problem: Problem, tracked: tuple[int, ...]) -> Problem:
     """The integrators' limits depend on the gains, so these are only placeholders of the right unit."""
     old, signals = problem.layout, problem.signals
     layout, at = replace(old, integral=tracked), [old.n] * len(tracked)
@@ -46,7 +41,7 @@ def _in_slope(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> Nonline
         slopes = Slopes(*gradient_of(declared.expressions, nonlinearity.z_box(states)))
         return Nonlinearity(declared, nonlinearity.H, slopes)
     if declared.kind not in BOUND_SLOPES:
-        raise InputError(
+        raise SpecError(
             f"nonlinearity.class: '{declared.kind}' bounds f about the operating point only, and "
             "[tracking] needs its slope everywhere.",
             f"give f as a formula, or use class = {' or '.join(map(repr, BOUND_SLOPES))}.",

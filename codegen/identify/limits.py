@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import SpecError
 from ..model.nonlinearity import Nonlinearity
 from ..model.signals import Signal
-from ..nonlinearity.classes import class_on_states, factor
+from ..nonlinearity.classes import class_on_states
 from ..rational import approximate, float_above
 from ..spec.intervals import enclose
 from ..spec.model import Spec
@@ -22,7 +22,7 @@ def make_signals(
     for index, (name, centre) in enumerate(zip(names, point.tolist(), strict=True)):
         low, high = given[index] if given else _logged_range(logged[:, index], centre)
         if not low < centre < high:
-            raise InputError(
+            raise SpecError(
                 f"limits.{key}[{index + 1}]: the operating point of '{name}', {centre:.6g}, is not strictly "
                 f"inside [{low:.6g}, {high:.6g}].",
                 "limits are in the log's units, not deviations. Widen them, or set [operating_point].",
@@ -38,17 +38,27 @@ def check_range(spec: Spec, states: tuple[Signal, ...]) -> None:
     for index, (low, high) in zip(spec.tracking.states(spec.log), spec.tracking.range, strict=True):
         state = states[index]
         if not low <= state.point <= high:
-            raise InputError(
+            raise SpecError(
                 f"tracking.range: [{low:g}, {high:g}] leaves out the operating point of '{state.name}', "
                 f"{state.point:g}, which is the first set-point.",
                 "set operating_point.states to a point within the range.",
             )
         if not (state.low < low and high < state.high):
             origin = "" if spec.limits.states else ", as logged"
-            raise InputError(
+            raise SpecError(
                 f"tracking.range: [{low:g}, {high:g}] is not strictly inside the limits of '{state.name}', "
                 f"[{state.low:g}, {state.high:g}]{origin}.",
                 "narrow the range, or set limits.states wider, with room for overshoot and noise.",
+            )
+
+
+def check_safe_output(spec: Spec, inputs: tuple[Signal, ...]) -> None:
+    for value, signal in zip(spec.monitor.safe_output or (), inputs, strict=False):
+        if not signal.low <= value <= signal.high:
+            raise SpecError(
+                f"monitor.safe_output: {value:g} is outside the limits of '{signal.name}', "
+                f"[{signal.low:g}, {signal.high:g}].",
+                "change it, or widen limits.inputs.",
             )
 
 
@@ -70,7 +80,7 @@ def measured_limits(
     shape = class_on_states(nonlinearity)
     sizes = np.abs(approximate(shape.C)) @ extent
     for constraint in shape.constraints:
-        bound = sum(float(np.linalg.norm(np.abs(factor(Q)) @ extent)) for Q in constraint.terms)
+        bound = sum(float(np.linalg.norm(np.abs(Z) @ extent)) for Z in constraint.factors[1])
         sizes[list(constraint.channels)] += bound * np.sqrt(np.diag(np.linalg.inv(approximate(constraint.R))))
     return [[-size, size] for size in (1.05 * np.where(sizes[:q] > 0, sizes[:q], 1.0) + errors).tolist()]
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.linalg import toeplitz
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from .nested import Known, constant
 from .regression import Regression
 
 _MAX_SAMPLES = 4000
@@ -42,22 +43,10 @@ def follows_past_input(data: Regression, basis: Array, residual: Array) -> bool:
         weights = np.linalg.lstsq(own_past, target, rcond=None)[0].reshape(order, n)
         moves = -np.einsum("lk,ltp->tkp", weights, past_psi)
         moves[:, row] += basis[rows]
-        null = np.hstack([own_past, moves.reshape(len(rows), -1)])
-        (before, rank), (after, full) = (
-            _unexplained(null, target),
-            _unexplained(np.hstack([null, inputs]), target),
-        )
-        if full > rank and after < (1 - _SHARE) * before:
-            ratio = (before - after) / (full - rank) / max(after / (len(rows) - full), 1e-300)
-            if fdtrc(full - rank, len(rows) - full, ratio) < _FALSE_ALARMS / n:
-                return True
+        gain = Known(target[:, None], own_past, moves.reshape(len(rows), -1)).adding(inputs)
+        if gain.left[0] < 1 - _SHARE and gain.chance[0] < _FALSE_ALARMS / n:
+            return True
     return False
-
-
-def _unexplained(columns: Array, target: Array) -> tuple[float, int]:
-    columns = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    weights, _, rank, _ = np.linalg.lstsq(columns, target, rcond=1e-9)
-    return float(np.sum((target - columns @ weights) ** 2)), int(rank)
 
 
 class InputInnovations:
@@ -76,10 +65,8 @@ class InputInnovations:
         if experiment.rates is not None or len(rows) < 2 * max(unknowns, self.lags * u.shape[1]):
             return
         past = [part[rows - lag] for lag in range(1, _CONTROLLER_LAGS + 1) for part in (seen, u)]
-        columns = np.hstack([np.ones((len(rows), 1)), seen[rows], *past])
-        columns /= np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         scaled = u[rows] / np.maximum(np.linalg.norm(u[rows], axis=0), 1e-300)
-        left = scaled - columns @ np.linalg.lstsq(columns, scaled, rcond=1e-12)[0]
+        left = Known(scaled, constant(len(rows)), seen[rows], *past).residual
         directions, sizes, _ = np.linalg.svd(left, full_matrices=False)
         self.values = np.zeros((len(u), np.count_nonzero(sizes > 1e-9)))
         self.values[rows] = directions[:, sizes > 1e-9] * np.sqrt(len(u))

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..arrays import Array
 from ..logs.experiment import Experiment
 from ..model.layout import Layout
 from ..model.linear import LinearPlant
 from ..model.nonlinearity import Nonlinearity
-from ..model.signals import Signal
+from ..model.signals import Signal, rooms
 from ..spec.expression import evaluate_all
 from .curvature import Curvature, find_curvature
 from .excitation import find_collinearities
@@ -89,16 +88,7 @@ class RicherFit:
 
     def _plant(self, theta: Array, slope: Array) -> LinearPlant:
         plant = LinearPlant.of(self.layout, theta, slope)
-        return plant if self.held_for is None else discretised(plant, self.held_for)
-
-
-def discretised(plant: LinearPlant, period: float) -> LinearPlant:
-    """From `ds/dt = A s + B u`, with u held for the period."""
-    n, m = plant.B.shape[-2:]
-    generator = np.zeros((*plant.A.shape[:-2], n + m, n + m))
-    generator[..., :n, :] = np.concatenate([plant.A, plant.B], axis=-1)
-    step = expm(generator * period)
-    return LinearPlant(step[..., :n, :n], step[..., :n, n:], plant.slope)
+        return plant if self.held_for is None else plant.sampled(self.held_for)
 
 
 def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -> RicherFit | None:
@@ -115,14 +105,14 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
         return replace(fit, innovations=fit.innovations * period**2, held_for=period)
     depth, wanted = max(best.lags), (history or 0) + _MORE_LAGS
     most = max(wanted - depth, _MORE_LAGS)
-    options = dict.fromkeys([(_even(best, depth), most), (best, most), (best, most - 1)])
+    options = dict.fromkeys([(best.with_even_lags(depth), most), (best, most), (best, most - 1)])
     richest = next(filter(None, (_fit(experiment, *option, slopes) for option in options)), None)
     if history is None or richest is None:
         return richest
     # On hardware, ever more lags go on gaining a little, by imitating friction or an input that isn't held.
     artefact = _alternates(richest) and _is_smooth(experiment.u)
     for lags in (wanted, wanted - 1) if artefact else (wanted,) if depth + most > wanted else ():
-        modest = _fit(experiment, _even(best, min(depth, lags)), max(lags - depth, 0), slopes)
+        modest = _fit(experiment, best.with_even_lags(min(depth, lags)), max(lags - depth, 0), slopes)
         if modest and artefact and not _alternates(modest):
             return modest
         if (
@@ -139,7 +129,7 @@ def fit_longer(survey: Survey, richer: RicherFit) -> RicherFit | None:
 
     Under feedback, a mode that lies next to a zero hides from any short fit. In open loop it could not.
     """
-    plain = _even(replace(survey.best, dead_times=(0,) * len(survey.best.inputs)), 0)
+    plain = replace(survey.best, dead_times=(0,) * survey.best.present.m).with_even_lags(0)
     fits = (_fit(survey.excerpt, plain, lags, richer.slopes[:1]) for lags in _LONGER_LAGS)
     known = _growth_rates(richer)
     longer = max(filter(None, fits), key=lambda fit: _growth_rates(fit).sum(), default=None)
@@ -151,11 +141,6 @@ def _growth_rates(fit: RicherFit) -> Array:
     """Of its unstable modes, a period."""
     sizes = np.abs(np.linalg.eigvals(fit.centres[0].A))
     return np.asarray(np.log(sizes[sizes > 1]))
-
-
-def _even(structure: Structure, lags: int) -> Structure:
-    p, m, q = (len(counts) for counts in (structure.states, structure.inputs, structure.terms))
-    return replace(structure, states=(lags,) * p, inputs=(lags,) * m, terms=(lags,) * q)
 
 
 def _alternates(fit: RicherFit) -> bool:
@@ -188,7 +173,7 @@ def _fit(
     Psi, inputs = Psi[:, own + layout.u], layout.steady("input")[own + layout.u]
 
     poles = [0.0] * more + [structure.pole] * max(structure.lags)
-    curvature, extra = find_curvature(experiment, poles, start, np.linalg.qr(Psi)[0]) or (None, Psi[:, :0])
+    curvature, extra = find_curvature(experiment, poles, start, Psi) or (None, Psi[:, :0])
     if curvature:
         Psi = np.hstack([Psi, extra])
         copies = find_collinearities(Psi, _COPY * Psi.std(axis=0), list(range(Psi.shape[1])))
@@ -256,16 +241,16 @@ def slopes_to_try(
     """Slopes that f really has. The edges of a declared class may be far from any of them."""
     if nonlinearity is None:
         return (np.zeros((0, len(states))),)
-    H, rooms = nonlinearity.H, np.array([float(state.room) for state in states])
+    H, room = nonlinearity.H, rooms(states)
     y, v = experiment.y[experiment.rows()], experiment.v[experiment.rows()]
-    distances = np.abs(y / rooms).max(axis=1)
+    distances = np.abs(y / room).max(axis=1)
 
     def fitted(within: float) -> Array:
         nearest = np.argsort(distances)[: max(np.count_nonzero(distances <= within), 10 * len(H))]
         return np.asarray(np.linalg.lstsq(y[nearest] @ H.T, v[nearest])[0].T @ H)
 
     if expressions := nonlinearity.declared.expressions:
-        steps = 1e-5 * rooms
+        steps = 1e-5 * room
         rise = evaluate_all(expressions, (H * steps).T) - evaluate_all(expressions, -(H * steps).T)
         at_rest = rise.T / (2 * steps)
         if not (distances <= 1).any():

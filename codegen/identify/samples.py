@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..errors import InputError
+from ..errors import SpecError
 from ..logs.experiment import Columns, Experiment, output_map
-from ..model.layout import Layout, Source
+from ..model.layout import ROLES, Layout, Role
 from ..model.signals import lag_name
 from ..nonlinearity.slopes import lipschitz_of
 from ..spec.intervals import Interval
@@ -20,15 +20,19 @@ _FLOAT_ERROR = 2.0**-45
 """Of a column's largest value: float64 rounding, here and in whatever wrote the log."""
 
 
+def logged_signals(experiment: Experiment) -> tuple[Layout, Array]:
+    """A layout with no memory, and a column of the log for each of its signals."""
+    values: dict[Role, Array] = {"state": experiment.y, "input": experiment.u, "term": experiment.v}
+    present = Layout(*(values[role].shape[1] for role in ("state", "input", "term")))
+    return present, np.hstack([values[role] for role in ROLES])
+
+
 def regressors(experiment: Experiment, layout: Layout, rows: Indices) -> Array:
     """psi at these rows. The chains run on from one run into the next."""
-    signals: dict[Source, Array] = {"state": experiment.y, "input": experiment.u, "term": experiment.v}
     Psi = np.ones((len(rows), layout.one + 1))
-    chains: dict[tuple[Source, int], Array] = {}
-    for source, values in signals.items():
-        for index in range(values.shape[1]):
-            chains[source, index] = values[:, index]
-            Psi[:, layout.column(source, index)] = values[rows, index]
+    chains = dict(zip(layout.signals, logged_signals(experiment)[1].T, strict=True))
+    for signal, values in chains.items():
+        Psi[:, layout.column(*signal)] = values[rows]
     for lag, column in zip(layout.remembered, layout.memory, strict=True):
         chains[lag.source, lag.index] = next_stage(chains[lag.source, lag.index], lag.pole)
         Psi[:, column] = chains[lag.source, lag.index][rows]
@@ -41,8 +45,7 @@ def start_up(experiment: Experiment, layout: Layout) -> StartUp:
     """Of a layout whose filtered stages share one pole, and come last in their chains."""
     delays = max((lag.stage for lag in layout.remembered if not lag.pole), default=0)
     filtered = Counter((lag.source, lag.index) for lag in layout.remembered if lag.pole)
-    pole = max((lag.pole for lag in layout.remembered), default=0.0)
-    return StartUp(experiment, delays, pole, max(filtered.values(), default=0))
+    return StartUp(experiment, delays, layout.pole, max(filtered.values(), default=0))
 
 
 def regressor_names(spec: Spec, experiment: Experiment, layout: Layout) -> tuple[str, ...]:
@@ -85,7 +88,7 @@ def regressor_errors(spec: Spec, experiment: Experiment, layout: Layout, errors:
         try:
             on_v = lipschitz_of(spec.nonlinearity.expressions, box) @ on_z
         except ZeroDivisionError:
-            raise InputError(
+            raise SpecError(
                 "nonlinearity.f: a divisor may be zero within the range of the log.",
                 "check the formula, or leave that part of the log out.",
             ) from None

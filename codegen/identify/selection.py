@@ -13,8 +13,10 @@ from scipy.linalg.lapack import dgeqrf
 
 from ..arrays import Array
 from ..logs.experiment import Experiment
+from ..model.layout import ROLES
 from .chains import StartUp, chain
 from .dead_time import longest_testable, scan_dead_times
+from .samples import Predictor, logged_signals
 from .structure import Structure
 
 POLES = tuple(count / 64 for count in (0, 16, 30, 40, 48, 54, 58, 61))
@@ -37,7 +39,7 @@ Lags = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Scored:
     structure: Structure
     score: float
     """Lower is better. A difference of 0.1 is like a tenth of one state's residual variance."""
@@ -49,20 +51,26 @@ def residual_floor(experiment: Experiment) -> Array:
     return np.asarray(_PRECISION * np.where(size > 0, size, 1.0))
 
 
-def rank_structures(experiment: Experiment) -> list[Candidate]:
+def residual_ratio(experiment: Experiment, other: Predictor, fit: Predictor) -> float:
+    """For the state that gains most."""
+    floor = residual_floor(experiment)
+    return float(((other.rms + floor) / (fit.rms + floor)).min())
+
+
+def rank_structures(experiment: Experiment) -> list[Scored]:
     """Every structure that was tried, best first. Each pole up to the best one's is among them."""
     search = _Search(experiment.excerpt(_MAX_ROWS))
     if search.depth:
         search.run()
     ranked = sorted(search.scores.items(), key=lambda item: item[1]) or [(search.plain, 0.0)]
-    return [Candidate(*item) for item in ranked]
+    return [Scored(*item) for item in ranked]
 
 
 class _Search:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment, self.floor = experiment, residual_floor(experiment)
-        self.p, self.m, self.q = (values.shape[1] for values in (experiment.y, experiment.u, experiment.v))
-        self.signals = np.hstack([experiment.y, experiment.u, experiment.v])
+        self.present, self.signals = logged_signals(experiment)
+        self.p, self.m = self.present.measured, self.present.m
         self.plain = self._structure(0.0, (0,) * self.signals.shape[1], (0,) * self.m)
         self.scores: dict[Structure, float] = {}
         self.longest = 0
@@ -80,8 +88,7 @@ class _Search:
         return 0
 
     def _structure(self, pole: float, lags: Lags, dead_times: Lags) -> Structure:
-        p, m = self.p, self.m
-        return Structure(pole if any(lags) else 0.0, lags[:p], lags[p : p + m], lags[p + m :], dead_times)
+        return Structure(self.present, pole if any(lags) else 0.0, lags, dead_times)
 
     def run(self) -> None:
         scanned, prompt = scan_dead_times(self.experiment, self.floor), (0,) * self.m
@@ -147,10 +154,10 @@ class _Search:
         return self._best.setdefault((pole, dead_times), min(tried.values()))
 
     def _neighbours(self, lags: Lags) -> Iterator[Lags]:
-        p, m, count = self.p, self.m, len(lags)
-        groups = [range(p), range(p, p + m), range(p + m, count)]
+        count = len(lags)
+        groups = [[k for k, (kind, _) in enumerate(self.present.signals) if kind == role] for role in ROLES]
         if count <= _FEW_SIGNALS:
-            groups += [range(k, k + 1) for k in range(count)]
+            groups += [[k] for k in range(count)]
         for group in groups:
             for step in (-1, 1):
                 moved = tuple(lag + step * (k in group) for k, lag in enumerate(lags))
@@ -160,7 +167,7 @@ class _Search:
     def _triangle(self, start: StartUp, pole: float, dead_times: Lags) -> Array:
         """R of the QR factors of [every stage of every signal, 1, outcomes]. Each subset is fitted on it."""
         rows, stages = start.rows, chain(self.signals, pole, self.depth)
-        delays = [0] * self.p + list(dead_times) + [0] * self.q
+        delays = [dead_times[index] if role == "input" else 0 for role, index in self.present.signals]
         columns = [stages[rows - delay, k] for k, delay in enumerate(delays)]
         data = start.removed(np.hstack([*columns, np.ones((len(rows), 1)), self.experiment.outcomes(rows)]))
         # A little ridge keeps a column that copies others from fitting rounding errors.

@@ -1,9 +1,9 @@
 """What a fit remembers of each signal, and the same in words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..model.layout import Lag, Layout, Source
+from ..model.layout import Lag, Layout, Role
 from ..model.signals import Signals
 
 
@@ -11,16 +11,19 @@ from ..model.signals import Signals
 class Structure:
     """Each signal passes through its own number of lags, all with one pole. An input is delayed first."""
 
+    present: Layout
+    """The signals, with no memory."""
     pole: float
-    states: tuple[int, ...]
-    inputs: tuple[int, ...]
-    terms: tuple[int, ...]
+    lags: tuple[int, ...]
+    """For each of `present.signals`."""
     dead_times: tuple[int, ...]
     """Periods, for each input."""
 
-    @property
-    def lags(self) -> tuple[int, ...]:
-        return (*self.states, *self.inputs, *self.terms)
+    def lags_of(self, role: Role) -> list[int]:
+        return [lags for (kind, _), lags in zip(self.present.signals, self.lags, strict=True) if kind == role]
+
+    def with_even_lags(self, count: int) -> "Structure":
+        return replace(self, lags=(count,) * len(self.lags))
 
     @property
     def memory(self) -> int:
@@ -29,18 +32,12 @@ class Structure:
 
     def layout(self, more_delays: int = 0) -> Layout:
         """`more_delays` stages with a pole of 0 go before every chain."""
-        groups: tuple[tuple[Source, Sequence[int]], ...] = (
-            ("state", self.states),
-            ("input", self.inputs),
-            ("term", self.terms),
-        )
         remembered = []
-        for source, counts in groups:
-            for index, count in enumerate(counts):
-                delays = more_delays + (self.dead_times[index] if source == "input" else 0)
-                poles = [0.0] * delays + [self.pole] * count
-                remembered += [Lag(source, index, stage, pole) for stage, pole in enumerate(poles, start=1)]
-        return Layout(len(self.states), len(self.inputs), len(self.terms), tuple(remembered))
+        for (role, index), count in zip(self.present.signals, self.lags, strict=True):
+            delays = more_delays + (self.dead_times[index] if role == "input" else 0)
+            poles = [0.0] * delays + [self.pole] * count
+            remembered += [Lag(role, index, stage, pole) for stage, pole in enumerate(poles, start=1)]
+        return replace(self.present, remembered=tuple(remembered))
 
 
 def describe(signals: Signals, dead_times: Sequence[int] = ()) -> str:
@@ -58,7 +55,7 @@ def describe(signals: Signals, dead_times: Sequence[int] = ()) -> str:
             counts.append(f"{count} of {name}" if counts else f"{count} lag{'s' * (count > 1)} of {name}")
     lags = " and ".join(filter(None, [", ".join(counts[:-1]), *counts[-1:]]))
     if layout.is_filtered:
-        lags += f", through a filter with pole {max(lag.pole for lag in layout.remembered):.3g}"
+        lags += f", through a filter with pole {layout.pole:.3g}"
     return "; ".join(filter(None, [*late, lags])) or "the present sample is enough"
 
 

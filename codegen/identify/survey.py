@@ -1,4 +1,5 @@
-"""What a log says of its plant's structure, whatever history the spec gives. Each part is worked out once."""
+"""What a log shows, whatever history the spec gives. `build` and `inspect` share it, and each part is
+worked out once."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +8,11 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from .feedback import Excitation, closed_loop_excitation
+from .lost_sign import find_lost_sign
 from .omitted import InputInnovations
-from .samples import Predictor
-from .selection import Candidate, rank_structures, residual_floor
+from .samples import Predictor, logged_signals
+from .selection import Scored, rank_structures, residual_floor
 from .structure import Structure
 
 _MAX_VALUES = 1_000_000
@@ -26,12 +29,11 @@ class Survey:
 
     @cached_property
     def excerpt(self) -> Experiment:
-        experiment = self.experiment
-        signals = sum(values.shape[1] for values in (experiment.y, experiment.u, experiment.v))
-        return experiment.excerpt(min(_MAX_VALUES // signals, _MAX_VALUES // 10))
+        signals = len(logged_signals(self.experiment.excerpt(1))[0].signals)
+        return self.experiment.excerpt(_MAX_VALUES // max(signals, 10))
 
     @cached_property
-    def candidates(self) -> list[Candidate]:
+    def candidates(self) -> list[Scored]:
         """Best first."""
         return rank_structures(self.excerpt)
 
@@ -51,11 +53,25 @@ class Survey:
         dead_times = []
         for index, delay in enumerate(best.dead_times):
             psi, sizes = np.eye(layout.one + 1)[layout.u[index]], []
-            for _ in range(delay + best.inputs[index] + 1):
+            for _ in range(delay + best.lags_of("input")[index] + 1):
                 sizes.append(np.linalg.norm(effects @ psi))
                 psi = np.pad(own @ psi, (0, len(psi) - layout.n))
             dead_times.append(delay + int(np.argmax(np.array(sizes[delay:]) >= _NO_EFFECT * max(sizes))))
         return tuple(dead_times)
+
+    @cached_property
+    def excitation(self) -> Excitation:
+        return closed_loop_excitation(self.excerpt)
+
+    @cached_property
+    def lost_sign(self) -> tuple[int, int] | None:
+        return find_lost_sign(self.excerpt, self.best.layout())
+
+    @cached_property
+    def remoteness(self) -> Array:
+        """For each state: how many of its logged ranges lie between the log and the operating point."""
+        low, high = self.experiment.y.min(axis=0), self.experiment.y.max(axis=0)
+        return np.asarray(np.maximum(low, -high) / np.where(high > low, high - low, np.inf))
 
     @cached_property
     def innovations(self) -> InputInnovations:

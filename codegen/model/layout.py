@@ -1,21 +1,24 @@
-"""What x is made of. Every stage asks this module, and none works the order out for itself.
+"""The signals of a controller, and its linear rows. Every stage asks this module for both.
 
-    x = [measured; remembered; integral]        psi = [x; v; u; 1]        x+ = Theta psi
+    x = [measured; remembered; integral]        psi = [x; v; u; 1]
+
+    x+ = Theta psi + from_reference r + from_excess (sat(u) - u)
 
 The rows of Theta for the measured block belong to the plant, and are fitted. The rest are the
-controller's own, and are known: docs/proofs.md, (2) and (3).
+controller's own, and are known: docs/proofs.md, (2), (3) and (21).
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ..arrays import Array
 
-Source = Literal["state", "input", "term"]
-"""The signals y, u and v."""
+Role = Literal["state", "input", "term"]
+"""The signals y, u and v. x can remember any of them."""
+ROLES: tuple[Role, ...] = get_args(Role)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Lag:
     Stage 1 follows the signal itself. With a pole of 0 all along, stage k is the signal k periods ago.
     """
 
-    source: Source
+    source: Role
     index: int
     stage: int
     pole: float = 0.0
@@ -49,7 +52,7 @@ class Layout:
     @staticmethod
     def with_history(measured: int, m: int, channels: int, history: int, term_lags: int = 0) -> "Layout":
         """x = [y(t), ..., y(t-h), u(t-1), ..., u(t-h)]."""
-        groups: tuple[tuple[Source, int], ...] = (("state", measured), ("input", m))
+        groups: tuple[tuple[Role, int], ...] = (("state", measured), ("input", m))
         lags = tuple(
             Lag(source, index, stage)
             for source, count in groups
@@ -74,7 +77,12 @@ class Layout:
 
     @property
     def is_filtered(self) -> bool:
-        return any(lag.pole for lag in self.remembered)
+        return self.pole > 0
+
+    @property
+    def pole(self) -> float:
+        """Of the slowest filter."""
+        return max((lag.pole for lag in self.remembered), default=0.0)
 
     @property
     def depth(self) -> int:
@@ -103,20 +111,21 @@ class Layout:
     def one(self) -> int:
         return self.n + self.q + self.m
 
+    def present(self, role: Role) -> list[int]:
+        """The columns of those signals themselves."""
+        return {"state": list(range(self.measured)), "input": self.u, "term": self.v[: self.channels]}[role]
+
+    @property
+    def signals(self) -> list[tuple[Role, int]]:
+        return [(role, index) for role in ROLES for index in range(len(self.present(role)))]
+
     @cached_property
-    def _columns(self) -> dict[tuple[Source, int, int], int]:
-        present: dict[Source, list[int]] = {
-            "state": list(range(self.measured)),
-            "input": self.u,
-            "term": self.v[: self.channels],
-        }
-        columns = {
-            (source, index, 0): column for source in present for index, column in enumerate(present[source])
-        }
+    def _columns(self) -> dict[tuple[Role, int, int], int]:
+        columns = {(role, index, 0): self.present(role)[index] for role, index in self.signals}
         lags = zip(self.remembered, self.memory, strict=True)
         return columns | {(lag.source, lag.index, lag.stage): column for lag, column in lags}
 
-    def column(self, source: Source, index: int, stage: int = 0) -> int:
+    def column(self, source: Role, index: int, stage: int = 0) -> int:
         """Stage 0 is the signal itself."""
         return self._columns[source, index, stage]
 
@@ -124,12 +133,12 @@ class Layout:
         """The column that this stage follows."""
         return self.column(lag.source, lag.index, lag.stage - 1)
 
-    def memory_of(self, source: Source) -> list[int]:
+    def memory_of(self, source: Role) -> list[int]:
         return [k for k, lag in zip(self.memory, self.remembered, strict=True) if lag.source == source]
 
-    def steady(self, source: Source) -> Array:
+    def steady(self, source: Role) -> Array:
         """(size of psi, signals): psi while those signals stay at 1. Every chain has a gain of 1 at rest."""
-        count = {"state": self.measured, "input": self.m, "term": self.channels}[source]
+        count = len(self.present(source))
         matrix = np.zeros((self.one + 1, count))
         for (kind, index, _), column in self._columns.items():
             if kind == source:
@@ -147,13 +156,22 @@ class Layout:
         return [*((state, None) for state in self.integral), *((k, fed) for k, fed in stages if fed < self.n)]
 
     def known_rows(self) -> Array:
-        """Theta, with zeros in the plant's rows. The set-point is left out: docs/proofs.md, (3)."""
+        """Theta, with zeros in the plant's rows."""
         theta = np.zeros((self.n, self.one + 1))
         for row, lag in zip(self.memory, self.remembered, strict=True):
             theta[row, [row, self.feeder(lag)]] = lag.pole, 1 - lag.pole
         for row, state in zip(self.integrators, self.integral, strict=True):
             theta[row, [row, state]] = 1, -1
         return theta
+
+    @property
+    def from_reference(self) -> Array:
+        """(n, tracked outputs): each integrator adds its reference."""
+        return np.eye(self.n)[:, self.integrators]
+
+    def from_excess(self, anti_windup: Array) -> Array:
+        """(n, inputs): the integrators give back a share of what the clamps cut off."""
+        return np.asarray(self.from_reference @ anti_windup)
 
     def past_states(self) -> list[Array]:
         """For v(t), v(t-1), ...: the matrix that picks that period's y out of x."""

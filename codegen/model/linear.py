@@ -1,10 +1,13 @@
 """Linear plants, and the loop that a law closes round them. Floats only: nothing here is a proof."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import expm
 
 from ..arrays import Array
+from ..riccati import spectral_radius
 from .layout import Layout
 
 GOOD_MARGIN = 0.7
@@ -37,6 +40,14 @@ class LinearPlant:
         standing = (layout.steady("state") + layout.steady("term") @ slope)[: layout.n]
         return LinearPlant(A, theta[..., layout.u], slope, standing)
 
+    def sampled(self, period: float) -> "LinearPlant":
+        """From `ds/dt = A s + B u`, with u held for the period."""
+        n, m = self.B.shape[-2:]
+        generator = np.zeros((*self.A.shape[:-2], n + m, n + m))
+        generator[..., :n, :] = np.concatenate([self.A, self.B], axis=-1)
+        step = expm(generator * period)
+        return LinearPlant(step[..., :n, :n], step[..., :n, n:], self.slope)
+
 
 @dataclass(frozen=True)
 class OpenLoop:
@@ -66,5 +77,16 @@ def open_loop(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> OpenLoo
     return OpenLoop(A, B, K @ to_x + M @ to_v)
 
 
-def spectral_radius(A: Array) -> Array:
-    return np.asarray(np.abs(np.linalg.eigvals(A)).max(axis=-1))
+def loop_radius(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> Array:
+    """The closed loop's spectral radius, for each plant of a stack."""
+    return spectral_radius(open_loop(plant, layout, K, M).closed)
+
+
+def time_constant(radius: float) -> float:
+    """In periods."""
+    return -1 / math.log(max(radius, 1e-300)) if radius < 1 else math.inf
+
+
+def is_slower(radius: float, than: float) -> bool:
+    """By more than a fit can err: a tenth of the time constant, and one period."""
+    return time_constant(radius) > 1.1 * time_constant(than) + 1

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
+from ..riccati import game_is_lost
 from ..spec.model import Evidence
+from .layout import Layout
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,24 @@ class PlantSet:
     centre: Array
     uncertainties: tuple[Uncertainty, ...]
     """The first is what noise leaves open. A second covers inputs that the log never moved alone."""
+
+    def is_ruled_out(self, layout: Layout, slope: Array, decay: float) -> bool:
+        """Whether no state feedback holds them all, told with no LMI. False promises nothing.
+
+        For discrete time. `slope` takes x to v, for some member of the class.
+        """
+        if len(self.uncertainties) > 1:
+            return False  # The gains are tied, and this recursion would not keep them so.
+        n, (uncertainty,) = layout.n, self.uncertainties
+        to_psi = np.eye(layout.one + 1)[:, [*range(n), *layout.u]]
+        to_psi[layout.v, :n] = slope
+        F = uncertainty.F @ to_psi
+        # Units in which each column of F has length 1 keep the recursion well conditioned.
+        lengths = np.linalg.norm(F, axis=0)
+        units = 1 / np.where(lengths > 0, lengths, 1.0)
+        to_next = 1 / (np.sqrt(decay) * units[:n, None])
+        with np.errstate(all="ignore"):
+            return game_is_lost(to_next * (self.centre @ to_psi) * units, to_next * uncertainty.E, F * units)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,14 @@
 """The quantities that a controller reads, computes and sets, with their names and limits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..arrays import Array
 from ..rational import Fraction
 from ..spec.intervals import Interval
-from .layout import Lag, Layout, Source
+from .layout import Lag, Layout, Role
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,10 @@ class Signal:
     @property
     def deviations(self) -> Interval:
         return Interval.between(self.low, self.high) - Interval.point(self.point)
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
 
     @property
     def room(self) -> Fraction:
@@ -38,7 +46,7 @@ class Signals:
     """The terms of v that the C computes. Needed only where x remembers them."""
     integrals: tuple[Signal, ...] = ()
 
-    def of(self, source: Source) -> tuple[Signal, ...]:
+    def of(self, source: Role) -> tuple[Signal, ...]:
         return {"state": self.states, "input": self.inputs, "term": self.measured or self.computed}[source]
 
     @property
@@ -51,6 +59,14 @@ class Signals:
     def x_names(self) -> list[str]:
         remembered = [lag_name(self.of(lag.source)[lag.index].name, lag) for lag in self.layout.remembered]
         return [*(state.name for state in self.states), *remembered, *(xi.name for xi in self.integrals)]
+
+
+def spans(signals: Sequence[Signal]) -> Array:
+    return np.array([signal.span for signal in signals])
+
+
+def rooms(signals: Sequence[Signal]) -> Array:
+    return np.array([float(signal.room) for signal in signals])
 
 
 def lag_name(signal: str, lag: Lag) -> str:

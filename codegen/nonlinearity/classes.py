@@ -8,6 +8,7 @@ Moving the centre C out of the constraint is what makes one LMI serve each sign 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from ..rational import Exact, Fraction, approximate, exact, inverse, is_positive
 from ..spec.expression import variables
 from ..spec.nonlinearity import NonlinearitySection
 
+BOUND_SLOPES = ("gradient-bounded", "strongly-convex")
+"""The classes that bound f(a) - f(b) as they bound f(a) - f(0)."""
+
 
 @dataclass(frozen=True)
 class QuadraticConstraint:
@@ -25,6 +29,11 @@ class QuadraticConstraint:
     R: Exact
     terms: tuple[Exact, ...]
     """The Q_k."""
+
+    @cached_property
+    def factors(self) -> tuple[Array, list[Array]]:
+        """(J, the Z_k) in floats: its channels are `J d`, with `|d| <= sum_k |Z_k x|`."""
+        return np.asarray(np.linalg.inv(factor(self.R)), np.float64), [factor(Q) for Q in self.terms]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import SpecError
 from ..logs.experiment import Columns, Experiment, output_map
 from ..model.nonlinearity import Nonlinearity, Slopes
 from ..model.signals import Signal
@@ -43,9 +43,9 @@ def make_nonlinearity(
         )
         regular = bool(class_on_states(nonlinearity).constraints)
     except ValueError as error:
-        raise InputError(str(error), "correct [nonlinearity]; docs/spec.md describes each class.") from None
+        raise SpecError(str(error), "correct [nonlinearity]; docs/spec.md describes each class.") from None
     if not regular:
-        raise InputError(
+        raise SpecError(
             "nonlinearity: the constraint is not regular: no function meets it strictly, as it pins f to "
             "one linear map (within the limits).",
             "widen the class or the limits, or leave [nonlinearity] out: A already covers a linear term.",
@@ -61,7 +61,7 @@ def make_nonlinearity(
     if (bad := np.flatnonzero(outside.any(axis=1))).size:
         first, names = inside[bad[0]], section.f or experiment.recording.names[Columns.of(spec).measured]
         culprits = ", ".join(f"'{names[channel]}'" for channel in np.flatnonzero(outside[bad[0]]))
-        raise InputError(
+        raise SpecError(
             f"{experiment.recording.place(int(rows[first]))}: at z = {_show(nonlinearity.H @ y[first])}, "
             f"f = {_show(v[first])} is outside class '{section.kind}', in {culprits}. So are {len(bad)} of "
             f"the {len(inside)} samples within the limits.",
@@ -177,7 +177,7 @@ def _localised(nonlinearity: Nonlinearity, states: tuple[Signal, ...], warnings:
     shares = np.abs(z[bad] / extent).max(axis=1)
     where = f"f leaves class '{nonlinearity.declared.kind}' at z = {_show(z[bad][shares.argmin()])}"
     if shares.min() < 0.02:
-        raise InputError(
+        raise SpecError(
             f"nonlinearity.class: {where}, next to the operating point.",
             "widen the class, or leave class out.",
         )

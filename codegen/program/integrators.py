@@ -198,9 +198,13 @@ class Integrators:
     def _sum(self, k: int, excesses: list[Value], seeds: tuple[str, str]) -> tuple[list[Register], str]:
         """With the name of the operation that holds the anti-windup."""
         builder, one, none = self.builder, Fraction(1), Fraction(0)
-        total, ramp = builder.given(f"sum{k}"), builder.given(f"ramp{k}")
-        error = [ramp, builder.given(f"x{self.layout.integral[k - 1] + 1}").times(-one)]
-        unwinding = _times(excesses, self.tracking.anti_windup[k - 1])
+        layout, total = self.layout, builder.given(f"sum{k}")
+        row, logged = layout.integrators[k - 1], range(layout.measured)
+        error = [
+            *_times([builder.given(f"ramp{j}") for j in self.numbers], layout.from_reference[row]),
+            *_times([builder.given(f"x{j + 1}") for j in logged], layout.known_rows()[row, logged]),
+        ]
+        unwinding = _times(excesses, layout.from_excess(self.tracking.anti_windup)[row])
         register = self._register(f"sum{k}", f"sum{k}_next", 0, *seeds, wide=self.format.fixed)
         if self.format.fixed:
             return [register], self._as_sum(k, f"sum{k}_next", [total, *error, *unwinding], none)

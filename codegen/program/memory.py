@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..model.controller import Controller
-from ..model.layout import Lag
+from ..model.layout import ROLES, Lag
 from ..model.signals import lag_name
 from ..rational import Fraction
 from ..spec.intervals import Interval
@@ -37,7 +37,7 @@ class Memory:
         """By column of psi, of the values that are given and not computed."""
         self._seeds: dict[tuple[Value, tuple[Fraction, Fraction]], str] = {}
         self.ports: dict[int, Port] = {}
-        for source in ("state", "input", "term"):
+        for source in ROLES:
             letter, ports = groups[source]
             for index, port in enumerate(ports):
                 column = self.layout.column(source, index)

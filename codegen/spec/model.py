@@ -113,8 +113,10 @@ class Spec(Section):
     budget: BudgetSection = Field(default_factory=BudgetSection)
     experiment: ExperimentSection = Field(default_factory=ExperimentSection)
 
-    def with_design(self, **keys: float | None) -> "Spec":
-        return self.model_copy(update={"design": self.design.model_copy(update=keys)})
+    @property
+    def trusts_model(self) -> bool:
+        """Whether the spec answers for its own model, so that the check on the log can only warn."""
+        return self.design.trust_model or self.noise.model != "estimated"
 
     @property
     def continuous(self) -> bool:

@@ -11,8 +11,9 @@ from scipy.optimize import minimize
 
 from .. import progress
 from ..arrays import Array
-from .game import Game, Point, Solution, solve_riccati
-from .region import Region
+from ..riccati import Solution, solve_riccati
+from .game import Game, Point
+from .region import RegionSize
 from .scaling import Design
 
 _NARROWEST = 1e-3
@@ -104,7 +105,7 @@ def widest(point: Point) -> tuple[Design, bool]:
     with np.errstate(all="ignore"):
         for power in _SHARPNESS:
             for _ in range(_ROUNDS):
-                region = Region(point.whitened(), power, shares)
+                region = RegionSize(point.whitened(), power, shares)
                 best = _descend(region.smallness, region.start, _STEPS)
                 before, after = region.smallness(region.start), region.smallness(best)
                 if before is None or after is None:

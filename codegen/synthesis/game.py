@@ -1,10 +1,6 @@
 """The LMI's inequality as a Riccati equation, which is what remains once the multipliers are fixed.
 
-For `x+ = A x + B p` and a stage cost H on [x; p], it is
-
-    P = the stationary value over p of  [x; p]' (H + [A B]' P [A B]) [x; p].
-
-The players p are the class's w, the set's d and, until gains are chosen, the input. Where the stationary
+The players are the class's w, the set's d and, until gains are chosen, the input. Where the stationary
 point is a maximum over w and d, P satisfies docs/proofs.md, (8). A solve costs n^3, and the LMI's n^6.
 """
 
@@ -13,72 +9,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from ..arrays import Array
+from ..riccati import Solution, is_definite, unit_axes
 from .scaling import Design, ScaledProblem
-
-_DOUBLINGS = 30
-"""Each doubles the horizon, so this covers modes within 1e-8 of the asked decay."""
-_CONVERGED = 1e-6
-"""Of the transition over the horizon. What is left of the sum goes with its square."""
-_RESIDUAL = 1e-7
-"""Of P. The least margin that a design holds back is larger, for any decay below 0.9999."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    P: Array
-    form: Array
-    """H + [A B]' P [A B]."""
-    play: Array
-    """From x to [x; p], at the stationary point."""
-    closed: Array
-    """From x to x+, likewise."""
-
-    def sensitivity(self, on_P: Array) -> Array:
-        """The gradient with respect to `form` of a function whose gradient with respect to P is given."""
-        return np.asarray(self.play @ gramian(self.closed, on_P) @ self.play.T)
-
-
-def gramian(A: Array, Q: Array) -> Array:
-    """The sum of A^k Q A'^k, for a stable A."""
-    for _ in range(_DOUBLINGS):
-        Q, A = Q + A @ Q @ A.T, A @ A
-        if not np.vdot(A, A) > _CONVERGED:
-            break
-    return Q
-
-
-def solve_riccati(AB: Array, H: Array) -> Solution | None:
-    """By structure-preserving doubling. None unless it settles on a solution."""
-    n = len(AB)
-    try:
-        replies = np.linalg.solve(H[n:, n:], np.hstack([H[n:, :n], AB[:, n:].T]))
-        A, G = AB[:, :n] - AB[:, n:] @ replies[:, :n], AB[:, n:] @ replies[:, n:]
-        P, identity = H[:n, :n] - H[:n, n:] @ replies[:, :n], np.eye(n)
-        for _ in range(_DOUBLINGS):
-            solved = dgesv(identity + G @ P, np.concatenate((A, G), axis=1))[2]
-            growth, moved = A.T @ (P @ solved[:, :n]), A @ solved
-            A, G, P = moved[:, :n], G + moved[:, n:] @ A.T, P + growth
-            # A longer horizon never costs less, unless the game has broken down.
-            if not np.vdot(A, A) > _CONVERGED**2 or growth.trace() < -_RESIDUAL * abs(P.trace()):
-                break
-        P = (P + P.T) / 2
-        form = H + AB.T @ P @ AB
-        play: Array = np.concatenate((identity, -np.linalg.solve(form[n:, n:], form[n:, :n])))
-    except np.linalg.LinAlgError:
-        return None
-    if not np.abs(form[:n] @ play - P).max() <= _RESIDUAL * np.abs(P).max():
-        return None
-    return Solution(P, form, play, AB @ play)
-
-
-def is_definite(matrix: Array) -> bool:
-    try:
-        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
-    except np.linalg.LinAlgError:
-        return False
 
 
 class Game:
@@ -177,7 +111,7 @@ class Point:
     def whitened(self) -> "Point":
         """The same solution, in coordinates in which the largest region within the limits is a unit ball."""
         old, n = self.game.scaled, self.game.n
-        axes = np.linalg.inv(np.linalg.cholesky(self.P)).T
+        axes = unit_axes(self.P)
         size = float(np.linalg.norm(old.limit_rows() @ axes, axis=1).max())
         scaled = ScaledProblem(old.problem, old.T @ axes / size, old.input_scale)
         game = Game(scaled, self.game.decay, self.game.margin)

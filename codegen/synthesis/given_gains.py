@@ -1,6 +1,5 @@
 """Lyapunov matrices for given gains: one for the free loop, and one for the clamped loop."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import cvxpy as cp
@@ -8,36 +7,36 @@ import numpy as np
 
 from ..arrays import Array
 from ..identify.problem import Problem
+from ..model.signals import spans
 from ..model.tracking import ClampedLoop
+from ..riccati import covariance, unit_axes
 from .affine import Blocks, Stack, block_matrix
-from .lmi import Attempt, Lmi
-from .response import stationary
+from .lmi import Lmi, Solved
+from .rejections import Rejection
 from .scaling import Design, Gains, ScaledProblem
 from .search import Search
 from .small_gain import CentredPlant
 
 _MARGIN = 0.1
 """Of the contraction, held back for rounding the gains and the anti-windup."""
-_RESCALINGS = 3
-"""Each solve in poor coordinates still shows better ones."""
 _WIDEST = 1e5
 """Caps the trace of the clamped loop's W, which grows without end along modes that are stable by
 themselves.
 """
 
 
-def free_loop(problem: Problem, gains: Gains, decay: float) -> Design | None:
+def free_loop(problem: Problem, gains: Gains, decay: float) -> Design | Rejection:
     """A regulator gets the largest region that these gains allow."""
     search = Search(problem)
 
     def lmi(T: Array) -> Lmi:
         return Lmi(ScaledProblem(problem, T, search.rooms), decay, _MARGIN, gains)
 
-    design = _rescaled(_gramian_axes(problem, gains, decay), lambda T: lmi(T).feasible())
+    design = search.rescaling(_gramian_axes(problem, gains, decay), lambda T: lmi(T).feasible())
     if design is None:
-        return None
+        return search.rejection()
     design = search.fitted(design)
-    if not problem.layout.integral and (larger := lmi(_axes(design.P)).largest_region(1.0).design):
+    if not problem.layout.integral and (larger := lmi(unit_axes(design.P)).largest_region(1.0).design):
         design = search.fitted(larger)
     return replace(design, K=gains[0], M=gains[1])
 
@@ -45,18 +44,18 @@ def free_loop(problem: Problem, gains: Gains, decay: float) -> Design | None:
 def clamped_loop(
     problem: Problem, design: Design, anti_windup: Array, decay: float, *, everywhere: bool
 ) -> ClampedLoop | None:
-    rooms = np.array([float(signal.room) for signal in problem.signals.inputs])
+    search = Search(problem)
     solved: list[_ClampedLmi] = []
 
-    def solve(T: Array) -> Attempt:
+    def solve(T: Array) -> Solved:
         solved.append(
             _ClampedLmi(
-                ScaledProblem(problem, T, rooms), decay, (design.K, design.M), anti_windup, everywhere
+                ScaledProblem(problem, T, search.rooms), decay, (design.K, design.M), anti_windup, everywhere
             )
         )
         return solved[-1].feasible() if everywhere else solved[-1].widest()
 
-    clamped = _rescaled(_axes(design.P), solve)
+    clamped = search.rescaling(unit_axes(design.P), solve)
     return solved[-1].result(clamped) if clamped else None
 
 
@@ -71,7 +70,7 @@ class _ClampedLmi(Lmi):
         super().__init__(scaled, decay, _MARGIN, gains, more=m + (0 if everywhere else m * n))
         self.S = self.unknowns.take(m)
         self.Z = self.unknowns.zeros(m, n) if everywhere else self.unknowns.take(m, n)
-        self.unwinding = np.linalg.inv(scaled.T)[:, layout.integrators] @ anti_windup * scaled.input_scale
+        self.unwinding = np.linalg.inv(scaled.T) @ layout.from_excess(anti_windup) * scaled.input_scale
 
     def _following(self, rows: Blocks, parts: list[Stack]) -> list[Stack]:
         layout = self.scaled.problem.layout
@@ -81,7 +80,7 @@ class _ClampedLmi(Lmi):
         *others, excess = super()._following(rows, parts)
         return [*others, excess - self.unwinding @ S]
 
-    def widest(self) -> Attempt:
+    def widest(self) -> Solved:
         """The largest multiple of the frame's unit ball that the region can hold."""
         n, size, expression = len(self.scaled.T), cp.Variable(), self.unknowns.expression
         corner, nothing = np.diag(np.arange(n + 1) == 0) * 1.0, self.unknowns.zeros(1, 1)
@@ -103,32 +102,16 @@ class _ClampedLmi(Lmi):
         )
 
 
-def _rescaled(T: Array, solve: Callable[[Array], Attempt]) -> Design | None:
-    for _ in range(_RESCALINGS):
-        attempt = solve(T)
-        if attempt.design or attempt.W is None:
-            return attempt.design
-        values, vectors = np.linalg.eigh(attempt.W)
-        if values[0] > values[-1] / 30:  # The frame suited, so the problem has no solution.
-            return None
-        T = T @ (vectors * np.sqrt(np.maximum(values, 1e-4 * values[-1])))
-    return None
-
-
-def _axes(P: Array) -> Array:
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(P)).T)
-
-
 def _gramian_axes(problem: Problem, gains: Gains, decay: float) -> Array:
     """Coordinates in which the nominal loop's Gramian is the identity. The solver then needs one go."""
     plant = CentredPlant(problem)
-    units = np.array([signal.high - signal.low for signal in problem.signals.x])
+    units = spans(problem.signals.x)
     A = (plant.A + plant.B @ plant.net_gain(*gains)) * units / units[:, None] / np.sqrt(decay)
     entries = [
         part / units[:, None]
         for part in (plant.uncertainty.E, plant.B, plant.L + plant.B @ plant.padded(gains[1]))
     ]
-    gramians = [stationary(A, part @ part.T) for part in (*entries, np.eye(len(A))) if part.any()]
+    gramians = [covariance(A, part @ part.T) for part in (*entries, np.eye(len(A))) if part.any()]
     *reached, anywhere = (gramian / np.trace(gramian) for gramian in gramians)
     W = np.sum(reached, axis=0) + 1e-4 * anywhere
     return np.asarray(units[:, None] * np.linalg.cholesky((W + W.T) / 2))

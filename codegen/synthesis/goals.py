@@ -20,11 +20,11 @@ _ROBUST = 0.9
 PASSIVE = 0.1
 """A phase of 84 degrees in the circle criterion. The other 6 are for the rest of the set of plants."""
 _PRICE_OF_PASSIVITY = math.log(10)
-"""In sluggishness: errors about three times larger. Beyond it, a stable plant gets a regional certificate."""
+"""In `log_error`: errors about three times larger. Beyond it, a stable plant gets a regional certificate."""
 _PENALTY = 20
 """Steers the search back to the goals: missing one by 5 % weighs as much as errors e times larger."""
 _DISTINCT = 0.4
-"""After a design has failed, the next is at least this much more sluggish. A near twin would fail too."""
+"""After a design has failed, the next has a `log_error` this much larger. A near twin would fail too."""
 
 
 @dataclass(frozen=True)
@@ -70,14 +70,14 @@ def with_passivity(family: Family, goals: Goals) -> Goals:
         return goals
     passive = replace(goals, passive=True)
     best, held = (next(fastest_first(family, each), None) for each in (goals, passive))
-    return passive if best and held and held.sluggishness < best.sluggishness + _PRICE_OF_PASSIVITY else goals
+    return passive if best and held and held.log_error < best.log_error + _PRICE_OF_PASSIVITY else goals
 
 
 def fastest_first(family: Family, goals: Goals) -> Iterator[Candidate]:
     last = -math.inf
-    for candidate in _meeting(family, goals, lambda each: each.sluggishness):
-        if candidate.sluggishness >= last + _DISTINCT:
-            last = candidate.sluggishness
+    for candidate in _meeting(family, goals, lambda each: each.log_error):
+        if candidate.log_error >= last + _DISTINCT:
+            last = candidate.log_error
             yield candidate
 
 
@@ -87,14 +87,14 @@ def gentlest_first(family: Family, goals: Goals) -> list[Candidate]:
     def effort(candidate: Candidate) -> float:
         # Feedforward alone lets a stable plant settle, so a weak integrator shows only after a load.
         slack = math.log(goals.settling / max(candidate.settling, candidate.recovery / 2, 1))
-        return 3 * abs(slack) + (candidate.sluggishness + 2 * math.log(candidate.gain)) / 3
+        return 3 * abs(slack) + (candidate.log_error + 2 * math.log(candidate.gain)) / 3
 
     return _meeting(family, goals, effort)
 
 
 def quickest_first(family: Family, goals: Goals) -> list[Candidate]:
     """By settling time alone."""
-    return _meeting(family, goals, lambda each: math.log(each.settling + 1) + each.sluggishness / 100)
+    return _meeting(family, goals, lambda each: math.log(each.settling + 1) + each.log_error / 100)
 
 
 def _meeting(

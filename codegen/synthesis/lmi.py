@@ -25,8 +25,8 @@ import numpy as np
 
 from .. import progress
 from ..arrays import Array
+from ..riccati import is_definite
 from .affine import Blocks, Stack, Unknowns, block_matrix, block_sizes, flat
-from .game import is_definite
 from .memory import require_room
 from .scaling import Design, Gains, ScaledProblem
 
@@ -35,12 +35,12 @@ _LARGEST = 1e4
 
 
 @dataclass(frozen=True)
-class Attempt:
+class Solved:
     design: Design | None
     """None unless the inequality was confirmed."""
     W: Array | None
-    """The solver's W, in the scaled's coordinates, where it gave one. Good for rescaling even so."""
-    troubled: bool = False
+    """The solver's W, in the scaled coordinates, where it gave one. Good for rescaling even so."""
+    failed: bool = False
     """The solver failed, which says nothing about the problem."""
 
 
@@ -130,7 +130,7 @@ class Lmi:
         """The next state's blocks. A subclass may first add a channel to `rows` and `parts`."""
         return [self.scaled.theta @ part for part in parts]
 
-    def feasible(self) -> Attempt:
+    def feasible(self) -> Solved:
         """Any solution, as deep inside the inequality as can be."""
         depth, n, expression = cp.Variable(), len(self.scaled.T), self.unknowns.expression
         constraints = [
@@ -143,7 +143,7 @@ class Lmi:
             constraints.append(cp.abs(expression(gains)) <= _LARGEST)
         return self._solve(cp.Problem(cp.Maximize(depth), constraints + self._common))
 
-    def largest_region(self, alpha: float) -> Attempt:
+    def largest_region(self, alpha: float) -> Solved:
         """The largest V <= 1 within the limits that clamps no input. `alpha` weighs the class there."""
         self._alpha.value, self._beta.value = alpha, 1 / alpha
         return self._solve(self._region)
@@ -182,7 +182,7 @@ class Lmi:
                     )
             yield block_matrix(rows)
 
-    def _solve(self, problem: Any) -> Attempt:
+    def _solve(self, problem: Any) -> Solved:
         progress.count("LMI")
         try:
             with warnings.catch_warnings():
@@ -192,24 +192,24 @@ class Lmi:
             # Clarabel is Rust, and its panics are not Exceptions.
             if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
                 raise
-            return Attempt(None, None, troubled=True)
+            return Solved(None, None, failed=True)
         solution, value = self.unknowns.vector.value, self.unknowns.value
         if solution is None or not np.isfinite(solution).all():
-            return Attempt(None, None)
+            return Solved(None, None)
         W, sigma = value(self.W), [value(each).ravel() for each in self.sigma]
         if not (
             is_definite(W)
             and is_definite(-value(self._matrix(self.margin / 2)))
             and all(s.min() > 0 for s in sigma)
         ):
-            return Attempt(None, W)
+            return Solved(None, W)
         uncertainties = [1.0] * len(self.scaled.uncertainties)
         if not self.scaled.uncertainties[0].negligible:
             uncertainties[0] = value(self.lam).item()
         design = self.scaled.design(
             self.decay, W, value(self.Y), [value(Mt) for Mt in self.Mt], sigma, uncertainties
         )
-        return Attempt(design, W)
+        return Solved(design, W)
 
 
 def _gap(rows: Blocks, given: int = 0) -> list[None]:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..model.controller import Controller
-from ..model.linear import spectral_radius
 from ..model.tracking import Patience, unrest_form
+from ..riccati import spectral_radius
 from .ramp import excursion, large_moves
 from .screening import Candidate
 from .tracking_loop import Instant, Moves, TrackingLoop

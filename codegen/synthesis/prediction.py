@@ -7,11 +7,12 @@ import numpy as np
 from ..arrays import Array
 from ..identify.friction import shows_friction
 from ..identify.problem import Problem
-from ..identify.validation import best_estimate, time_constant
 from ..model.controller import Controller
-from ..model.linear import spectral_radius
+from ..model.linear import time_constant
 from ..model.prediction import Prediction
-from .response import SETTLED, Bench, Response, RestNoise, sensor_noise
+from ..model.signals import spans
+from ..riccati import spectral_radius
+from .response import SETTLED, Response, RestNoise, Testbed, sensor_noise
 
 _LEFT_AT_REST = 0.45
 """Of a residual that shows dry friction. Most of it comes only with motion, but a stiff loop hunts at rest.
@@ -25,18 +26,17 @@ _FLOOR_BIAS = 1.15
 """The lowest point of a fitted spectrum lies about this far below the true floor, in amplitude."""
 
 
-def make_bench(problem: Problem) -> Bench:
+def make_bench(problem: Problem) -> Testbed:
     if problem.richer:
         innovations = problem.richer.innovations
     else:
         residual = problem.residual * (problem.period if problem.continuous else 1)
         innovations = residual.T @ residual / len(residual)
-    plant, noise = best_estimate(problem), RestNoise(innovations, 0 * innovations)
+    plant, noise = problem.best_estimate, RestNoise(innovations, 0 * innovations)
     if not problem.continuous and shows_friction(problem.survey.experiment, problem.rows, problem.residual):
         factor = _FLOOR_BIAS * (_HUNTING if spectral_radius(plant.A) < _STICKS else 1)
         noise = RestNoise(_LEFT_AT_REST**2 * innovations, factor**2 * sensor_noise(plant, innovations), True)
-    spans = np.array([signal.high - signal.low for signal in problem.signals.inputs])
-    return Bench(plant, problem.layout, noise, spans)
+    return Testbed(plant, problem.layout, noise, spans(problem.signals.inputs))
 
 
 def step_errors(response: Response, feedforward: Array | None) -> Array:
@@ -51,20 +51,20 @@ def step_errors(response: Response, feedforward: Array | None) -> Array:
     return np.diagonal(errors, axis1=1, axis2=2)
 
 
-def load_errors(response: Response, spans: Array) -> Array:
+def load_errors(response: Response, units: Array) -> Array:
     """(samples, outputs times inputs): after a load on each input, with each signal scaled by its span.
 
     With no set-point the load is a pulse, as a constant one would leave an offset.
     """
     bench, tracked = response.bench, list(response.layout.integral)
     if tracked:
-        errors = response.approach(bench.to_plant)[:, tracked] / spans[tracked, None]
+        errors = response.approach(bench.to_plant)[:, tracked] / units[tracked, None]
     else:
-        errors = response.free(bench.to_plant)[:, : len(spans)] / spans[:, None]
+        errors = response.free(bench.to_plant)[:, : len(units)] / units[:, None]
     return np.asarray(errors * bench.input_spans).reshape(len(errors), -1)
 
 
-def predict(bench: Bench, controller: Controller, asked: float | None = None) -> Prediction | None:
+def predict(bench: Testbed, controller: Controller, asked: float | None = None) -> Prediction | None:
     """None where the loop is unstable on that fit. `asked` is the spec's settling time."""
     response, tracking = Response(bench, controller.K, controller.M), controller.tracking
     if response.radius >= 1:
@@ -83,8 +83,8 @@ def predict(bench: Bench, controller: Controller, asked: float | None = None) ->
     )
     if tracking is None:
         return prediction
-    spans = np.array([state.high - state.low for state in controller.signals.states])
-    recovery, alone = response.recovery_steps(load_errors(response, spans)), _open_loop_settling(bench)
+    recovery = response.recovery_steps(load_errors(response, spans(controller.signals.states)))
+    alone = _open_loop_settling(bench)
     pace = max(prediction.settling_time, asked or 0) / controller.period
     return replace(
         prediction,
@@ -98,7 +98,7 @@ def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _open_loop_settling(bench: Bench) -> int | None:
+def _open_loop_settling(bench: Testbed) -> int | None:
     """Steps, for the tracked outputs to settle after a step of any input."""
     plant, tracked = bench.plant, list(bench.layout.integral)
     if (radius := float(spectral_radius(plant.A))) >= 1:

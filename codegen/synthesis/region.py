@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from .game import Point, Solution, gramian, is_definite, solve_riccati
+from ..riccati import Solution, gramian, is_definite, solve_riccati
+from .game import Point
 
 _UNITS = (0.1, 0.1, 0.3, 1.0)
 """Steps in G, the gains and the logarithms of multipliers and shares that matter about equally."""
@@ -13,7 +14,7 @@ _STABLE, _CONCAVE = 0.5, 2.0
 """Weights of the barriers. At a quarter of these, slow plants with a filtered history stall the descent."""
 
 
-class Region:
+class RegionSize:
     """Of the vector [G; gains; log multipliers; log shares]. A larger `power` is truer, and less smooth.
 
     Input i is at most `|K_i x| + sum_k |M_ik| |Z_k x|`, whose square is at most

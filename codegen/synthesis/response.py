@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..model.layout import Layout
-from ..model.linear import LinearPlant, open_loop, spectral_radius
+from ..model.linear import LinearPlant, open_loop
+from ..riccati import covariance, spectral_radius
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 """One matrix a frequency."""
@@ -66,20 +67,22 @@ def sensor_noise(plant: LinearPlant, innovations: Array) -> Array:
     return np.diag(np.einsum("wij,jk,wik->wi", shaping, innovations, shaping.conj()).real.min(axis=0))
 
 
-class Bench:
+class Testbed:
     """A plant beside a controller's memory and integrators. All that doesn't depend on the gains is kept."""
 
     def __init__(self, plant: LinearPlant, layout: Layout, noise: RestNoise, input_spans: Array) -> None:
         self.plant, self.layout, self.noise, self.input_spans = plant, layout, noise, input_spans
         idle = open_loop(plant, layout, np.zeros((layout.m, layout.n)), np.zeros((layout.m, layout.channels)))
         self.size = len(plant.A)
+        self.from_x = np.eye(len(idle.A))[:, [*range(layout.measured), *range(self.size, len(idle.A))]]
+        """Places x within the loop's state."""
         self.to_plant = idle.B * (np.arange(len(idle.A)) < self.size)[:, None]
         """A load at the input goes to the plant, and not to the controller's memory."""
         self.spectrum = resolvent(idle.A, np.hstack([idle.B, self.to_plant]))
 
 
 class Response:
-    def __init__(self, bench: Bench, K: Array, M: Array) -> None:
+    def __init__(self, bench: Testbed, K: Array, M: Array) -> None:
         self.bench, self.layout = bench, bench.layout
         loop = open_loop(bench.plant, bench.layout, K, M)
         self.A, self.B, self.K = loop.closed, loop.B, loop.K
@@ -130,7 +133,7 @@ class Response:
         p, noise, entry = self.layout.measured, self.bench.noise, np.eye(len(self.A), self.layout.measured)
         sensed = self.A[:, :p] - np.eye(len(self.A), self.bench.size) @ self.bench.plant.A[:, :p]
         driven = entry @ noise.innovations @ entry.T + sensed @ noise.sensors @ sensed.T
-        return np.asarray(stationary(self.A, driven) + entry @ noise.sensors @ entry.T)
+        return np.asarray(covariance(self.A, driven) + entry @ noise.sensors @ entry.T)
 
     @property
     def output_noise(self) -> Array:
@@ -184,23 +187,14 @@ class Response:
 
     def set_point_drive(self, feedforward: Array) -> Array:
         """One column an output. The loop's integrators here are the sums, without their feedforward."""
-        q = len(self.layout.integral)
-        return np.asarray(np.eye(len(self.A))[:, -q:] + self.B @ self.K[:, -q:] @ feedforward)
+        entry = self.bench.from_x @ self.layout.from_reference
+        return np.asarray(entry + self.B @ self.K @ entry @ feedforward)
 
     def offsets(self) -> Array:
         """One column a logged state: it has stood one unit off, with the others and the inputs at rest."""
         layout, plant = self.layout, self.bench.plant
         own = (layout.steady("state") + layout.steady("term") @ plant.slope)[layout.measured : layout.n]
         return np.vstack([np.eye(layout.measured) if plant.standing is None else plant.standing, own])
-
-
-def stationary(A: Array, noise: Array) -> Array:
-    """The covariance of `x+ = A x + w`, for a stable A. Smith's doubling stays definite however slow A is."""
-    for _ in range(_DOUBLINGS + 12):
-        noise, A = noise + A @ noise @ A.T, A @ A
-        if np.abs(A).max() < 1e-9:
-            break
-    return noise
 
 
 def _crossings(values: Spectrum, height: Array) -> Spectrum:

@@ -1,11 +1,9 @@
 """A continuous-time design runs with its output held for a period. Simulation tells whether it survives."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import NoCertificateError
 from ..model.controller import Controller
 from .simulation import ReferenceLoop
 
@@ -33,27 +31,3 @@ def sampled_decay(controller: Controller, period: float) -> float | None:
             if not 1e-3 < left < 1e3:
                 break
     return float(ratios.max() ** 2) if left < 0.9 and np.isfinite(ratios).all() else None
-
-
-def divergence(controller: Controller) -> NoCertificateError:
-    """The refusal, with the longest period at which the same gains held."""
-    failed, held = controller.period, controller.period / 2
-    while sampled_decay(controller, held) is None:
-        if held < controller.period / 1e6:
-            return NoCertificateError(
-                "no certificate: the sampled loop diverges in simulation at every period tried.",
-                "ask for a slower design.decay.",
-            )
-        failed, held = held, held / 2
-    for _ in range(4):
-        middle = math.sqrt(held * failed)
-        held, failed = (held, middle) if sampled_decay(controller, middle) is None else (middle, failed)
-    unit = 10 ** (math.floor(math.log10(held)) - 1)
-    held = math.floor(held / unit) * unit
-    return NoCertificateError(
-        f"no certificate: the continuous-time design diverges in simulation when its output is held for "
-        f"period = {controller.period:g} s. The longest period that held is {held:.2g} s.",
-        f"set log.period = {held:.2g} or less, with design.decay = "
-        f"{controller.decay ** (held / controller.period):.6g} for the same rate; or design in "
-        "discrete time.",
-    )

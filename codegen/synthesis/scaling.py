@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..identify.problem import Problem
 from ..model.controller import Multipliers
-from ..nonlinearity.classes import factor
+from ..model.signals import rooms
+from ..nonlinearity.classes import QuadraticConstraint
 from ..rational import approximate
 
 _NEGLIGIBLE = 1e-10
@@ -70,16 +71,14 @@ class ScaledProblem:
             self.tick = 1 / max(float(np.linalg.norm(centre[:, :n] @ T, 2)), 1e-3 / problem.period)
         if input_scale is None:
             strength = self.tick * np.linalg.norm(centre[:, layout.u], axis=0)
-            rooms = np.array([float(signal.room) for signal in problem.signals.inputs])
-            input_scale = (
-                np.minimum(1 / np.maximum(strength, 1e-300), 1e6 * rooms) if strength.all() else rooms
-            )
+            room = rooms(problem.signals.inputs)
+            input_scale = np.minimum(1 / np.maximum(strength, 1e-300), 1e6 * room) if strength.all() else room
         self.input_scale: Array = input_scale
         to_psi = np.diag(np.concatenate([np.ones(n + layout.q), input_scale]))
         to_psi[:n, :n] = T
         self.theta = self.tick * centre @ to_psi
         self.C = approximate(problem.shape.C) @ T
-        self.constraints = [self._scaled(*constraint) for constraint in self._constraints(width)]
+        self.constraints = [self._scaled(constraint, width) for constraint in problem.shape.constraints]
 
         self.uncertainties = []
         for uncertainty in problem.plants.uncertainties:
@@ -89,15 +88,9 @@ class ScaledProblem:
                 ScaledUncertainty(E * gain, np.asarray(np.linalg.qr(F, mode="r")) / gain, gain)
             )
 
-    def _constraints(self, width: float) -> list[tuple[list[int], Array, list[Array]]]:
-        return [
-            (list(constraint.channels), factor(constraint.R), [width * factor(Q) for Q in constraint.terms])
-            for constraint in self.problem.shape.constraints
-        ]
-
-    def _scaled(self, channels: list[int], root: Array, terms: list[Array]) -> ScaledConstraint:
-        layout = self.problem.layout
-        J = np.eye(layout.q)[:, channels] @ np.linalg.inv(root)
+    def _scaled(self, constraint: QuadraticConstraint, width: float) -> ScaledConstraint:
+        layout, channels, (J, terms) = self.problem.layout, list(constraint.channels), constraint.factors
+        J, terms = np.eye(layout.q)[:, channels] @ J, [width * Z for Z in terms]
         size = sum(float(np.linalg.norm(Z @ self.T, 2)) for Z in terms)
         effect = max(float(np.linalg.norm(self.theta[:, layout.v] @ J, 2)), 1e-6 / size)
         gain = float(np.sqrt(effect / size))
@@ -118,7 +111,7 @@ class ScaledProblem:
 
     def limit_rows(self) -> Array:
         """The region must keep |row @ xi| <= 1."""
-        rows = [np.diag([1 / float(signal.room) for signal in self.problem.signals.x])]
+        rows = [np.diag(1 / rooms(self.problem.signals.x))]
         nonlinearity = self.problem.nonlinearity
         if nonlinearity and nonlinearity.valid_within is not None:
             rows += [

@@ -2,18 +2,16 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from .. import progress
 from ..arrays import Array
 from ..identify.problem import Problem
-from ..model.linear import spectral_radius
-from .game import solve_riccati
+from ..model.signals import spans
+from ..riccati import regulator_cost
 from .prediction import load_errors, make_bench, step_errors
 from .response import Response
 from .small_gain import CentredPlant
@@ -70,8 +68,8 @@ class Candidate:
     @cached_property
     def anti_windups(self) -> Array:
         """One for each of UNWINDINGS."""
-        spans = self.family.bench.input_spans
-        inverse = np.linalg.pinv(self.K[:, self.response.layout.integrators] / spans[:, None]) / spans
+        units = self.family.bench.input_spans
+        inverse = np.linalg.pinv(self.K[:, self.response.layout.integrators] / units[:, None]) / units
         return np.multiply.outer(UNWINDINGS, inverse)
 
     @cached_property
@@ -101,7 +99,7 @@ class Candidate:
         return self.response.settling_steps(self._step_errors)
 
     @cached_property
-    def sluggishness(self) -> float:
+    def log_error(self) -> float:
         """The logarithm of the summed errors: after a step, times after a load on each input."""
         return math.log(
             self.response.summed(self._step_errors) * self.response.summed(self._load_errors) + 1e-300
@@ -119,15 +117,15 @@ class Candidate:
 class Family:
     """`radius` is the square root of a decay that the gains must be certified for.
 
-    A `cautious` family also pays for moving along what the log leaves uncertain, by the third weight.
+    In a `cautious` family, the third weight penalises poorly identified directions.
     """
 
     def __init__(self, problem: Problem, radius: float = 1.0, *, cautious: bool = False) -> None:
         self.problem, self.layout, self.radius, self.cautious = problem, problem.layout, radius, cautious
         self.plant, self.bench = CentredPlant(problem), make_bench(problem)
-        self.spans = np.array([state.high - state.low for state in problem.signals.states])
+        self.spans = spans(problem.signals.states)
         self._tried: dict[Weights, Candidate | None] = {}
-        self._units = np.array([signal.high - signal.low for signal in problem.signals.x]) / 2
+        self._units = spans(problem.signals.x) / 2
         self._units[self.layout.integrators] = self.spans[list(self.layout.integral)] / 2
 
     @cached_property
@@ -184,11 +182,13 @@ class Family:
         radius = self.radius * (1 if layout.integral else math.exp(-min(integral, 1)))
         A, B = plant.A * units / units[:, None] / radius, plant.B * inputs / units[:, None] / radius
         F = plant.uncertainty.F
-        doubt = np.hstack([(F[:, : layout.n] + F[:, layout.v] @ plant.C) * units, F[:, layout.u] * inputs])
+        uncertain = np.hstack(
+            [(F[:, : layout.n] + F[:, layout.v] @ plant.C) * units, F[:, layout.u] * inputs]
+        )
         cost, n = np.diag([*Q, *[effort] * layout.m]), layout.n
         if self.cautious:
-            cost += others * doubt.T @ doubt / np.linalg.norm(doubt, 2) ** 2
-        if (S := _stabilising_solution(A, B, cost)) is None:
+            cost += others * uncertain.T @ uncertain / np.linalg.norm(uncertain, 2) ** 2
+        if (S := regulator_cost(A, B, cost)) is None:
             return None
         net = (
             -np.linalg.solve(cost[n:, n:] + B.T @ S @ B, B.T @ S @ A + cost[n:, :n]) * inputs[:, None] / units
@@ -196,16 +196,3 @@ class Family:
         L = plant.L[:, : layout.channels] / units[:, None] / radius
         M = -np.linalg.lstsq(B.T @ S @ B, B.T @ S @ L)[0] * inputs[:, None] * self.problem.feeds_back_v
         return net - plant.padded(M) @ plant.C, M
-
-
-def _stabilising_solution(A: Array, B: Array, cost: Array) -> Array | None:
-    """Of the Riccati equation. Doubling is quicker than SciPy, but misses a mode that costs nothing."""
-    n = len(A)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if (solution := solve_riccati(np.hstack([A, B]), cost)) and spectral_radius(solution.closed) < 1:
-            return solution.P
-        try:
-            return np.asarray(solve_discrete_are(A, B, cost[:n, :n], cost[n:, n:], s=cost[:n, n:]))
-        except (ValueError, np.linalg.LinAlgError):
-            return None

@@ -10,17 +10,18 @@ import numpy as np
 
 from ..arrays import Array
 from ..identify.problem import Problem
-from ..identify.riccati import is_ruled_out
 from ..model.controller import Multipliers
-from ..nonlinearity.classes import factor
+from ..model.signals import rooms
 from ..rational import approximate
+from ..riccati import RESCALINGS, better_axes, unit_axes
 from .descent import first_point, widest
 from .game import Game, Point
 from .memory import TooLargeError
+from .rejections import Infeasible, Rejection, SolverFailed
 from .scaling import Design, ScaledProblem
 
 if TYPE_CHECKING:
-    from .lmi import Attempt, Lmi
+    from .lmi import Lmi, Solved
 
 THIN_MARGIN = 0.004
 """The least share of the contraction to hold back, so that the solver's own error doesn't fail the check."""
@@ -34,8 +35,6 @@ _TOO_MANY_STATES = 32
 """Beyond this, the LMIs of one design take over ten minutes, so the descent has the last word."""
 _NEARLY = 0.95
 """Of the class's and the set's width. Where the descent holds this much, the LMI may yet hold it all."""
-_RESCALINGS = 3
-"""Each gains up to two digits of the region's shape, and float64 holds about six."""
 _WELL_SCALED = 30
 """A region whose axes are within this factor of 1 is solved accurately."""
 _FLATTEST = 1e-13
@@ -49,28 +48,32 @@ class Search:
 
     def __init__(self, problem: Problem, noise: float = 1.0, width: float = 1.0) -> None:
         self.problem, self.noise, self.width = problem, noise, width
-        self.rooms = np.array([float(signal.room) for signal in problem.signals.inputs])
-        self.box = np.diag([float(signal.room) for signal in problem.signals.x])
+        self.rooms = rooms(problem.signals.inputs)
+        self.box = np.diag(rooms(problem.signals.x))
         self.T = self.box
-        self.solves = self.troubles = 0
-        self.floor = max((lag.pole for lag in problem.layout.remembered), default=0.0) ** 2
+        self.failed = False
+        """Whether the solver gave no answer to the last question of feasibility."""
+        self.floor = problem.layout.pole**2
         """No true loop is faster than its filter forgets, though the fitted plant's may seem to be."""
 
     def start_over(self) -> None:
         self.T = self.box
 
-    def _count(self, attempt: "Attempt") -> "Attempt":
-        self.solves += 1
-        self.troubles += attempt.troubled
-        too_flat = attempt.design and _is_too_flat(attempt.design.P)
-        return replace(attempt, design=None, W=None) if too_flat else attempt
+    def rejection(self) -> Rejection:
+        """Why the last search found no design."""
+        return SolverFailed() if self.failed else Infeasible()
+
+    def _unless_flat(self, solved: "Solved") -> "Solved":
+        too_flat = solved.design and _is_too_flat(solved.design.P)
+        return replace(solved, design=None, W=None) if too_flat else solved
 
     def _is_hopeless(self, decay: float) -> bool:
+        self.failed = False
         problem, (first, *others) = self.problem, self.problem.plants.uncertainties
         if problem.continuous or problem.layout.n < _SCREENED:
             return False
         plants = replace(problem.plants, uncertainties=(replace(first, E=self.noise * first.E), *others))
-        return is_ruled_out(plants, problem.layout, approximate(problem.shape.C), decay)
+        return plants.is_ruled_out(problem.layout, approximate(problem.shape.C), decay)
 
     @property
     def _descends(self) -> bool:
@@ -93,25 +96,35 @@ class Search:
         if point is None or _is_too_flat((design := point.design).P):
             return None
         design = self.fitted(design)
-        self.T = _axes(design)
+        self.T = unit_axes(design.P)
         return design
 
     def _feasible_by_lmi(self, decay: float, margin: float) -> Design | None:
-        T = self.T
-        for _ in range(_RESCALINGS):
-            attempt = self._count(
-                _lmi(ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin).feasible()
-            )
-            if attempt.design:
-                design = self.fitted(attempt.design)
-                self.T = _axes(design)
-                return design
-            if attempt.W is None:
-                return None
-            values, vectors = np.linalg.eigh(attempt.W)
-            if values[0] > 1e-2:
-                return None
-            T = T @ (vectors * np.sqrt(np.maximum(values, 1e-4)))
+        design = self.rescaling(
+            self.T,
+            lambda T: _lmi(
+                ScaledProblem(self.problem, T, None, self.noise, self.width), decay, margin
+            ).feasible(),
+            self._unless_flat,
+        )
+        if design:
+            design = self.fitted(design)
+            self.T = unit_axes(design.P)
+        return design
+
+    def rescaling(
+        self,
+        T: Array,
+        solve: Callable[[Array], "Solved"],
+        vet: Callable[["Solved"], "Solved"] = lambda each: each,
+    ) -> Design | None:
+        """A solve that fails in poor coordinates still shows better ones."""
+        for _ in range(RESCALINGS):
+            solved = vet(solve(T))
+            self.failed = solved.failed
+            if solved.W is None or solved.design or (better := better_axes(T, solved.W)) is None:
+                return solved.design
+            T = better
         return None
 
     def fastest(self) -> float | None:
@@ -146,43 +159,47 @@ class Search:
         if design is None:
             return self._largest_by_lmi(self.T, decay, margin)
         with contextlib.suppress(TooLargeError):
-            design = _larger(design, self._largest_by_lmi(_axes(design), decay, margin))
+            design = _larger(design, self._largest_by_lmi(unit_axes(design.P), decay, margin))
         return design
 
     def _largest_by_lmi(self, T: Array, decay: float, margin: float) -> Design | None:
         best, alpha = self._region(T, decay, margin)(1.0), 1.0
         if best is None or _fit_of(T, best) > _WELL_SCALED:
             best = best or self._feasible_by_lmi(decay, margin)
-            for _ in range(_RESCALINGS):
+            for _ in range(RESCALINGS):
                 if best is None:
                     return None
-                T, best = _axes(best), _larger(best, self._region(_axes(best), decay, margin)(alpha))
+                T, best = (
+                    unit_axes(best.P),
+                    _larger(best, self._region(unit_axes(best.P), decay, margin)(alpha)),
+                )
                 if best and _fit_of(T, best) <= _WELL_SCALED:
                     break
         if best and self.problem.feeds_back_v and self.problem.layout.q:
-            best = _climb(self._region(_axes(best), decay, margin), best)
+            best = _climb(self._region(unit_axes(best.P), decay, margin), best)
         return best
 
     def _region(self, T: Array, decay: float, margin: float) -> Callable[[float], Design | None]:
         lmi = _lmi(ScaledProblem(self.problem, T, self.rooms), decay, margin)
 
         def solve(alpha: float) -> Design | None:
-            design = self._count(lmi.largest_region(alpha)).design
+            design = self._unless_flat(lmi.largest_region(alpha)).design
             return design and self.fitted(design)
 
         return solve
 
     def fitted(self, design: Design) -> Design:
         """Scales P so that V <= 1 just fits the limits, by a bound that needs no multiplier."""
-        problem, axes = self.problem, _axes(design)
+        problem, axes = self.problem, unit_axes(design.P)
         M = np.pad(design.M, ((0, 0), (0, problem.layout.q - design.M.shape[1])))
         rows = (design.K + M @ approximate(problem.shape.C)) @ axes
         directions = np.linalg.norm(rows, axis=1)
         for constraint in problem.shape.constraints:
-            gains = np.linalg.norm(
-                M[:, list(constraint.channels)] @ np.linalg.inv(factor(constraint.R)), axis=1
+            J, terms = constraint.factors
+            gains, terms = (
+                np.linalg.norm(M[:, list(constraint.channels)] @ J, axis=1),
+                [Z @ axes for Z in terms],
             )
-            terms = [factor(Q) @ axes for Q in constraint.terms]
             if len(problem.shape.constraints) == 1 and len(terms) == 1 and len(terms[0]) == 1:
                 edges = [np.linalg.norm(rows + sign * gains[:, None] * terms[0], axis=1) for sign in (-1, 1)]
                 directions = np.maximum(*edges)
@@ -218,11 +235,6 @@ def _is_too_flat(P: Array) -> bool:
         return True
     scale = np.sqrt(np.diag(P))
     return bool(np.linalg.eigvalsh(P / np.outer(scale, scale))[0] < _FLATTEST)
-
-
-def _axes(design: Design) -> Array:
-    """The T that makes the region a unit ball."""
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(design.P)).T)
 
 
 def _fit_of(T: Array, design: Design) -> float:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..errors import MendableError
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.tracking import ClampedLoop, Tracking
@@ -16,6 +15,7 @@ from .given_gains import clamped_loop
 from .goals import PASSIVE
 from .patience import monitor_patience
 from .ramp import Ramp, excursion, holds, large_moves, ramps
+from .rejections import NoMargin, OutOfReach, Rejection
 from .scaling import Design
 from .screening import Candidate
 from .tracking_loop import TrackingLoop
@@ -32,11 +32,7 @@ _WORTH_A_GLOBAL_CERTIFICATE = np.log(2)
 
 def with_set_points(
     controller: Controller, design: Design, candidate: Candidate, section: TrackingSection
-) -> Controller | None:
-    """None where the clamped loop loses the fitted plant at every rate, or under a light load.
-
-    Raises NoCertificateError for a range that can't be held.
-    """
+) -> Controller | Rejection:
     problem, layout = candidate.family.problem, controller.layout
     assert candidate.feedforward is not None
     (low, high), q = zip(*section.range, strict=True), len(layout.integral)
@@ -51,14 +47,15 @@ def with_set_points(
         candidate.family.idle_radius is not None,
     )
     loop = TrackingLoop(replace(controller, tracking=tracking))
-    _require_reachable(loop, tracking)
+    if rejection := _out_of_reach(loop, tracking):
+        return rejection
 
     idle = candidate.family.idle_radius
     moves = large_moves(loop)
     given = None if section.rate is None else np.array(section.rate) * controller.period
     options = [ramp for ramp in ramps(loop, moves, candidate, given) if np.isfinite(ramp.cost)]
     if not options:
-        return None
+        return NoMargin()
     ramp, clamped = _certified(problem, design, options, idle)
     tracking = replace(
         tracking,
@@ -69,10 +66,10 @@ def with_set_points(
     )
     controller = _with_integrator_limits(replace(controller, tracking=tracking), ramp)
     patience = monitor_patience(controller, candidate)
-    return replace(controller, tracking=replace(tracking, patience=patience)) if patience else None
+    return replace(controller, tracking=replace(tracking, patience=patience)) if patience else NoMargin()
 
 
-def _require_reachable(loop: TrackingLoop, tracking: Tracking) -> None:
+def _out_of_reach(loop: TrackingLoop, tracking: Tracking) -> OutOfReach | None:
     signals = loop.controller.signals
     tracked = [signals.states[k] for k in loop.tracked]
     sides = [
@@ -83,23 +80,15 @@ def _require_reachable(loop: TrackingLoop, tracking: Tracking) -> None:
     x, u = loop.rest(set_points - [state.point for state in tracked])
     beyond = np.hstack([np.abs(2 * u - loop.low - loop.high) / (loop.high - loop.low), excursion(loop, x)])
     if beyond.max() < 1:
-        return
+        return None
     at, column = np.unravel_index(beyond.argmax(), beyond.shape)
-    signal, key = [*signals.inputs, *signals.states][column], "inputs" if column < loop.m else "states"
-    needed = signal.point + np.hstack([u, x])[at, column]
-    advice, changes = f"narrow the range, or widen limits.{key}.", []
-    if len(tracked) == 1 and (within := _held_range(loop, tracked[0].point, set_points[:, 0])):
-        held = [float(f"{end:.4g}") for end in within]
-        advice = (
-            f"keep the range within {held}, where the inputs have a tenth to spare, or widen limits.{key}."
-        )
-        changes = [{"tracking.range": [held]}]
-    raise MendableError(
-        "tracking.range: the inputs can't hold "
-        f"{', '.join(f'{s.name} = {value:g}' for s, value in zip(tracked, set_points[at], strict=True))}. "
-        f"That takes '{signal.name}' = {needed:.4g}, and its limits are [{signal.low:g}, {signal.high:g}].",
-        advice,
-        changes,
+    signal = [*signals.inputs, *signals.states][column]
+    return OutOfReach(
+        {state.name: float(value) for state, value in zip(tracked, set_points[at], strict=True)},
+        signal,
+        bool(column < loop.m),
+        float(signal.point + np.hstack([u, x])[at, column]),
+        _held_range(loop, tracked[0].point, set_points[:, 0]) if len(tracked) == 1 else None,
     )
 
 

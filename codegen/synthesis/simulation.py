@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.controller import Controller
-from ..nonlinearity.classes import factor, function_class
+from ..nonlinearity.classes import function_class
 from ..rational import approximate
 from ..spec.expression import evaluate_all
 
@@ -42,8 +42,8 @@ class ReferenceLoop:
         C = approximate(self.shape.C)
         D = np.zeros_like(C)
         for constraint in self.shape.constraints:
-            uncertainty = np.linalg.inv(factor(constraint.R))
-            for Z in map(factor, constraint.terms):
+            uncertainty, terms = constraint.factors
+            for Z in terms:
                 rank = min(len(Z), len(constraint.channels))
                 D[list(constraint.channels)] += uncertainty[:, :rank] @ Z[:rank]
         return C, D

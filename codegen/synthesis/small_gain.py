@@ -4,21 +4,43 @@ With the gains and the multipliers fixed, the LMI holds exactly when a scaled H-
 This only screens. The LMI finds P, and the exact check decides.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..identify.problem import Problem
-from ..model.linear import spectral_radius
-from ..nonlinearity.classes import factor
+from ..nonlinearity.blocks import StaticBlock, term_block, uncertainty_block
 from ..rational import approximate
+from ..riccati import spectral_radius
 from .response import ANGLES, Spectrum, extreme_eigenvalues, peak, resolvent
 
 _BALANCINGS = 3
 """Rounds of scaling each block so that its row and column weigh the same. More gain about 1 %."""
 _BISECTIONS = 9
 """For a decay: a factor of 1e5 in its distance from 1, to within 3 %."""
+_DIFFERENCE = (np.exp(1j * ANGLES) - 1)[:, None, None]
+
+
+@dataclass(frozen=True)
+class _Swept:
+    """A static block in floats, on psi and into [psi; x+]."""
+
+    linear: Array
+    constraints: list[tuple[Array, Array]]
+    """(entry, Z): the block also adds `entry d`, with `|d| <= |Z psi|`."""
+
+    @staticmethod
+    def of(block: StaticBlock) -> "_Swept":
+        reads, into, constraints = approximate(block.reads), approximate(block.into), []
+        for each in block.shape.constraints:
+            J, terms = each.factors
+            constraints.append(
+                (into[:, list(each.channels)] @ J, len(terms) ** 0.5 * np.vstack(terms) @ reads)
+            )
+        return _Swept(into @ approximate(block.shape.C) @ reads, constraints)
 
 
 class CentredPlant:
@@ -30,14 +52,9 @@ class CentredPlant:
         self.L, self.B = centre[:, layout.v], centre[:, layout.u]
         self.A = centre[:, : layout.n] + self.L @ self.C
         self.uncertainty = problem.plants.uncertainties[0]
-        self.constraints = [
-            (
-                np.eye(layout.q)[:, list(each.channels)] @ np.linalg.inv(factor(each.R)),
-                [factor(Q) for Q in each.terms],
-            )
-            for each in shape.constraints
-        ]
-        """(J, the Z_k): `w = J d`, with `|d| <= sum_k |Z_k x|`."""
+        self._centre = centre[:, :-1]
+        self._terms = _Swept.of(term_block(layout, shape))
+        self._set = _Swept.of(uncertainty_block(layout, self.uncertainty))
 
     def padded(self, M: Array) -> Array:
         """With zeros for the past terms."""
@@ -49,23 +66,26 @@ class CentredPlant:
 
     def small_gain(self, K: Array, M: Array, radius: float = 1.0, size: int | None = None) -> float:
         """Below 1 if V can shrink by radius**2 for every plant and f. `size` leaves the end of x out."""
-        layout, net, M = self.layout, self.net_gain(K, M), self.padded(M)
-        kept, (E, F) = slice(size), (self.uncertainty.E, self.uncertainty.F)
-        A = (self.A + self.B @ net)[kept, kept]
+        layout, kept, width = self.layout, slice(size), self.layout.one
+        law = np.zeros((width + layout.n, width))
+        law[layout.u, : layout.n + layout.channels] = np.hstack([K, M])
+        signals, bounds, widths = np.eye(width + layout.n, layout.n), [], []
+        for block in (self._terms, _Swept(law, []), self._set):
+            psi, signals = signals[:width], signals + block.linear @ signals[:width]
+            for entry, bound in block.constraints:
+                signals = np.hstack([signals, entry])
+                bounds.append(bound @ psi)
+                widths.append(entry.shape[1])
+        following = (self._centre @ signals[:width] + signals[width:])[kept]
+        A, entries = following[:, : layout.n][:, kept], following[:, layout.n :]
         if spectral_radius(A) >= radius:
             return np.inf
-        entries = [E, *((self.L + self.B @ M) @ J for J, _ in self.constraints)]
-        states = resolvent(A, np.hstack(entries)[kept], radius)
-        on_x = F[:, : layout.n] + F[:, layout.v] @ self.C + F[:, layout.u] @ net
-        direct = np.hstack(
-            [
-                0 * E[:1].repeat(len(F), 0),
-                *((F[:, layout.v] + F[:, layout.u] @ M) @ J for J, _ in self.constraints),
-            ]
-        )
-        rows = [on_x[:, kept] @ states + direct]
-        rows += [np.sqrt(len(terms)) * np.vstack(terms)[:, kept] @ states for _, terms in self.constraints]
-        return _scaled_peak(rows, [entry.shape[1] for entry in entries])
+        states = resolvent(A, entries, radius)
+        rows = [
+            Z[:, : layout.n][:, kept] @ states + (Z @ np.eye(len(Z.T), len(signals.T)))[:, layout.n :]
+            for Z in bounds
+        ]
+        return _scaled_peak(rows, widths)
 
     @cached_property
     def _from_inputs(self) -> Spectrum:
@@ -78,9 +98,7 @@ class CentredPlant:
         """
         identity, scale = np.eye(self.layout.m), spans / spans[:, None]
         sensitivity = np.linalg.inv(identity - self.net_gain(K, M) @ self._from_inputs * scale)
-        unwound = (K[:, self.layout.integrators] @ anti_windups * scale)[:, None] / (np.exp(1j * ANGLES) - 1)[
-            :, None, None
-        ]
+        unwound = (K @ self.layout.from_excess(anti_windups) * scale)[:, None] / _DIFFERENCE
         G = sensitivity @ (identity + unwound)
         if self.layout.m == 1:
             return np.asarray((G.real / np.abs(G)).min(axis=(1, 2, 3)))
@@ -100,14 +118,14 @@ class CentredPlant:
         return float(1 - slow)
 
 
-def _scaled_peak(rows: list[Spectrum], widths: list[int]) -> float:
+def _scaled_peak(rows: Sequence[Spectrum], widths: list[int]) -> float:
     """The peak of a block matrix, under one scaling of its blocks for all frequencies."""
     if len(rows) == 1:
         return peak(rows[0])
     blocks = [np.split(row, np.cumsum(widths)[:-1], axis=2) for row in rows]
     sizes = np.array([[peak(block) for block in row] for row in blocks]) * (1 - np.eye(len(rows))) + 1e-150
     scales = np.ones(len(rows))
-    for k in [*range(1, len(rows))] * _BALANCINGS:
+    for k in [*range(len(rows) - 1)] * _BALANCINGS:
         others = np.arange(len(rows)) != k
         scales[k] = np.sqrt(
             np.linalg.norm((sizes[:, k] * scales)[others]) / np.linalg.norm((sizes[k] / scales)[others])

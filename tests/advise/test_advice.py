@@ -56,8 +56,12 @@ def test_a_faint_test_signal_under_feedback_is_named(seed, fault, outputs, histo
 
 @pytest.mark.parametrize("seed", [2, 22, 231])
 def test_a_mode_that_hides_beside_a_zero_gives_no_unstable_build(seed):
-    """Each is unstable, and was logged under feedback with a test signal of a few times the disturbance."""
+    """Each is unstable, and was logged under feedback with a test signal of a few times the disturbance.
+
+    With a strong one, as the refusal advises, it builds.
+    """
     assert judge_weak_signal(seed) in ("refused", "stable")
+    assert judge_weak_signal(seed, stronger=300) == "stable"
 
 
 @pytest.mark.parametrize("count", [1e-6, 0.02])

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import pytest
 import luregen
 from benchmarks import assumptions
 from benchmarks.faulty import Rig, log_of
-from luregen.identify.validation import validate
+from luregen.design.checks import validate
 from luregen.model.layout import Layout
 from tests.designs import record_of
 from tests.identify.test_structure import problem_of, radius
@@ -40,6 +41,7 @@ def test_no_build_is_unstable_on_plants_that_break_the_assumptions():
 def test_an_unstable_mode_that_alternates_is_not_taken_for_an_artefact():
     trial = assumptions.Trial.of(100557)
     assert trial.rig.A[0, 0] < -1 and assumptions.judge(trial) != "unstable"
+    assert assumptions.judge(replace(trial, history="auto")) == "stable"
 
 
 def test_sound_specs_are_not_refused():

@@ -10,11 +10,13 @@ import luregen
 from benchmarks.assumptions import true_radius
 from benchmarks.faulty import Rig, faulty_rig, log_of
 from benchmarks.plants import Log, Plant, random_plant, simulate_log
-from luregen.identify.problem import make_problem
+from luregen.identify.fitting import make_problem
 from luregen.identify.samples import Predictor, regressors
 from luregen.identify.structure import Structure
+from luregen.identify.survey import Survey
 from luregen.logs.experiment import make_experiment
 from luregen.logs.recording import Recording
+from luregen.model.layout import Layout
 from luregen.spec.load import validate_spec
 from tests.designs import design, record_of
 
@@ -27,7 +29,7 @@ def problem_of(states, inputs, starts=(0,), history="auto", **tables):
     log = {"files": ["log"], "period": 1.0, "states": names[:p], "inputs": names[p:], "history": history}
     spec = validate_spec({"name": "plant", "log": log} | tables, "spec")
     recording = Recording(tuple(names), values, np.zeros(len(names)), np.array(starts), 1.0)
-    return make_problem(spec, make_experiment(spec, recording))
+    return make_problem(spec, Survey(make_experiment(spec, recording)))
 
 
 def build(states, inputs, period=1.0, **keys):
@@ -46,7 +48,7 @@ def late_lag(pole, periods, noise=0.002):
 
 def test_the_regressors_follow_the_layouts_own_rows():
     experiment = problem_of(*log_of(MOTOR, 0, 60, closed=False), history=0).survey.experiment
-    layout = Structure(0.75, (2,), (3,), (), (2,)).layout(1)
+    layout = Structure(Layout(1, 1, 0), 0.75, (2, 3), (2,)).layout(1)
     psi = regressors(experiment, layout, np.arange(60))
     np.testing.assert_allclose(psi[1:, layout.memory], (psi[:-1] @ layout.known_rows().T)[:, 1:], atol=1e-12)
 
@@ -60,7 +62,7 @@ def test_a_filters_start_up_leaves_no_residual_in_short_runs():
             x = MOTOR.A @ x + MOTOR.B @ u
     states, inputs = np.hsplit(np.array(rows), 2)
     experiment = problem_of(states, inputs, range(0, 270, 9), history=1).survey.experiment
-    fit = Predictor.of(experiment, Structure(58 / 64, (1,), (1,), (), (0,)).layout())
+    fit = Predictor.of(experiment, Structure(Layout(1, 1, 0), 58 / 64, (1, 1), (0,)).layout())
     assert fit.rms[0] < 1e-12 and fit.freedom == 30 * 7 - 5
 
 

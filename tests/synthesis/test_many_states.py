@@ -6,7 +6,8 @@ import pytest
 import luregen
 from benchmarks.plants import random_plant, simulate_log, write_project
 from luregen.certificate.decrease import Decrease
-from luregen.identify.problem import make_problem
+from luregen.identify.fitting import make_problem
+from luregen.identify.survey import Survey
 from luregen.job import open_job
 from luregen.logs.experiment import make_experiment
 from luregen.synthesis import memory, search
@@ -21,7 +22,7 @@ def project(folder, seed, shape, extra=""):
 
 def problem_of(spec):
     job = open_job(spec)
-    return make_problem(job.spec, make_experiment(job.spec, job.read_logs(None)))
+    return make_problem(job.spec, Survey(make_experiment(job.spec, job.read_logs(None))))
 
 
 def mean_radius(design):

@@ -10,7 +10,7 @@ import pytest
 import luregen
 from benchmarks.plants import Log, random_plant, simulate_log
 from luregen import InputError, NoCertificateError
-from luregen.advise.attempt import Attempt
+from luregen.design import loop
 from luregen.synthesis.affine import Unknowns
 from tests.designs import EXACT, Custom, design, shell
 
@@ -43,14 +43,14 @@ def test_too_fast_a_decay_names_the_fastest():
 
 
 def test_a_decay_that_fails_a_later_check_is_not_offered(monkeypatch):
-    real = Attempt.certified
+    real = loop.certify
 
-    def certified(attempt, controller, format_name):
+    def certify(controller, *arguments, **keys):
         if controller.decay < 0.66:
             raise NoCertificateError("too fast for this check")
-        return real(attempt, controller, format_name)
+        return real(controller, *arguments, **keys)
 
-    monkeypatch.setattr(Attempt, "certified", certified)
+    monkeypatch.setattr(loop, "certify", certify)
     samples = linear([[1.1, 0.3], [0, 0.8]], [[1.0], [0]]).samples()
     text = refusal(NoCertificateError, luregen.from_arrays, **samples, noise=EXACT, design={"decay": 0.5})
     decay = number("set design.decay = #, which builds", text)

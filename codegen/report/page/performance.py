@@ -7,7 +7,8 @@ import numpy as np
 from ...arrays import Array, Indices
 from ...emit import wording
 from ...identify.samples import regressors
-from ...model.linear import LinearPlant, spectral_radius
+from ...model.linear import LinearPlant
+from ...riccati import spectral_radius
 from ...synthesis.prediction import make_bench, step_errors
 from ...synthesis.response import SETTLED, Response
 from ...synthesis.simulation import ReferenceLoop

@@ -1,18 +1,34 @@
-"""Close a law's loop on the richer fit. The result is evidence, never a proof."""
+"""Check a log, and a law's loop on the richer fit of that log. The result is evidence, never a proof."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..identify.problem import Problem
+from ..identify.richer import DRAWS
 from ..model.controller import Validation
 from ..model.layout import Layout
-from ..model.linear import LinearPlant, open_loop, spectral_radius
-from .problem import Problem
-from .richer import DRAWS, discretised
+from ..model.linear import LinearPlant, loop_radius, open_loop
+from ..spec.model import Spec
+from ..synthesis.rejections import (
+    FarFromLog,
+    LateInput,
+    NoTestSignal,
+    Proposal,
+    Rejection,
+    ThinMargin,
+    Unstable,
+)
 
+_TOO_FAR = 2.0
+"""Logged ranges from the log to the operating point. A pendulum that hangs further than this from upright may
+swing too little to show its sine."""
+_LEAST_MARGIN = 0.1
+"""A disk margin, for a log with a weak test signal under feedback: its fit's gain can be a tenth off."""
+_ALLOWED_IN_RETREAT = 0.01
+"""Of the draws. A retreat stops at the first design that passes, which lies close to those that didn't."""
 _ALLOWED_IF_INCOMPLETE = 0.05
 _ALLOWED = 0.25
 """Shares of the draws that may be unstable. Where the log gives no sign that the model lacks anything,
@@ -27,6 +43,32 @@ _SQUARINGS = 13
 """Together they cost about half of what the modes do, and see a loop die out within 8,000 periods."""
 _SMALL, _LARGE = 1e-8, 1e6
 """Squared norms. Rounding can't take a power below the first, unless it has been above the second."""
+
+
+def check_log(spec: Spec, problem: Problem) -> Rejection | None:
+    """Whether no design can be checked on this log."""
+    if spec.trusts_model:
+        return None
+    if problem.nonlinearity is None and problem.survey.remoteness.max() > _TOO_FAR:
+        return FarFromLog()
+    return {"late": LateInput(), "unseen": NoTestSignal()}.get(problem.excitation)
+
+
+def check_on_fit(spec: Spec, proposal: Proposal, earlier: Sequence[Rejection]) -> Unstable | None:
+    """A spec can answer for its own model, but not for a leaner one."""
+    problem, validation, predicted = (
+        proposal.problem,
+        proposal.controller.validation,
+        proposal.controller.predicted,
+    )
+    if proposal.compromise is None and (validation is None or spec.trusts_model):
+        return None
+    if validation is None or not validation.passed:
+        return Unstable(proposal)
+    if problem.excitation in ("weak", "faint") and not (predicted and predicted.disk_margin >= _LEAST_MARGIN):
+        return ThinMargin(proposal)
+    retreats = problem.noise.incomplete and any(isinstance(each, Unstable) for each in earlier)
+    return Unstable(proposal) if retreats and validation.unstable > _ALLOWED_IN_RETREAT * DRAWS else None
 
 
 def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation | None:
@@ -87,41 +129,3 @@ def _dies_out(closed: Array) -> NDArray[np.bool_]:
             if not (undecided := (sizes >= _SMALL) & (sizes < _LARGE)).all():
                 closed, left = closed[undecided], left[undecided]
     return small
-
-
-def loop_radius(plant: LinearPlant, layout: Layout, K: Array, M: Array) -> Array:
-    """The closed loop's spectral radius, for each plant of a stack."""
-    return spectral_radius(open_loop(plant, layout, K, M).closed)
-
-
-def best_estimate(problem: Problem) -> LinearPlant:
-    """The plant at the operating point, in discrete time, by the richest fit that there is."""
-    if problem.richer:
-        return problem.richer.centres[0]
-    plant = LinearPlant.of(
-        problem.layout, problem.plants.centre[: problem.layout.measured], problem.slopes[0]
-    )
-    return discretised(plant, problem.period) if problem.continuous else plant
-
-
-@dataclass(frozen=True)
-class Pace:
-    """Spectral radii on the best estimate of the plant."""
-
-    open_loop: float
-    closed_loop: float
-
-    @staticmethod
-    def of(problem: Problem, layout: Layout, K: Array, M: Array) -> "Pace":
-        plant = best_estimate(problem)
-        return Pace(float(spectral_radius(plant.A)), float(loop_radius(plant, layout, K, M)))
-
-    @property
-    def is_slower(self) -> bool:
-        """Than no controller, by more than the fit can err: a tenth of the time constant, and one period."""
-        return time_constant(self.closed_loop) > 1.1 * time_constant(self.open_loop) + 1
-
-
-def time_constant(radius: float) -> float:
-    """In periods."""
-    return -1 / math.log(max(radius, 1e-300)) if radius < 1 else math.inf

@@ -1,0 +1,121 @@
+"""Warnings about a controller that was built: only what is worth acting on."""
+
+from ..design.loop import Outcome
+from ..model.controller import Controller
+from ..model.linear import is_slower, loop_radius, time_constant
+from ..model.tracking import Tracking
+from ..riccati import spectral_radius
+from ..synthesis.rejections import Proposal, Rejected, Unstable
+from .missing import REPRINT, extrapolation, failure, late_input, whats_missing
+
+_FAR = 0.5
+"""Logged ranges from the log to the operating point."""
+_NOTABLY_SLOWER = 1.25
+"""Than the plant alone. A settling time jumps by about this much when an overshoot just leaves the band."""
+_NOTABLE_RETREAT = 0.01
+"""From the fastest decay. Rounding alone takes less."""
+
+
+def remarks(outcome: Outcome, proposal: Proposal) -> list[str]:
+    problem, controller = proposal.problem, proposal.controller
+    closed = float(loop_radius(problem.best_estimate, controller.layout, controller.K, controller.M))
+    found = [proposal.compromise, _retreat(outcome, controller), _model_in_doubt(outcome, controller, closed)]
+    if tracking := controller.tracking:
+        found += [
+            _slow_to_follow(outcome, controller),
+            _slow_to_recover(controller),
+            _overshooting_limits(tracking),
+        ]
+    else:
+        found.append(_slowing(outcome, closed))
+    if problem.excitation == "late":
+        found.append(f"{late_input(problem)} To mend that, {REPRINT}")
+    if problem.nonlinearity is None and problem.survey.remoteness.max() > _FAR:
+        found.append(f"{extrapolation(problem)} Log around that point.")
+    if not (controller.K.any() or controller.M.any()):
+        step = 'Try log.history = "auto", or log' if problem.structure is None else "Log"
+        found.append(
+            "the gains are zero: the plant is stable, and each design that this fit allows would slow it "
+            f"down. {step} again with more and larger steps of the input."
+        )
+    return [each for each in found if each]
+
+
+def _retreat(outcome: Outcome, controller: Controller) -> str | None:
+    failed = [each.controller for each in outcome.of(Rejected)]
+    fastest = min((design.decay for design in failed), default=1.0)
+    if outcome.spec.design.decay != "fastest" or controller.decay <= fastest + _NOTABLE_RETREAT:
+        return None
+    test = (
+        "is stable on a richer fit of the log"
+        if outcome.of(Unstable)
+        else f"could be certified in {outcome.spec.code.format}, within the limits"
+    )
+    return f"the LMI allows a decay of {fastest:g}, but {controller.decay:g} is the fastest that {test}."
+
+
+def _model_in_doubt(outcome: Outcome, controller: Controller, closed: float) -> str | None:
+    validation, problem = controller.validation, outcome.problem
+    if validation and not validation.passed:
+        reason = "design.trust_model" if outcome.spec.design.trust_model else "the noise model"
+        return (
+            f"{whats_missing(problem)}, and the loop {failure(problem, controller)}. It was built only "
+            f"because {reason} vouches for the spec's model. Try it with care."
+        )
+    if problem.noise.incomplete and (outcome.of(Unstable) or is_slower(closed, controller.decay**0.5)):
+        return (
+            f"{whats_missing(problem)}. The loop is stable on a richer fit of the log, but slower than "
+            "it could be, or than its decay says. `luregen inspect` on the spec shows what fits better."
+        )
+    return None
+
+
+def _slow_to_follow(outcome: Outcome, controller: Controller) -> str | None:
+    predicted = controller.predicted
+    if predicted is None or (alone := predicted.open_loop_settling_time) is None:
+        return None
+    if predicted.settling_time <= _NOTABLY_SLOWER * alone + 2 * outcome.problem.period:
+        return None
+    return (
+        f"the plant is stable, and settles in {alone:.3g} s after a step of its input. This loop removes "
+        f"offsets, but takes {predicted.settling_time:.3g} s. design.settling_time can ask for less, at "
+        "the cost of margin and of noise."
+    )
+
+
+def _slow_to_recover(controller: Controller) -> str | None:
+    predicted = controller.predicted
+    if not (predicted and predicted.recovers_slowly):
+        return None
+    return (
+        f"the integral action is weak: an offset from a load, or from a cold start, takes "
+        f"{predicted.recovery_time:.3g} s to fade. A longer or cleaner log allows more."
+    )
+
+
+def _slowing(outcome: Outcome, closed: float) -> str | None:
+    alone = float(spectral_radius(outcome.problem.best_estimate.A))
+    if not (is_slower(closed, alone) and closed < 1):
+        return None
+    closed, alone = (outcome.problem.period * time_constant(each) for each in (closed, alone))
+    step = (
+        "Leave design.decay out: the default avoids that wherever the log allows."
+        if isinstance(outcome.spec.design.decay, float)
+        else "Shorten design.settling_time."
+        if outcome.spec.design.settling_time
+        else "This log allows no faster design."
+    )
+    return (
+        f"the plant is stable, and this controller makes it slower: its time constant goes from "
+        f"{alone:.3g} s to {closed:.3g} s. {step}"
+    )
+
+
+def _overshooting_limits(tracking: Tracking) -> str | None:
+    if tracking.peak <= 1:
+        return None
+    return (
+        "on the fitted plant, a large move of the set-point carries a logged state past its limits, where "
+        "the step reports a fault. Lower tracking.rate or leave it out, narrow tracking.range, or widen "
+        "the limits."
+    )
