@@ -110,19 +110,19 @@ def judge(trial: Trial) -> Outcome:
     )
 
 
-def judge_weak_signal(seed: int, stronger: float = 1.0) -> Outcome | None:
+def judge_weak_signal(seed: int, *, mended: bool = False) -> Outcome | None:
     """Under feedback, with a test signal from a twentieth of the disturbance to ten times it.
 
-    None where the plant is stable.
+    None where the plant is stable. A `mended` log has a strong signal, and its spec `history = "auto"`.
     """
     random = np.random.default_rng([seed, 9])
     rig = faulty_rig(seed, FAULTS[seed % 4], 1 + seed // 8 % 2, stable=False)
     if spectral_radius(rig.A) < 1:
         return None
-    amplitude = stronger * rig.disturbance * 10 ** random.uniform(-1.3, 1)
+    amplitude = 1.0 if mended else rig.disturbance * 10 ** random.uniform(-1.3, 1)
     log = log_of(rig, seed, int(random.choice([600, 2000])), closed=True, amplitude=amplitude)
     try:
-        controller = _build(*log, history=("auto", 0)[seed // 4 % 2])
+        controller = _build(*log, history="auto" if mended else ("auto", 0)[seed // 4 % 2])
     except (RefusedError, luregen.LuregenError):
         return "refused"
     return (

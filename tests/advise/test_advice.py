@@ -61,7 +61,7 @@ def test_a_mode_that_hides_beside_a_zero_gives_no_unstable_build(seed):
     With a strong one, as the refusal advises, it builds.
     """
     assert judge_weak_signal(seed) in ("refused", "stable")
-    assert judge_weak_signal(seed, stronger=300) == "stable"
+    assert judge_weak_signal(seed, mended=True) == "stable"
 
 
 @pytest.mark.parametrize("count", [1e-6, 0.02])
