@@ -44,7 +44,7 @@ def test_mangled_logs_never_crash(file, tmp_path, monkeypatch):
             assert np.isfinite(recording.values).all() and np.isfinite(recording.rounding).all()
             assert recording.starts[0] == 0 and (np.diff(recording.starts) > 0).all()
             assert inspect_log(tmp_path / "run.log").text()
-            monkeypatch.setattr("luregen.advise.fallback.first_success", lambda attempt: (attempt, None))
+            monkeypatch.setattr("luregen.design.loop.proposals", lambda *_: ())
         except InputError as error:
             assert "run.log" in error.cause and error.advice
     assert survived >= 3
