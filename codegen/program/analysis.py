@@ -14,7 +14,7 @@ from functools import lru_cache
 from ..errors import CheckError
 from ..model.controller import Controller
 from ..rational import Fraction, binade, exact, power_of_two, total
-from ..spec.expression import Atom, Call, Expression, Product, Variable, atoms
+from ..spec.expression import Application, Atom, Expression, Product, Variable, atoms
 from ..spec.formats import Format
 from ..spec.intervals import ONE, ZERO, Interval, apply, enclose_atom, image
 from . import curves
@@ -187,7 +187,7 @@ class Analysis:
 
     def _argument(self, name: str, term: int, function: str) -> tuple[Atom, Form]:
         atom = self.atoms[term]
-        if not isinstance(atom, Call) or atom.function != function:
+        if not isinstance(atom, Application) or atom.function != function:
             raise UnsoundError(name, f"is not a call of {function} in f")
         return atom, self.ideal(atom.argument)
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..rational import Fraction, binade, total
-from ..spec.expression import Atom, Call, Expression, Product, Smooth, Variable
+from ..spec.expression import Application, Atom, Expression, Product, Smooth, Variable
 from ..spec.intervals import ZERO, Interval, apply
 from . import curves
 from .builder import Builder, Value
@@ -31,7 +31,7 @@ _CANCELLATION = 4
 class _Wanted:
     """One call of a smooth function, to be approximated."""
 
-    atom: Call
+    atom: Application
     function: Smooth
     term: int
     domain: Interval
@@ -96,7 +96,7 @@ class Formulas:
         clamp = Clamp(self.builder.temporary(), value.name, -edge, edge, zero, term, float(value.scale))
         return Value(self.builder.add(clamp), value.scale)
 
-    def _curve(self, atom: Call, function: Smooth, term: int) -> Value:
+    def _curve(self, atom: Application, function: Smooth, term: int) -> Value:
         """The smallest table that meets the budget: one unit in the last place of the function's range."""
         fmt, terms = self.format, self._terms(atom.argument)
         domain = self.builder.real_range(terms, atom.argument.constant)

@@ -31,14 +31,14 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Call:
-    """`sat` limits its argument to [-1, 1]."""
+class Application:
+    """A function of one argument. `sat` limits it to [-1, 1]."""
 
     function: Function
     argument: "Expression"
 
 
-Atom = Variable | Product | Call
+Atom = Variable | Product | Application
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def walk(expression: Expression) -> Iterator[Atom]:
         if isinstance(atom, Product):
             yield from walk(atom.left)
             yield from walk(atom.right)
-        elif isinstance(atom, Call):
+        elif isinstance(atom, Application):
             yield from walk(atom.argument)
         yield atom
 

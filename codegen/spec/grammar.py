@@ -11,7 +11,7 @@ import numpy as np
 
 from ..rational import Fraction
 from .base import suggestion
-from .expression import FUNCTIONS, Call, Expression, Function, Product, Variable, walk
+from .expression import FUNCTIONS, Application, Expression, Function, Product, Variable, walk
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 64
@@ -32,8 +32,7 @@ def parse(text: str) -> Expression:
     if "#" in text:
         raise ValueError(f"'#' is not allowed: {_GRAMMAR}")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(text.split()), mode="eval")
     except SyntaxError as error:
         raise ValueError(f"it is not a formula ({error.msg}): {_GRAMMAR}") from None
@@ -142,7 +141,7 @@ def _function(name: str, arguments: list[Expression]) -> Expression:
 
 def _call(function: Function, argument: Expression) -> Expression:
     if _limited(argument).terms:
-        return Expression.of(Call(function, argument))
+        return Expression.of(Application(function, argument))
     if function != "reciprocal":
         return _number(float(FUNCTIONS[function](np.array(float(argument.constant)))))
     if not argument.constant:
