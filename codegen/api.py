@@ -94,14 +94,13 @@ class CompiledController:
         nameless = all(map(_NUMBERED.fullmatch, names)) and not any(name in keys for name in names)
         return as_vector(argument, values, [] if nameless else [names])
 
-    def _elements(self, argument: str, values: ArrayLike) -> Elements:
-        return self._converted(argument, self._vector(argument, values), self._program.inputs)
-
-    def _converted(self, argument: str, row: Array, ports: tuple[Port, ...]) -> Elements:
-        if row.size != len(ports):
-            names = ", ".join(port.name for port in ports)
-            raise InputError(f"{argument}: got {row.size} values, and need {len(ports)}: {names}.")
-        return to_elements(row[None], ports, self._program.format)
+    def _elements(self, argument: str, values: ArrayLike, ports: tuple[Port, ...] = ()) -> Elements:
+        """One row for `ports`, which are those of NAME_step's `in` by default."""
+        names = [port.name for port in ports or self._program.inputs]
+        row = as_vector(argument, values, [names]) if ports else self._vector(argument, values)
+        if row.size != len(names):
+            raise InputError(f"{argument}: got {row.size} values, and need {len(names)}: {', '.join(names)}.")
+        return to_elements(row[None], ports or self._program.inputs, self._program.format)
 
     def reset(self) -> None:
         """NAME_init. It returns to the first set-point too."""
@@ -120,7 +119,7 @@ class CompiledController:
     def take_over(self, values: ArrayLike, applied: ArrayLike) -> None:
         """NAME_take_over: a step on the same `values` will then give the inputs `applied`."""
         self._require_tracking("take_over")
-        held = self._port_elements("applied", applied, self._program.outputs)
+        held = self._elements("applied", applied, self._program.outputs)
         self._library.command(
             self._running(), make_rows(self._program, self._elements("values", values), applied=held)
         )
@@ -141,12 +140,7 @@ class CompiledController:
         program = self._program
         names = [program.states[k].name for k in self._record.controller.layout.integral]
         ports = tuple(replace(port, name=name) for port, name in zip(program.references, names, strict=True))
-        return make_rows(
-            program, np.zeros((1, len(program.inputs))), self._port_elements(argument, values, ports)
-        )
-
-    def _port_elements(self, argument: str, values: ArrayLike, ports: tuple[Port, ...]) -> Elements:
-        return self._converted(argument, as_vector(argument, values, [[port.name for port in ports]]), ports)
+        return make_rows(program, np.zeros((1, len(program.inputs))), self._elements(argument, values, ports))
 
     def control(self, values: ArrayLike) -> Array:
         """NAME_control: the law alone, with no monitor."""

@@ -55,8 +55,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _warn(text: str) -> None:
-    click.echo(f"warning: {text}", err=True)
+def _warn(*texts: str) -> None:
+    for text in texts:
+        click.echo(f"warning: {text}", err=True)
 
 
 def _print(as_json: bool, table: dict[str, Any], text: str) -> None:
@@ -102,19 +103,17 @@ def _reported(as_json: bool) -> Iterator[None]:
 def _progress() -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal, for a log that is large enough to need one."""
     with contextlib.ExitStack() as stack:
-        bars: list[Any] = []
+        bar: Any = None
 
         def advance(done: int, total: int) -> None:
-            if not bars and done < total and total > _LARGE_LOG and sys.stderr.isatty():
-                bars.append(
-                    stack.enter_context(
-                        click.progressbar(length=total, label="reading the log", file=sys.stderr)
-                    )
-                )
-            if bars:
-                bars[0].update(done - bars[0].pos)
+            nonlocal bar
+            if bar is None and done < total and total > _LARGE_LOG and sys.stderr.isatty():
+                bar = click.progressbar(length=total, label="reading the log", file=sys.stderr)
+                stack.enter_context(bar)
+            if bar is not None:
+                bar.update(done - bar.pos)
                 if done >= total:
-                    bars.clear()
+                    bar = None
                     stack.close()
 
         yield advance
@@ -211,8 +210,7 @@ def experiment(
         from .experiment.summary import experiment_json, experiment_text
 
         plan = open_plan(spec, format=format_name, target=target, arduino=arduino, progress=progress)
-        for warning in plan.warnings:
-            _warn(warning)
+        _warn(*plan.warnings)
         written = write_experiment(plan, folder, verify=not no_verify, warn=_warn)
         _print(as_json, experiment_json(plan, written), experiment_text(plan, written))
 
@@ -230,8 +228,7 @@ def verify(folder: Path, target: str | None, as_json: bool) -> None:
 
         chosen = load_target(target, Path()) if target else None
         folders = [open_stored(folder, name) for name in record_names(folder)]
-        for text in filter(None, map(caveat, folders)):
-            _warn(text)
+        _warn(*filter(None, map(caveat, folders)))
         results = [verify_stored(stored, chosen) for stored in folders]
         for result in results:
             if result.cost is None and (result.record.budget.flash or result.record.budget.instructions):
@@ -251,8 +248,7 @@ def inspect(path: Path, as_json: bool) -> None:
         from .advise.inspection import inspect_log
 
         inspection = inspect_log(path, progress)
-        for warning in inspection.warnings:
-            _warn(warning)
+        _warn(*inspection.warnings)
         _print(as_json, inspection.as_json(), inspection.text())
 
 
@@ -329,8 +325,7 @@ def replay(folder: Path, log: Path, name: str | None, reference: tuple[str, ...]
         result = run(
             open_one(folder, name), log, progress, [int(c) if c.isdecimal() else c for c in reference]
         )
-        for warning in result.warnings:
-            _warn(warning)
+        _warn(*result.warnings)
         _print(as_json, replay_json(result) | {"ok": result.trip is None}, replay_text(result))
     if result.trip:
         with _reported(as_json=False):

@@ -9,10 +9,10 @@ from pathlib import Path
 from .errors import InputError
 from .logs.read import read_recording
 from .logs.recording import Recording
-from .logs.source import Progress, file_digest, file_size
+from .logs.source import OnRead, file_digest, file_size
 from .spec.base import suggestion
 from .spec.formats import FORMATS
-from .spec.load import load_spec
+from .spec.load import AnySpec, load_spec
 from .spec.model import Spec
 from .spec.target import Target, load_target
 from .version import VERSION
@@ -30,7 +30,7 @@ class Job:
     inputs_hash: str
     log_digests: tuple[str, ...]
 
-    def read_logs(self, progress: Progress | None = None) -> Recording:
+    def read_logs(self, progress: OnRead | None = None) -> Recording:
         """Raises InputError unless the bytes that are read are those that `inputs_hash` stands for."""
         spec = self.spec
         recording = read_recording(spec.log, self.path.parent, spec.columns, progress)
@@ -51,20 +51,9 @@ def open_job(
     self_test: bool = False,
     arduino: bool = False,
 ) -> Job:
-    spec = load_spec(path)
-    if format is not None and format not in FORMATS:
-        raise InputError(
-            f"the format {format!r} is unknown{suggestion(format, FORMATS)}", "correct --format."
-        )
-    code = spec.code
-    choices = {
-        "format": format or code.format,
-        "self_test": self_test or code.self_test,
-        "arduino": arduino or code.arduino,
-    }
-    spec = spec.model_copy(update={"code": code.model_copy(update=choices)})
+    spec = with_options(load_spec(path), format, self_test=self_test, arduino=arduino)
     # A target's file is relative to where it was named: the command line, or the spec.
-    name, folder = (target, Path()) if target else (code.target, path.parent)
+    name, folder = (target, Path()) if target else (spec.code.target, path.parent)
     try:
         loaded = choose_target(spec, name, folder)
     except InputError as error:
@@ -75,13 +64,19 @@ def open_job(
     return Job(path, spec, loaded, sources, inputs_hash(spec, loaded, digests), digests)
 
 
+def with_options(spec: AnySpec, format: str | None, **switches: bool) -> AnySpec:
+    """With the command line's options in [code]. A switch that is off leaves the spec's own choice."""
+    if format is not None and format not in FORMATS:
+        raise InputError(
+            f"the format {format!r} is unknown{suggestion(format, FORMATS)}", "correct --format."
+        )
+    options = {key: value or getattr(spec.code, key) for key, value in {"format": format, **switches}.items()}
+    return spec.model_copy(update={"code": spec.code.model_copy(update=options)})
+
+
 def choose_target(spec: Spec, name: str, folder: Path) -> Target:
     target = load_target(name, folder)
-    if spec.code.format not in target.formats:
-        raise InputError(
-            f"the target {target.name} does not support {spec.code.format}.",
-            f"use {' or '.join(target.formats)}.",
-        )
+    target.require(spec.code.format)
     return target
 
 

@@ -13,9 +13,8 @@ from .arrays import Array
 if TYPE_CHECKING:
     from fractions import Fraction as Fraction
 else:
-    from quicktions import (
-        Fraction,  # The standard library's class, compiled. It halves the time of the proofs.
-    )
+    # The standard library's class, compiled. It halves the time of the proofs.
+    from quicktions import Fraction
 
 Exact = NDArray[Any]
 """An array of Fractions."""

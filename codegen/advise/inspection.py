@@ -12,7 +12,8 @@ from ..identify.fitting import make_problem
 from ..identify.problem import Problem
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
-from ..logs.source import Progress
+from ..logs.runs import FileSummary
+from ..logs.source import OnRead
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
 from .choice import choose, with_tried_advice
@@ -20,7 +21,7 @@ from .columns import ColumnSummary, summarise_columns
 from .fit import FitSummary, describe_fit, layout_of
 from .next_steps import Advice, advise, describe
 from .starter import starting_point
-from .study import FileSummary, study_log, study_spec
+from .study import study_log, study_spec
 
 
 @dataclass(frozen=True)
@@ -95,15 +96,13 @@ class Inspection:
             yield textwrap.fill(item.text, 100, initial_indent="  - ", subsequent_indent="    ")
 
 
-def inspect_log(path: Path, progress: Progress | None = None) -> Inspection:
+def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
     """`path` is a log, or a spec if it ends in .toml. Raises InputError if it can't be read."""
     study = study_spec(path, progress) if path.suffix.lower() == ".toml" else study_log(path, progress)
     columns, survey = summarise_columns(study), Survey(make_experiment(study.spec, study.recording))
     spec = starting_point(study, survey) if study.guessed else study.spec
-    if study.guessed:
-        problem, refusal = _try_build(spec, Survey(make_experiment(spec, study.recording)))
-    else:
-        problem, refusal = _try_build(study.spec, survey)
+    tried = Survey(make_experiment(spec, study.recording)) if study.guessed else survey
+    problem, refusal = _try_build(spec, tried)
     layout = problem.layout if problem and not study.guessed else layout_of(study.spec, survey)
     fit = describe_fit(study.spec, survey, layout)
     return Inspection(

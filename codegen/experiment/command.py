@@ -6,13 +6,11 @@ from pathlib import Path
 
 from ..emit.folder import is_vacant
 from ..errors import InputError
-from ..job import choose_target
+from ..job import choose_target, with_options
 from ..logs.read import read_recording
 from ..logs.recording import Recording
-from ..logs.source import Progress
+from ..logs.source import OnRead
 from ..output import Output, require_free, write_output
-from ..spec.base import suggestion
-from ..spec.formats import FORMATS
 from ..spec.load import ExperimentSpec, load_experiment_spec
 from .check import check_experiment
 from .files import experiment_files
@@ -31,15 +29,9 @@ def open_plan(
     format: str | None = None,
     target: str | None = None,
     arduino: bool = False,
-    progress: Progress | None = None,
+    progress: OnRead | None = None,
 ) -> Plan:
-    spec = load_experiment_spec(path)
-    if format is not None and format not in FORMATS:
-        raise InputError(
-            f"the format {format!r} is unknown{suggestion(format, FORMATS)}", "correct --format."
-        )
-    choices = {"format": format or spec.code.format, "arduino": arduino or spec.code.arduino}
-    spec = spec.model_copy(update={"code": spec.code.model_copy(update=choices)})
+    spec = with_options(load_experiment_spec(path), format, arduino=arduino)
     chosen = choose_target(spec, target, Path()) if target else None
     try:
         chosen = chosen or choose_target(spec, spec.code.target, path.parent)
@@ -49,7 +41,7 @@ def open_plan(
         raise InputError(f"{path}: {error.cause}", error.advice) from None
 
 
-def _earlier_log(spec: ExperimentSpec, folder: Path, progress: Progress | None) -> Recording | None:
+def _earlier_log(spec: ExperimentSpec, folder: Path, progress: OnRead | None) -> Recording | None:
     """Of those files that exist. The others are for the logs to come."""
     files = [file for file in spec.log.files if not is_vacant(folder / file)]
     if not files:

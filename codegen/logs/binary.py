@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..spec.log import Column
-from ..spec.log_format import LogFormat
+from ..spec.log import Column, LogFormat
 from .limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUE, ZIP, check_archive, check_size
 from .matlab import matlab_vectors
 from .table import Heading, Series, Table, given_names, past_the_end

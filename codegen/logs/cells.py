@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from statistics import mode
 from typing import Literal
 
 import numpy as np
@@ -76,11 +77,8 @@ def learn_styles(file: str, rows: Sequence[Sequence[str]], decimal: str | None) 
     ]
     mark = decimal or _decimal_mark(file, [match[0] for column in numbers for match in column])
     thousands = "' " + (".,".replace(decimal, "") if decimal else "")
-    units = [Counter(match[1] or "" for match in column).most_common(1) for column in numbers]
-    return tuple(
-        Style(kind, unit[0][0] if unit else "", mark, thousands)
-        for kind, unit in zip(kinds, units, strict=True)
-    )
+    units = [mode([match[1] or "" for match in column] or [""]) for column in numbers]
+    return tuple(Style(kind, unit, mark, thousands) for kind, unit in zip(kinds, units, strict=True))
 
 
 def _usual_kind(cells: Sequence[str]) -> Kind:

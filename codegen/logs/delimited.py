@@ -10,11 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..spec.log_format import LogFormat
+from ..spec.log import LogFormat
 from .cells import kind_of, learn_styles
-from .fields import Fields, byte_set, cut
+from .fields import Batch, Fields, byte_set, cut
 from .header import find_header, header_names
-from .layout import Batch
 from .limits import MAX_COLUMNS, check_size
 from .prefix import learn_frame, learn_prefix, mixed_streams, split_prefix
 from .table import Mask, given_names
@@ -189,12 +188,11 @@ class Delimited:
 
     def _starts_wide(self, head: str) -> bool:
         """Whether the first row has a field for every name, as where a setting is printed once."""
-        first = next(
-            (line for line in self._unwrapped(head[:20_000]).split("\n") if self._is_numeric(line)), ""
-        )
+        first = next(filter(self._is_numeric, self._unwrapped(head[:20_000]).split("\n")), "")
         return len(_fields(first, self._separator)) == len(self._header)
 
     def split(self, text: str, first_line: int) -> Batch:
+        """Sorts the lines of the next piece."""
         text = self._unwrapped(text)
         fields, rows, others = cut(text, self._separator, (self._width, self._longest))
         numeric = self._has_values(fields) & (first_line + rows > self._preamble)
@@ -239,6 +237,3 @@ class Delimited:
                 "the first one.",
                 "save each part as a file of its own, and list both in log.files.",
             )
-
-    def unfinished(self) -> list[int]:
-        return []

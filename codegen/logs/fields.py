@@ -72,6 +72,19 @@ class Fields:
         return self.texts(self.starts[row], self.ends[row])
 
 
+@dataclass(frozen=True)
+class Batch:
+    """The lines of one piece of text, sorted. Blank lines are left out."""
+
+    fields: Fields
+    lines: Indices
+    """One a row."""
+    broken: list[int]
+    messages: list[int]
+    open_ended: bool
+    """Whether the last field of the last row ends the file, with no newline to show that it is whole."""
+
+
 def cut(text: str, separator: str, widths: tuple[int, int]) -> tuple[Fields, Indices, Indices]:
     """The first `widths[0]` fields of the lines that have either count of them, the indices of those
     lines, and the indices of the other lines that are not empty."""

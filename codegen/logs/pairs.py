@@ -8,11 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..spec.log_format import LogFormat
+from ..spec.log import LogFormat
 from .cells import MISSING, Style, learn_styles
 from .decode import legible
-from .fields import Fields
-from .layout import Batch
+from .fields import Batch, Fields
 from .limits import MAX_COLUMNS, check_size
 from .table import Heading
 from .timing import is_time_name
@@ -110,6 +109,7 @@ class Pairs:
         return tuple(name for name, _ in kept), tuple(value for _, value in kept), bool(pairs)
 
     def unfinished(self) -> list[int]:
+        """Drops a row that was begun and not completed, and returns its lines."""
         lines, self._values, self._lines = self._lines, [], []
         return lines
 

@@ -1,6 +1,6 @@
 """Log files -> Recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,35 +9,34 @@ from ..errors import InputError
 from ..spec.log import Column, LogSection
 from .recording import Recording
 from .runs import Runs, cut_into_runs
-from .source import Progress, file_size, read_table
-from .table import Table
+from .source import OnRead, file_size, read_table
 from .timing import PERIOD_TOLERANCE
 
 
 def read_recording(
-    log: LogSection, folder: Path, columns: Sequence[Column], progress: Progress | None = None
+    log: LogSection, folder: Path, columns: Sequence[Column], progress: OnRead | None = None
 ) -> Recording:
     """Reads and pools `log.files`, which are relative to `folder`. Raises InputError."""
-    wanted = [*columns, *log.inputs, *([] if log.time is None else [log.time])]
-    return pool([cut_into_runs(table, log, columns) for table in tables(log, folder, wanted, progress)], log)
+    return pool(read_runs(log, folder, columns, progress), log)
 
 
-def tables(
-    log: LogSection, folder: Path, wanted: Sequence[Column] | None, progress: Progress | None
-) -> Iterator[Table]:
+def read_runs(
+    log: LogSection, folder: Path, columns: Sequence[Column], progress: OnRead | None
+) -> list[Runs]:
     """Each file in turn, with progress counted over all of them."""
     sizes = [file_size(folder / file, file) for file in log.files]
     if len({(folder / file).resolve() for file in log.files}) < len(log.files):
         raise InputError("log.files lists a file twice.", "list it once: a copy adds no evidence.")
-    before = 0
+    wanted = [*columns, *log.inputs, *([] if log.time is None else [log.time])]
+    parts: list[Runs] = []
 
     def report(done: int, _size: int) -> None:
         if progress:
-            progress(min(before + done, sum(sizes)), sum(sizes))
+            progress(min(sum(sizes[: len(parts)]) + done, sum(sizes)), sum(sizes))
 
-    for file, size in zip(log.files, sizes, strict=True):
-        yield read_table(folder / file, file, log, wanted, report)
-        before += size
+    for file in log.files:
+        parts.append(cut_into_runs(read_table(folder / file, file, log, wanted, report), log, columns))
+    return parts
 
 
 def pool(parts: Sequence[Runs], log: LogSection) -> Recording:
@@ -61,17 +60,18 @@ def pool(parts: Sequence[Runs], log: LogSection) -> Recording:
 def _logged_period(parts: Sequence[Runs], log: LogSection) -> float:
     """That of the longest file, which the others must share."""
     longest = max(parts, key=lambda part: len(part.lines))
-    if (period := longest.period) is None:
+    file, period = longest.heading.file, longest.period
+    if period is None:
         why = "the spec names no time column" if log.time is None else "it has only one row"
         raise InputError(
-            f"{longest.file}: the period is unknown, as {why}.",
+            f"{file}: the period is unknown, as {why}.",
             "set log.period to the seconds between samples, or log.time to the column that holds the time.",
         )
     for part in parts if log.derivatives is None else ():
         allowed = PERIOD_TOLERANCE * period + 3 * part.jitter / np.sqrt(len(part.lines))
         if part.period is not None and abs(part.period - period) > allowed:
             raise InputError(
-                f"{part.file} has a period of {part.period:g} s, but {longest.file} has {period:g} s.",
+                f"{part.heading.file} has a period of {part.period:g} s, but {file} has {period:g} s.",
                 "pool only logs that were taken at the controller's period.",
             )
     return period

@@ -1,6 +1,6 @@
 """Table -> the good rows of one file, cut into runs, with a count of all that was left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..spec.log import Column, LogSection
 from .digits import is_command, misprinted, rounding
 from .limits import MAX_VALUE
-from .table import Mask, Table
+from .table import Heading, Mask, Table
 from .timing import Timing, counts_samples, is_counter_name, read_counter, read_time
 
 WILD = 20
@@ -18,10 +18,23 @@ WILD = 20
 
 
 @dataclass(frozen=True)
+class FileSummary:
+    name: str
+    form: str
+    rows: int
+    """Those in use."""
+    left_out: int
+    """Damaged lines and rows."""
+    text_lines: int
+    """Headers, banners and messages."""
+
+
+@dataclass(frozen=True)
 class Runs:
     """One file's share of a Recording."""
 
-    file: str
+    heading: Heading
+    summary: FileSummary
     names: tuple[str, ...]
     values: Array
     rounding: Array
@@ -38,9 +51,7 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
     heading = table.heading
     indices = [heading.find(column) for column in columns]
     clock = None if log.time is None else heading.find(log.time)
-    scales, offsets, resolutions = (
-        _by_index(table, keys) for keys in (log.scale, log.offset, log.resolution)
-    )
+    scales, offsets, resolutions = map(heading.by_index, (log.scale, log.offset, log.resolution))
     counter = _counter(table, indices) if clock is None and log.derivatives is None else None
     rows, report = _good_rows(table, [index for index in (clock, counter, *indices) if index is not None])
     timing = None
@@ -66,8 +77,10 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
             errors[place] = abs(scale) * rounding(table.series[index], rows)
         values[:, place] = _scaled(table, index, raw, scale, offsets.get(index, 0.0))
         report.wild(heading.label(index), table.lines[rows[_wild(raw)]])
+    left_out = len(table.lines) - len(rows) + len(table.broken)
     return Runs(
-        file=heading.file,
+        heading=heading,
+        summary=FileSummary(heading.file, table.form, len(rows), left_out, len(table.messages)),
         names=tuple(map(heading.label, indices)),
         values=values,
         rounding=errors,
@@ -83,40 +96,29 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
 
 class _Report:
     def __init__(self, table: Table) -> None:
-        self._file, self._noun = table.heading.file, "line" if table.is_text else "row"
+        self.file, self.noun = table.heading.file, "line" if table.is_text else "row"
         self.warnings: list[str] = []
 
     def _places(self, lines: Indices) -> str:
         shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
-        return f"({self._noun}{'s' * (len(lines) > 1)} {shown})"
+        return f"({self.noun}{'s' * (len(lines) > 1)} {shown})"
 
     def left_out(self, lines: Indices, why: str, consequence: str = "") -> None:
         if len(lines):
-            count = f"{len(lines)} {self._noun}{'s' * (len(lines) > 1)}"
-            self.warnings.append(f"{self._file}: left out {count} {why} {self._places(lines)}{consequence}.")
+            count = f"{len(lines)} {self.noun}{'s' * (len(lines) > 1)}"
+            self.warnings.append(f"{self.file}: left out {count} {why} {self._places(lines)}{consequence}.")
 
     def split(self, lines: Indices, noun: str, detail: str) -> None:
         if len(lines):
             count = f"{len(lines)} {noun}{'s' * (len(lines) > 1)}"
-            self.warnings.append(f"{self._file}: split the run at {count}{detail} {self._places(lines)}.")
-
-    def lost_step(self, line: int, step: str) -> None:
-        self.warnings.append(
-            f"{self._file}: {self._noun} {line} has the same stamp as the next, so it is not used, and the "
-            f"step of {step} is lost. If the plant was at rest until then, "
-            "make that stamp one period earlier."
-        )
+            self.warnings.append(f"{self.file}: split the run at {count}{detail} {self._places(lines)}.")
 
     def wild(self, name: str, lines: Indices) -> None:
         if len(lines):
             self.warnings.append(
-                f"{self._file}: {name!r} has {len(lines)} lone value(s) far outside its range "
+                f"{self.file}: {name!r} has {len(lines)} lone value(s) far outside its range "
                 f"{self._places(lines)}. They were kept: replace them with nan if they are glitches."
             )
-
-
-def _by_index(table: Table, numbers: Mapping[str, float]) -> dict[int, float]:
-    return {table.heading.find_key(key): number for key, number in numbers.items()}
 
 
 def _good_rows(table: Table, indices: Sequence[int]) -> tuple[Indices, _Report]:
@@ -199,8 +201,10 @@ def _report_lost_step(
     for index in inputs:
         before, after = table.series[index].values[rows[:2]]
         if before != after:
-            report.lost_step(
-                table.lines[rows[0]], f"{table.heading.label(index)!r} from {before:g} to {after:g}"
+            report.warnings.append(
+                f"{report.file}: {report.noun} {table.lines[rows[0]]} has the same stamp as the next, so it "
+                f"is not used, and the step of {table.heading.label(index)!r} from {before:g} to {after:g} "
+                "is lost. If the plant was at rest until then, make that stamp one period earlier."
             )
 
 

@@ -2,13 +2,13 @@
 
 import stat
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
-from ..spec.log import Column
-from ..spec.log_format import LogFormat
+from ..spec.log import Column, LogFormat
 from .binary import read_binary
 from .digest import HashedBlocks
 from .limits import MAX_BYTES, ZIP, check_size
@@ -16,7 +16,7 @@ from .table import Table
 from .text import read_text
 from .workbook import read_workbook
 
-Progress = Callable[[int, int], None]
+OnRead = Callable[[int, int], None]
 """Called with the bytes read so far, and the bytes in all."""
 
 BLOCK_BYTES = 1 << 19
@@ -33,10 +33,8 @@ _OTHER_FORMATS = {
 
 def file_size(path: Path, file: str) -> int:
     """`file` names the log in messages."""
-    try:
+    with _blamed(file, OSError, ValueError):
         status = path.stat()
-    except (OSError, ValueError) as error:
-        raise _unreadable(file, error) from None
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{file}: it is a folder or a device, not a file.", "capture the log to a file.")
     check_size(file, status.st_size, MAX_BYTES, "bytes")
@@ -45,11 +43,8 @@ def file_size(path: Path, file: str) -> int:
 
 def file_digest(path: Path, file: str, block_bytes: int) -> str:
     """What `Table.digest` will be, if the file stays as it is."""
-    try:
-        with path.open("rb") as stream:
-            return HashedBlocks(stream, block_bytes).digest()
-    except OSError as error:
-        raise _unreadable(file, error) from None
+    with _blamed(file, OSError), path.open("rb") as stream:
+        return HashedBlocks(stream, block_bytes).digest()
 
 
 def read_table(
@@ -57,19 +52,16 @@ def read_table(
     file: str,
     options: LogFormat,
     wanted: Sequence[Column] | None = None,
-    progress: Progress | None = None,
+    progress: OnRead | None = None,
 ) -> Table:
     """Reads the `wanted` columns, or all of them. The file is read once, from start to end."""
     total = file_size(path, file)
-    try:
-        with path.open("rb") as stream:
-            hashed = HashedBlocks(
-                stream, BLOCK_BYTES, lambda done: progress(min(done, total), total) if progress else None
-            )
-            table = _read(iter(hashed), file, options, wanted)
-            return replace(table, digest=hashed.digest())
-    except OSError as error:
-        raise _unreadable(file, error) from None
+    with _blamed(file, OSError), path.open("rb") as stream:
+        hashed = HashedBlocks(
+            stream, BLOCK_BYTES, lambda done: progress(min(done, total), total) if progress else None
+        )
+        table = _read(iter(hashed), file, options, wanted)
+        return replace(table, digest=hashed.digest())
 
 
 def _read(blocks: Iterator[bytes], file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
@@ -87,8 +79,12 @@ def _read(blocks: Iterator[bytes], file: str, options: LogFormat, wanted: Sequen
     return read_text(blocks, file, options, wanted)
 
 
-def _unreadable(file: str, error: Exception) -> InputError:
-    reason = error.strerror if isinstance(error, OSError) and error.strerror else error
-    return InputError(
-        f"{file} can't be read: {reason}.", "check the path; log.files are relative to the spec."
-    )
+@contextmanager
+def _blamed(file: str, *failures: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except failures as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{file} can't be read: {reason}.", "check the path; log.files are relative to the spec."
+        ) from None

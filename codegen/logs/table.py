@@ -1,7 +1,7 @@
 """One file's columns as they stand in it, before any row is judged."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -73,9 +73,12 @@ class Heading:
             raise self._missing(f"column {column!r}", hint)
         return matches[0]
 
-    def find_key(self, key: str) -> int:
-        """Like `find`, for a TOML key, where a number has to be written as text."""
-        return self.find(int(key) if key.isdecimal() and len(key) < 9 and key not in self.names else key)
+    def by_index(self, numbers: Mapping[str, float]) -> dict[int, float]:
+        """For a TOML table with a key a column, where a column's number has to be written as text."""
+        return {
+            self.find(int(key) if key.isdecimal() and len(key) < 9 and key not in self.names else key): number
+            for key, number in numbers.items()
+        }
 
     def _missing(self, what: str, hint: str) -> InputError:
         if any(self.names):

@@ -2,19 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from ..arrays import Indices
 from ..errors import InputError
-from ..spec.log import Column
-from ..spec.log_format import LogFormat
+from ..spec.log import Column, LogFormat
 from .cells import kind_of, may_be_cut, parse_column
 from .decode import detect_encoding, legible, pieces
 from .delimited import COMMENT_MARKS, Delimited, best_trial
-from .fields import Fields
-from .layout import Batch, Layout
+from .fields import Batch, Fields
 from .limits import MAX_ROWS, check_size
 from .pairs import Pairs, count_pairs, usual_keys
 from .table import DIGITS, Mask, Series, Table, past_the_end
@@ -45,12 +43,13 @@ def read_text(
     blocks = iter(blocks)
     opening = next(blocks, b"")
     encoding = options.encoding or detect_encoding(opening[:4096])
-    _refuse_json(file, opening[:4096].decode(encoding, "replace"))
+    if _JSON_TABLE.match(opening[:4096].decode(encoding, "replace")):
+        raise _json_document(file)
     everything = pieces(chain([opening], blocks), file, encoding)
     first = next(everything, (1, ""))
     chosen = _chosen(chain([first], everything), file, options)
     start = [next((piece for piece in chosen if _DIGIT.search(piece[1])), (1, ""))]
-    start += [piece for piece in [next(chosen, None)] if piece]
+    start += islice(chosen, 1)
     layout = _learn(file, first[1], "".join(text for _, text in start), options, wanted or ())
     collected = _Collector(layout, wanted)
     for line, text in chain(start, chosen):
@@ -58,13 +57,8 @@ def read_text(
     return collected.table(encoding)
 
 
-def _refuse_json(file: str, opening: str) -> None:
-    """Its nesting, and not its lines, says what a number is. JSON lines are pairs, and are read."""
-    if _JSON_TABLE.match(opening):
-        raise _json_document(file)
-
-
 def _json_document(file: str) -> InputError:
+    """Its nesting, and not its lines, says what a number is. JSON lines are pairs, and are read."""
     return InputError(
         f"{file}: it is a JSON document, and JSON is read only as one object of numbers a line.",
         'save the samples as CSV, or as lines such as {"ms": 20, "y": 0.5, "u": 1}.',
@@ -101,7 +95,9 @@ def _sample(text: str) -> list[str]:
     return lines[:count] + lines[len(lines) // 2 - count // 2 :][:count] + lines[-count:]
 
 
-def _learn(file: str, head: str, text: str, options: LogFormat, wanted: Sequence[Column]) -> Layout:
+def _learn(
+    file: str, head: str, text: str, options: LogFormat, wanted: Sequence[Column]
+) -> Delimited | Pairs:
     sample = _sample(text)
     trial = best_trial(sample, options)
     cycle = [] if options.separator else usual_keys(sample)
@@ -134,7 +130,7 @@ def _no_rows(file: str, head: str, options: LogFormat) -> InputError:
 class _Collector:
     """Turns each batch into arrays at once, so that the text of only one piece is ever in memory."""
 
-    def __init__(self, layout: Layout, wanted: Sequence[Column] | None) -> None:
+    def __init__(self, layout: Delimited | Pairs, wanted: Sequence[Column] | None) -> None:
         self._layout, heading, everything = layout, layout.heading, range(len(layout.styles))
         self._wanted = everything if wanted is None else [heading.find(column) for column in wanted]
         counters = [index for index in everything if is_counter_name(heading.names[index])]
@@ -191,12 +187,13 @@ class _Collector:
         layout = self._layout
         if not self._lines:
             raise InputError(f"{layout.heading.file}: it has no complete row.", "capture the log again.")
+        unfinished = layout.unfinished() if isinstance(layout, Pairs) else []
         return Table(
             heading=layout.heading,
             series={index: _joined(self._parts.pop(index)) for index in list(self._parts)},
             lines=np.concatenate(self._lines),
             form=layout.form + ("" if encoding == "utf-8" else f", {encoding.upper()}"),
-            broken=np.sort(np.array(self._broken + layout.unfinished(), dtype=np.int64)),
+            broken=np.sort(np.array(self._broken + unfinished, dtype=np.int64)),
             messages=np.array(self._messages, dtype=np.int64),
             captions=np.array(self._captions, dtype=np.int64),
             warnings=layout.warnings,

@@ -133,21 +133,14 @@ def read_time(
     regular = is_regular(steps, nominal)
     mean, jitter = float(steps[regular].mean()) * unit, float(steps[regular].std()) * unit
     error = 3 * jitter / math.sqrt(regular.sum())
-    if not independent:
-        _check_steps(where, regular[regular | ~restarted], mean, error, log.period)
-        if jitter > HIGH_JITTER * mean:
-            warnings.append(
-                f"{where} has a jitter of {jitter / mean:.0%} of the period; the steps are taken as equal."
-            )
-    jumps = no_jumps if independent else ~regular
-    return Timing(
-        seconds,
-        jumps,
-        no_jumps if independent else restarted,
-        _shortest(mean, error),
-        jitter,
-        tuple(warnings),
-    )
+    if independent:
+        return Timing(seconds, no_jumps, no_jumps, _shortest(mean, error), jitter, tuple(warnings))
+    _check_steps(where, regular[regular | ~restarted], mean, error, log.period)
+    if jitter > HIGH_JITTER * mean:
+        warnings.append(
+            f"{where} has a jitter of {jitter / mean:.0%} of the period; the steps are taken as equal."
+        )
+    return Timing(seconds, ~regular, restarted, _shortest(mean, error), jitter, tuple(warnings))
 
 
 def read_counter(ticks: Array) -> Timing:

@@ -10,8 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..spec.base import suggestion
-from ..spec.log import Column
-from ..spec.log_format import LogFormat
+from ..spec.log import Column, LogFormat
 from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_archive, check_size
 from .table import Table
 from .text import read_text
@@ -24,6 +23,7 @@ _TWO_NUMBERS = re.compile(r"\d[^\t,; ]*[\t,; ].*\d")
 @dataclass
 class _Sheet:
     rows: list[list[str]] = field(default_factory=list)
+    formulas: set[tuple[int, int]] = field(default_factory=set)
     uncomputed: list[tuple[int, int, str]] = field(default_factory=list)
     """The row, the column's index and the address of each formula that was saved with no value."""
 
@@ -99,32 +99,30 @@ def _sheets(content: bytes, file: str, options: LogFormat) -> dict[str, _Sheet]:
     visible = [page.title for page in formulas.worksheets if page.sheet_state == "visible"]
     sheets = {}
     for title in [options.sheet] if options.sheet else visible or titles:
-        sheet, formula_cells = _printed(formulas[title], file, options, set())
-        sheets[title] = _printed(values[title], file, options, formula_cells)[0] if formula_cells else sheet
+        sheet = _printed(formulas[title], file, options, set())
+        sheets[title] = _printed(values[title], file, options, sheet.formulas) if sheet.formulas else sheet
     if not sheets:
         raise ValueError("it has no worksheet")
     return sheets
 
 
-def _printed(
-    page: Any, file: str, options: LogFormat, formula_cells: set[tuple[int, int]]
-) -> tuple[_Sheet, set[tuple[int, int]]]:
+def _printed(page: Any, file: str, options: LogFormat, formula_cells: set[tuple[int, int]]) -> _Sheet:
     """openpyxl gives either the formulas or their values, so a sheet that has any is printed twice."""
     page.reset_dimensions()  # Some writers state a wrong size.
-    sheet, seen = _Sheet(), set()
+    sheet = _Sheet()
     for number, cells in enumerate(page.iter_rows(), start=1):
         check_size(file, number, MAX_ROWS, "rows")
         row = [_text(cell, options.decimal or ".") for cell in cells]
         for column, cell in enumerate(cells):
             if cell.data_type == "f":
-                seen.add((number, column))
+                sheet.formulas.add((number, column))
             elif cell.value is None and cell.data_type == "n" and (number, column) in formula_cells:
                 sheet.uncomputed.append((number, column, cell.coordinate))
         while row and not row[-1]:
             row.pop()
         check_size(file, len(row), MAX_COLUMNS, "columns")
         sheet.rows.append(row)
-    return sheet, seen
+    return sheet
 
 
 def _text(cell: Any, decimal: str) -> str:

@@ -63,16 +63,13 @@ def function_class(nonlinearity: Nonlinearity | None, layout: Layout) -> Functio
         return FunctionClass(exact(np.zeros((0, layout.n))), ())
     on_z = class_on_z(nonlinearity)
     maps, q = nonlinearity.z_maps(layout), len(on_z.C)
-    constraints = []
-    for lag, H in enumerate(maps):
-        for constraint in on_z.constraints:
-            if terms := tuple(term for Q in constraint.terms if (term := product(H.T, Q, H)).any()):
-                constraints.append(
-                    QuadraticConstraint(
-                        tuple(lag * q + channel for channel in constraint.channels), constraint.R, terms
-                    )
-                )
-    return FunctionClass(np.vstack([product(on_z.C, H) for H in maps]), tuple(constraints))
+    constraints = tuple(
+        QuadraticConstraint(tuple(lag * q + channel for channel in each.channels), each.R, terms)
+        for lag, H in enumerate(maps)
+        for each in on_z.constraints
+        if (terms := tuple(term for Q in each.terms if (term := product(H.T, Q, H)).any()))
+    )
+    return FunctionClass(np.vstack([product(on_z.C, H) for H in maps]), constraints)
 
 
 def class_on_states(nonlinearity: Nonlinearity) -> FunctionClass:
@@ -132,13 +129,8 @@ def _slopes(lower: Exact, upper: Exact) -> FunctionClass:
         raise ValueError("nonlinearity.lower: an entry is above its partner in nonlinearity.upper")
     constraints = []
     for channel, widths in enumerate((upper - lower) / 2):
-        rows = [row for row in np.diag(widths) if row.any()]
-        if rows:
-            constraints.append(
-                QuadraticConstraint(
-                    (channel,), exact([[1]]), tuple(exact(np.outer(row, row)) for row in rows)
-                )
-            )
+        if terms := tuple(exact(np.outer(row, row)) for row in np.diag(widths) if row.any()):
+            constraints.append(QuadraticConstraint((channel,), exact([[1]]), terms))
     return FunctionClass((lower + upper) / 2, tuple(constraints))
 
 

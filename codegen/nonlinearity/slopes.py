@@ -25,10 +25,8 @@ def sector_of(expressions: Sequence[Expression], box: Box) -> tuple[Array, Array
 
 def lipschitz_of(expressions: Sequence[Expression], box: Box) -> Array:
     """(q, p): bounds on the size of each partial derivative on the box."""
-    rows = [
-        [float_above(side.magnitude) for side in _gradient(expression, box)] for expression in expressions
-    ]
-    return np.array(rows).reshape(len(expressions), len(box))
+    lower, upper = gradient_of(expressions, box)
+    return np.maximum(np.abs(lower), np.abs(upper)).reshape(len(expressions), len(box))
 
 
 def gradient_of(expressions: Sequence[Expression], box: Box) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from .shapes import check_shapes
 MAX_BYTES = 1 << 20
 _ADVICE = "correct the spec; docs/spec.md lists every key."
 
-_AnySpec = TypeVar("_AnySpec", bound=Spec)
+AnySpec = TypeVar("AnySpec", bound=Spec)
 
 
 class _PlannedLog(LogSection):
@@ -68,7 +68,7 @@ def validate_spec(table: Mapping[str, Any], source: str) -> Spec:
     return _validate(Spec, table, source)
 
 
-def _validate(kind: type[_AnySpec], table: Mapping[str, Any], source: str) -> _AnySpec:
+def _validate(kind: type[AnySpec], table: Mapping[str, Any], source: str) -> AnySpec:
     try:
         spec = kind.model_validate(table)
         check_shapes(spec)
@@ -102,7 +102,7 @@ def _explain(error: ValidationError) -> list[str]:
     details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
     reasons: dict[str, list[str]] = {}
     for detail in details:
-        key, table = _locate(detail["loc"])
+        key, table = _locate(detail["loc"], ExperimentSpec)
         reason = _reason(detail, table)
         if reason not in reasons.setdefault(key, []):
             reasons[key].append(reason)
@@ -113,22 +113,23 @@ def _fields(table: type[BaseModel]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in table.model_fields.items()}
 
 
-def _locate(location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
+def _subtables(table: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """By their keys, the optional ones too."""
+    return {
+        key: kind
+        for key, annotation in _fields(table).items()
+        for kind in (annotation, *get_args(annotation))
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
+
+
+def _locate(location: tuple[int | str, ...], table: type[BaseModel]) -> tuple[str, type[BaseModel]]:
     """The dotted key, and the table that holds its last part."""
-    table: type[BaseModel] = ExperimentSpec
-    keys: list[str] = []
-    for part in location:
-        keys.append(str(part))
-        annotation = _fields(table).get(str(part))
-        inner = [
-            t for t in (annotation, *get_args(annotation)) if isinstance(t, type) and issubclass(t, BaseModel)
-        ]
-        if not inner or len(keys) == len(location):
-            break
-        table = inner[0]
-    rest = location[len(keys) :]
-    index = f"[{rest[0] + 1}]" if rest and isinstance(rest[0], int) else ""
-    return ".".join(keys) + index, table
+    key, *rest = location or ("",)
+    if rest and (inner := _subtables(table).get(str(key))):
+        path, table = _locate(tuple(rest), inner)
+        return f"{key}.{path}", table
+    return f"{key}[{rest[0] + 1}]" if rest and isinstance(rest[0], int) else str(key), table
 
 
 def _reason(detail: ErrorDetails, table: type[BaseModel]) -> str:
@@ -150,10 +151,5 @@ def _reason(detail: ErrorDetails, table: type[BaseModel]) -> str:
 
 def _home(key: str) -> str:
     """Points to the table of a key that is spelt right but stands in the wrong place."""
-    homes = [
-        f"[{name}]"
-        for name, annotation in _fields(ExperimentSpec).items()
-        for table in (annotation, *get_args(annotation))
-        if isinstance(table, type) and issubclass(table, BaseModel) and key in _fields(table)
-    ]
+    homes = [f"[{name}]" for name, table in _subtables(ExperimentSpec).items() if key in _fields(table)]
     return f"; it belongs under {' or '.join(homes)}" if homes else ""

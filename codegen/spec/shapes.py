@@ -71,11 +71,7 @@ def _check_nonlinearity(spec: Spec, section: NonlinearitySection, n: int) -> Non
             raise ValueError(
                 f"nonlinearity.{key}: it has {len(values)} entries, and needs {q}: one a term of f"
             )
-    if (
-        section.lower
-        and section.upper
-        and isinstance(section.lower[0], list) != isinstance(section.upper[0], list)
-    ):
+    if len({isinstance(bound[0], list) for bound in (section.lower, section.upper) if bound}) > 1:
         raise ValueError("nonlinearity.lower, nonlinearity.upper: give two vectors or two matrices")
     if section.kind == "passive" and not spec.continuous:
         raise ValueError(

@@ -84,6 +84,12 @@ class Target(Section):
             raise ValueError("should be one line of plain text, without /*, */, ?? or a backslash")
         return text
 
+    def require(self, fmt: FormatName) -> None:
+        if fmt not in self.formats:
+            raise InputError(
+                f"the target {self.name} does not support {fmt}.", f"use {' or '.join(self.formats)}."
+            )
+
 
 def shipped_targets() -> tuple[str, ...]:
     names = (entry.name for entry in files(_PACKAGE).iterdir())

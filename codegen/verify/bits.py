@@ -1,6 +1,7 @@
 """Compare what compiled C gives with what it should give, bit for bit."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from .host import Library, Steps
 ADVICE = "build again, and leave the generated files unedited. If it persists, try another compiler (CC)."
 
 
-def run_all(library: Library, sequences: Sequence[Elements]) -> Steps:
-    runs = [library.run(sequence) for sequence in sequences]
+def run_all(
+    library: Library, sequences: Sequence[Elements], applied: Sequence[Elements] | None = None
+) -> Steps:
+    """Each sequence on a fresh instance, end to end. `applied` is as for `Library.run`, one a sequence."""
+    runs = [library.run(rows, applied=held) for rows, held in zip_longest(sequences, applied or ())]
     return Steps(
         *(np.concatenate([getattr(run, key) for run in runs]) for key in ("outputs", "status", "levels"))
     )

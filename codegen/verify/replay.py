@@ -1,6 +1,6 @@
 """Run the compiled monitor over a log from the field."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +9,12 @@ import numpy as np
 from ..emit.files import emitted_code
 from ..errors import InputError
 from ..logs.read import read_recording
+from ..logs.source import OnRead
 from ..program.elements import to_elements, to_levels
 from ..program.flags import Flag
 from ..program.rows import Command, make_rows
 from ..spec.log import Column
+from .bits import run_all
 from .host import Library
 from .stored import Stored, trusted_code
 
@@ -46,10 +48,7 @@ class Replay:
 
 
 def replay(
-    stored: Stored,
-    log: Path,
-    progress: Callable[[int, int], None] | None = None,
-    references: Sequence[Column] = (),
+    stored: Stored, log: Path, progress: OnRead | None = None, references: Sequence[Column] = ()
 ) -> Replay:
     """The log is read as the design's was. A gap starts a fresh instance: V can't be compared across it.
 
@@ -90,26 +89,14 @@ def replay(
 
     trusted_code(stored)
     library = Library(record, emitted_code(record, replaying=outputs is not None))
-    ends = [*recording.starts[1:], len(rows)]
-    runs = [
-        library.run(rows[a:b], applied=None if outputs is None else outputs[a:b])
-        for a, b in zip(recording.starts, ends, strict=True)
-    ]
-    status, levels = (
-        np.concatenate([run.status for run in runs]),
-        to_levels(np.concatenate([run.levels for run in runs]), program),
-    )
+    cuts = recording.starts[1:]
+    steps = run_all(library, np.split(rows, cuts), None if outputs is None else np.split(outputs, cuts))
+    status, levels = steps.status, to_levels(steps.levels, program)
     time = np.arange(len(inputs)) * recording.period if recording.time is None else recording.time
+    flagged = status % Flag.TRIPPED & ~np.uint32(Flag.CLAMPED * bool(program.references))
     violations = tuple(
-        Violation(
-            float(time[row]),
-            recording.place(row),
-            int(status[row]),
-            float(levels[row]),
-        )
-        for row in np.flatnonzero(
-            status % Flag.TRIPPED & ~np.uint32(Flag.CLAMPED * bool(program.references))
-        ).tolist()
+        Violation(float(time[row]), recording.place(row), int(status[row]), float(levels[row]))
+        for row in np.flatnonzero(flagged).tolist()
     )
     trip = next((violation for violation in violations if violation.status & Flag.TRIPPED), None)
     return Replay(

@@ -134,7 +134,6 @@ def verify_stored(stored: Stored, target: Target | None) -> Verified:
     record, code = stored.record, trusted_code(stored)
     library = Library(record, code if stored.is_of_this_release else stored.files)
     evidence = check_on_host(library)
-    emulated = target is not None and target.machine is not None
     source = stored.folder / f"{record.name}.c"
-    cost = check_on_target(library, source, target) if target and emulated else None
+    cost = check_on_target(library, source, target) if target and target.machine else None
     return Verified(record, evidence, cost, caveat(stored))

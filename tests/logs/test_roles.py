@@ -11,8 +11,7 @@ from luregen.errors import InputError
 from luregen.logs.roles import guess_roles
 from luregen.logs.runs import cut_into_runs
 from luregen.logs.source import read_table
-from luregen.spec.log import LogSection
-from luregen.spec.log_format import LogFormat
+from luregen.spec.log import LogFormat, LogSection
 from tests.logs.samples import CASES, HEADER, ROWS, TRUTH, read, read_files
 
 K = np.arange(len(TRUTH))

@@ -12,17 +12,16 @@ import shutil
 import struct
 import subprocess
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...errors import CheckError, InputError
 from .cross import APT_AVR, copy_harness
 from .elf import read_image
-from .job import Interface, ProbeJob, Records, Step, run_failure
+from .job import ProbeJob, Records, run_failure
 
 _WRAP = 1 << 16
 _SLOW_DIVIDER = 64
@@ -80,7 +79,7 @@ def _build(job: ProbeJob) -> _Firmware:
     bare = read_image(_link(job, _BATCH_HEADER.size + 1))
     flash, ram = job.machine.flash_bytes or 0, job.machine.ram_bytes or 0
     fixed_bytes = _BATCH_HEADER.size + bare.static_ram
-    step_bytes = 1 + job.interface.inputs * job.interface.value_type.itemsize
+    step_bytes = job.steps.itemsize
     batch_steps = (min(flash - bare.flash, _MAX_BATCH_BYTES) - fixed_bytes) // step_bytes
     if batch_steps < 1 or bare.static_ram + _HARNESS_STACK_BYTES > ram:
         raise CheckError(
@@ -102,23 +101,16 @@ def _link(job: ProbeJob, batch_bytes: int) -> Path:
 
 
 def _run_pass(
-    job: ProbeJob,
-    simavr: Path,
-    firmware: _Firmware,
-    steps: Sequence[Step],
-    carried: bytes,
-    clock: tuple[int, int],
+    job: ProbeJob, simavr: Path, firmware: _Firmware, steps: Records, carried: bytes, clock: tuple[int, int]
 ) -> _Pass:
-    batch = _BATCH_HEADER.pack(*clock, bool(carried), len(steps)) + carried.ljust(
-        firmware.static_bytes, b"\0"
-    )
-    batch += b"".join(bytes([step.fresh]) + step.inputs for step in steps)
+    header = _BATCH_HEADER.pack(*clock, bool(carried), len(steps))
+    batch = header + carried.ljust(firmware.static_bytes, b"\0") + steps.tobytes()
     elf = bytearray(firmware.elf)
     elf[firmware.batch_offset : firmware.batch_offset + len(batch)] = batch
     (job.folder / "batch.elf").write_bytes(elf)
 
     printed = _simulate(job, [str(simavr), "-v", "-m", job.machine.cpu, "-f", "16000000", "batch.elf"])
-    layout = _printed_step(job.interface)
+    layout = np.dtype([*job.interface.results, ("ticks", "<u2"), ("stack", "<u2"), ("overflow", "u1")])
     steps_end = _CALIBRATION.size + len(steps) * layout.itemsize
     if len(printed) != steps_end + firmware.static_bytes:
         raise run_failure(job, "it crashed, and corrupted the results")
@@ -127,11 +119,6 @@ def _run_pass(
         raise run_failure(job, "the stack overflowed")
     empty_call, return_cycles = _CALIBRATION.unpack_from(printed)
     return _Pass(results, empty_call - return_cycles, printed[steps_end:])
-
-
-def _printed_step(interface: Interface) -> np.dtype[Any]:
-    results = [(field, interface.record_type[field]) for field in ("outputs", "status", "level")]
-    return np.dtype([*results, ("ticks", "<u2"), ("stack", "<u2"), ("overflow", "u1")])
 
 
 def _simulate(job: ProbeJob, command: list[str]) -> bytes:

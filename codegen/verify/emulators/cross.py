@@ -145,15 +145,8 @@ def _zig(machine: Machine) -> Toolchain:
     if package is None or package.origin is None:
         raise InputError("ziglang is not installed.", f"run `{PIP_EXTRA}`")
     zig = str(Path(package.origin).with_name("zig.exe" if sys.platform == "win32" else "zig"))
-    command = (
-        zig,
-        "cc",
-        "-target",
-        machine.zig_target,
-        f"-mcpu={machine.zig_cpu}",
-        "-fno-sanitize=undefined",
-    )
-    return Toolchain(command, _zig_description(zig), (*_ZIG_LINK, "-T", _LINKER_SCRIPT))
+    flags = ("-target", machine.zig_target, f"-mcpu={machine.zig_cpu}", "-fno-sanitize=undefined")
+    return Toolchain((zig, "cc", *flags), _zig_description(zig), (*_ZIG_LINK, "-T", _LINKER_SCRIPT))
 
 
 @cache

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...spec.formats import Format
 from ...spec.target import Machine, Target
 from .cross import PIP_EXTRA, Choice, copy_harness, find_toolchain, roots
-from .job import Interface, ProbeJob, Records, Step
+from .job import Interface, ProbeJob, Records
 
 OPTIMISATIONS = ("-O0", "-O1", "-O2", "-O3", "-Os")
 
@@ -63,12 +63,17 @@ def emulate(
     `source` is NAME.c, with NAME.h beside it. `contract` lets the compiler fuse multiplies and adds.
     With `references`, the rows hold commands too: see `program.rows`.
     """
-    machine = _machine(target, fmt)
+    if (machine := target.machine) is None:
+        raise InputError(
+            f"the target {target.name} has no emulator.", "name a processor, such as --target cortex-m4f."
+        )
+    target.require(fmt.name)
     if optimisation not in OPTIMISATIONS:
         raise InputError(
             f"{optimisation!r} is not an optimisation.", f"use one of {', '.join(OPTIMISATIONS)}."
         )
     interface = Interface(name, fmt, _width(sequences, fmt), outputs, references)
+    steps = np.array([(k == 0, row) for rows in sequences for k, row in enumerate(rows)], interface.step_type)
     _require_packages(machine)
     toolchain = find_toolchain(machine, compiler)
     from .elf import read_image
@@ -80,7 +85,6 @@ def emulate(
         controller = toolchain.compile(folder, f"{name}.c", flags)
         probe = toolchain.compile(folder, "luregen-probe.c", ["-Os", *interface.defines])
         state_bytes = read_image(folder / probe).symbols["probe_state_size"].size
-        steps = _steps(sequences, interface)
         job = ProbeJob(interface, machine, toolchain, folder, controller, probe, state_bytes, steps)
         records = _run(job)
         flash, static_ram, helpers = _footprint(job)
@@ -96,18 +100,6 @@ def emulate(
         helpers=helpers,
         compiler=toolchain.description,
     )
-
-
-def _machine(target: Target, fmt: Format) -> Machine:
-    if target.machine is None:
-        raise InputError(
-            f"the target {target.name} has no emulator.", "name a processor, such as --target cortex-m4f."
-        )
-    if fmt.name not in target.formats:
-        raise InputError(
-            f"the target {target.name} does not support {fmt.name}.", f"use {' or '.join(target.formats)}."
-        )
-    return target.machine
 
 
 def _width(sequences: Sequence[NDArray[Any]], fmt: Format) -> int:
@@ -136,14 +128,6 @@ def _copy_sources(source: Path, name: str, folder: Path) -> None:
             raise InputError(f"{original} can't be read: {error.strerror}.", "build again.") from None
     copy_harness("command.h", folder / "luregen-command.h")
     copy_harness("probe.c", folder / "luregen-probe.c")
-
-
-def _steps(sequences: Sequence[NDArray[Any]], interface: Interface) -> tuple[Step, ...]:
-    return tuple(
-        Step(fresh=index == 0, inputs=row.tobytes())
-        for sequence in sequences
-        for index, row in enumerate(sequence.astype(interface.value_type))
-    )
 
 
 def _run(job: ProbeJob) -> Records:

@@ -14,6 +14,9 @@ from .cross import Toolchain
 
 _LEVEL_TYPES = {"f32": "<f4", "f64": "<f8", "q15": "<u4", "q31": "<u8"}
 
+Records = NDArray[np.void]
+"""One element a step, of a type with named fields that `Interface` gives."""
+
 
 @dataclass(frozen=True)
 class Interface:
@@ -35,14 +38,19 @@ class Interface:
         return np.dtype(_LEVEL_TYPES[self.fmt.name])
 
     @property
+    def results(self) -> list[Any]:
+        """The fields of a record that hold what a step computes."""
+        return [("outputs", self.value_type, (self.outputs,)), ("status", "<u4"), ("level", self.level_type)]
+
+    @property
     def record_type(self) -> np.dtype[Any]:
         """All that is measured of one step."""
-        results = [
-            ("outputs", self.value_type, (self.outputs,)),
-            ("status", "<u4"),
-            ("level", self.level_type),
-        ]
-        return np.dtype([*results, ("count", "<i8"), ("stack", "<i8")])
+        return np.dtype([*self.results, ("count", "<i8"), ("stack", "<i8")])
+
+    @property
+    def step_type(self) -> np.dtype[Any]:
+        """What a step is given. If it is `fresh`, NAME_init is called first."""
+        return np.dtype([("fresh", "?"), ("inputs", self.value_type, (self.inputs,))])
 
     @property
     def defines(self) -> list[str]:
@@ -61,13 +69,6 @@ class Interface:
 
 
 @dataclass(frozen=True)
-class Step:
-    fresh: bool
-    """NAME_init is called first."""
-    inputs: bytes
-
-
-@dataclass(frozen=True)
 class ProbeJob:
     """A compiled controller, and the steps to run it through."""
 
@@ -79,11 +80,8 @@ class ProbeJob:
     """The object files, in `folder`."""
     probe: str
     state_bytes: int
-    steps: tuple[Step, ...]
-
-
-Records = NDArray[np.void]
-"""One `Interface.record_type` a step."""
+    steps: Records
+    """Of `Interface.step_type`."""
 
 
 def run_failure(job: ProbeJob, what: str) -> CheckError:

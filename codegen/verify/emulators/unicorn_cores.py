@@ -83,16 +83,16 @@ def run(job: ProbeJob) -> Records:
     cpu = _Processor(job, image)
     out_bytes, level_bytes = interface.outputs * interface.value_type.itemsize, interface.level_type.itemsize
     state = cpu.allocate(_STATE_END, job.state_bytes)
-    inputs = cpu.allocate(_IN_END, interface.inputs * interface.value_type.itemsize)
+    inputs = cpu.allocate(_IN_END, interface.step_type["inputs"].itemsize)
     outputs = cpu.allocate(_OUT_END, out_bytes)
     level = cpu.allocate(_LEVEL_END, level_bytes)
 
     records = np.zeros(len(job.steps), interface.record_type)
     for record, given in zip(records, job.steps, strict=True):
-        if given.fresh:
+        if given["fresh"]:
             cpu.write(state, _GARBAGE * job.state_bytes)
             cpu.call(init, state)
-        cpu.write(inputs, given.inputs)
+        cpu.write(inputs, given["inputs"].tobytes())
         if interface.references:
             cpu.call("probe_obey", state, inputs)
         cpu.write(outputs, _GARBAGE * out_bytes)
