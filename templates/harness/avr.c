@@ -11,7 +11,7 @@
  */
 #include <stdint.h>
 
-#include PROBE_HEADER
+#include LUREGEN_HEADER
 
 #include <avr/interrupt.h>
 #include <avr/io.h>
@@ -33,11 +33,11 @@
 #define PROBE_GARBAGE 0xA5
 #define PROBE_LINE_BYTES 64 /* simavr buffers 256 characters of a line */
 
-typedef PROBE_STATUS_T probe_function(PROBE_T *, const PROBE_VALUE_T *, PROBE_VALUE_T *);
+typedef LUREGEN_STATUS_T probe_function(LUREGEN_T *, const LUREGEN_VALUE_T *, LUREGEN_VALUE_T *);
 
 typedef struct {
     uint32_t status;
-    PROBE_LEVEL_T level;
+    LUREGEN_LEVEL_T level;
     uint16_t ticks;
     uint16_t stack;
     uint8_t overflow;
@@ -47,11 +47,11 @@ extern uint8_t __data_start[], __heap_start[];
 
 const uint8_t probe_batch[PROBE_BATCH_BYTES] PROGMEM = {0};
 
-static PROBE_T probe_state;
-static PROBE_VALUE_T probe_in[PROBE_INPUTS];
-static PROBE_VALUE_T probe_out[PROBE_OUTPUTS];
+static LUREGEN_T probe_state;
+static LUREGEN_VALUE_T probe_in[LUREGEN_ROW];
+static LUREGEN_VALUE_T probe_out[LUREGEN_OUTPUTS];
 
-void probe_obey(PROBE_T *state, const PROBE_VALUE_T *row);
+void probe_obey(LUREGEN_T *state, const LUREGEN_VALUE_T *row);
 probe_function probe_nothing;
 __asm__(".pushsection .text.probe_nothing, \"ax\", @progbits\nprobe_nothing: ret\n.popsection");
 
@@ -114,7 +114,7 @@ __attribute__((noinline, noclone)) static void probe_measure(probe_function *fun
         *byte = paint;
     }
     TCNT1 = 0;
-    const PROBE_STATUS_T status = function(&probe_state, probe_in, probe_out);
+    const LUREGEN_STATUS_T status = function(&probe_state, probe_in, probe_out);
     result->ticks = TCNT1;
     result->status = status;
     for (byte = __heap_start; byte <= top && *byte == paint; byte++) {
@@ -130,14 +130,14 @@ static const uint8_t *probe_run(const uint8_t *next, uint8_t paint)
     TCNT1 = 0;
     if (pgm_read_byte(next)) {
         probe_spoil(&probe_state, sizeof probe_state);
-        PROBE_INIT(&probe_state);
+        LUREGEN_INIT(&probe_state);
     }
     memcpy_P(probe_in, next + 1, sizeof probe_in);
     probe_obey(&probe_state, probe_in);
     TCNT1 = 0;
     probe_spoil(probe_out, sizeof probe_out);
-    probe_measure(PROBE_STEP, paint, &result);
-    result.level = PROBE_LYAPUNOV(&probe_state);
+    probe_measure(LUREGEN_STEP, paint, &result);
+    result.level = LUREGEN_LYAPUNOV(&probe_state);
     probe_print(probe_out, sizeof probe_out);
     probe_print(&result, sizeof result);
     return next + 1 + sizeof probe_in;

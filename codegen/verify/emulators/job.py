@@ -61,11 +61,11 @@ class Interface:
             "HEADER": f'"{self.name}.h"',
             "VALUE_BYTES": self.value_type.itemsize,
             "LEVEL_BYTES": self.level_type.itemsize,
-            "INPUTS": self.inputs,
+            "ROW": self.inputs,
             "OUTPUTS": self.outputs,
             "REFERENCES": self.references,
         }
-        return [f"-DPROBE_{macro}={value}" for macro, value in macros.items()]
+        return [f"-DLUREGEN_{macro}={value}" for macro, value in macros.items()]
 
 
 @dataclass(frozen=True)
