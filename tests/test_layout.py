@@ -2,6 +2,7 @@
 
 import ast
 from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,17 @@ def test_no_stage_imports_a_later_one():
     }
     assert ("identify", "logs") in edges
     assert not [(user, used) for user, used in edges if RANK[used] > RANK[user]]
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports inside a function, or under TYPE_CHECKING, count too."""
+    modules = {".".join(("luregen", *parts(path))).removesuffix(".__init__"): path for path in SOURCES}
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in modules.items()
+    }
+    assert "luregen.progress" in graph["luregen.pipeline"] and "luregen.builds" in graph["luregen.cli"]
+    TopologicalSorter(graph).prepare()  # Raises CycleError, which lists the modules.
 
 
 @pytest.mark.parametrize(
