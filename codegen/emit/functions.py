@@ -1,25 +1,25 @@
 """Routines -> C functions, and members -> declarations."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from ..program.logic import (
     AllOf,
     AnyOf,
     Assign,
-    Beyond,
     Binary,
-    Call,
     Cast,
     Compute,
     Constant,
     Declare,
     Expression,
+    Helper,
     If,
     Invoke,
     Kind,
-    LargerSquare,
     Level,
     Local,
     Member,
@@ -29,16 +29,18 @@ from ..program.logic import (
     Routine,
     Saturate,
     Statement,
-    WideProduct,
     Within,
 )
 from ..spec.formats import Format
+from .lyapunov import lyapunov_body
+from .names import Names
 from .statements import Statements
-from .syntax import block_comment, indented, level_literal, level_type, noted, wide_type
+from .syntax import block_comment, folded, indented, level_type, noted, wide_type
 
+_POINTERS = ("c", "in", "reference", "applied", "out", "work")
 _ARRAYS = {"in": "IN_COUNT", "out": "OUT_COUNT", "reference": "REFERENCE_COUNT", "applied": "OUT_COUNT"}
-_IN = re.compile(r"(?<=[( ])in(?=[\[,)])")
-"""The parameter, where it is indexed or passed on."""
+_IN, _OUT = (re.compile(rf"(?<=[( ]){array}(?=[\[,)])") for array in ("in", "out"))
+"""Each parameter, where it is indexed or passed on."""
 _LONGEST_SIGNATURE = 90
 """On one line, which leaves room for a storage class before it."""
 
@@ -47,7 +49,6 @@ _LONGEST_SIGNATURE = 90
 class Function:
     note: list[str]
     signature: str
-    public: bool
     body: list[str]
 
 
@@ -61,21 +62,27 @@ def c_type(kind: Kind, fmt: Format) -> str:
     return types.get(kind, "uint_fast8_t" if kind == "flags" else "uint32_t")
 
 
-def member_line(member: Member, name: str, fmt: Format) -> str:
-    declared = f"{name}_{member.kind}_t" if member.kind in ("value", "level") else c_type(member.kind, fmt)
-    if member.kind == "count":
-        declared = f"uint{next(bits for bits in (8, 16, 32) if member.largest < 1 << bits)}_t"
-    return noted(f"{declared} {member.name};", member.note, column=32)
+def member_lines(members: Sequence[Member], names: Names, name: str, fmt: Format) -> list[str]:
+    codes = []
+    for member in members:
+        kind = f"{name}_{member.kind}_t" if member.kind in ("value", "level") else c_type(member.kind, fmt)
+        if member.kind == "count":
+            kind = f"uint{next(bits for bits in (8, 16, 32) if member.largest < 1 << bits)}_t"
+        codes.append(f"{kind} {names[member.name]};")
+    notes = (member.note or names.parts(member.name)[2] for member in members)
+    return [noted(code, note, max(map(len, codes))) for code, note in zip(codes, notes, strict=True)]
 
 
-def signature(routine: Routine, name: str, fmt: Format) -> str:
-    value = f"{name}_value_t" if routine.public else fmt.c_type
-    parameters = [
-        f"{'' if pointer == 'out' else 'const '}{value} {pointer}[{name.upper()}_{_ARRAYS[pointer]}]"
-        if pointer in _ARRAYS
-        else f"{pointer.removesuffix('c')}{name}_t *c"
-        for pointer in routine.pointers
-    ]
+def signature(routine: Routine, pointers: Sequence[str], name: str, fmt: Format) -> str:
+    """A pointer that is only read has "const " before it, which the API's arrays but `out` go without."""
+    value, parameters = f"{name}_value_t" if routine.public else fmt.c_type, []
+    for pointer in pointers:
+        const, _, word = pointer.rpartition(" ")
+        const = "const " * (bool(const) or word in ("in", "reference", "applied"))
+        if word in _ARRAYS:
+            parameters.append(f"{const}{value} {word}[{name.upper()}_{_ARRAYS[word]}]")
+        else:
+            parameters.append(f"{const}{name}{'_work' * (word == 'work')}_t *{word}")
     parameters += [f"{c_type(kind, fmt)} {parameter}" for parameter, kind in routine.values.items()]
     result = "void"
     if routine.result:
@@ -91,29 +98,54 @@ def signature(routine: Routine, name: str, fmt: Format) -> str:
 
 
 class Functions:
-    def __init__(self, statements: Statements) -> None:
+    def __init__(self, statements: Statements, *, copies: bool) -> None:
+        self._copies = copies
         self.c, self.name, self.format = statements, statements.name, statements.format
+        self._pointers: dict[str, dict[str, bool]] = {}
+        """Of each routine so far."""
+        self._called: Counter[str] = Counter()
 
-    def function(self, routine: Routine, body: list[str] | None = None) -> Function:
-        """`body` stands in for the routine's own."""
-        if body is None:
+    def functions(self, routines: Sequence[Routine]) -> list[Function]:
+        """Each routine comes after those that it calls."""
+        functions = []
+        for routine, (declared, body) in [(routine, self._function(routine)) for routine in routines]:
+            inline = self.c.target.inline or self._called[routine.name] == 1
+            storage = "" if routine.public else f"{self.name.upper()}_INLINE " if inline else "static "
+            if routine.public or self._called[routine.name]:
+                functions.append(Function(block_comment(routine.note), storage + declared, body))
+        return functions
+
+    def _function(self, routine: Routine) -> tuple[str, list[str]]:
+        used = self.c.pointers = self._pointers[routine.name] = {}
+        self._owns_work = bool(routine.public)
+        if routine.result and isinstance(routine.result[1], Level):
+            body = lyapunov_body(self.c)
+        else:
             body = self._block(routine.body)
             body += [f"return {self._text(routine.result[1])};"] if routine.result else []
+        if routine.public and "work" in used:
+            body = [f"{self.name}_work_t work;", "", *(line.replace("work->", "work.") for line in body)]
+        if routine.name == "step" and self._copies:
+            body = self._with_copies(body)
         # With no registers, every pair of words is in `in`, so that each can be packed once for a whole call.
-        packs = "add_two_products" in self.c.helpers and not self.c.program.registers
-        if packs and routine.public and "in" in routine.pointers:
+        if "add_two_products" in self.c.helpers and not self.c.program.registers and "in" in routine.public:
             body = [*self._fetch(), *(_IN.sub("packed", line) for line in body)]
-        unread = [
-            f"(void){pointer}; /* its gains are all zero */"
-            for pointer, use in (("const c", "c->"), ("in", "in["))
-            if pointer in routine.pointers
-            and not routine.public
-            and not any(use in line or "in)" in line for line in body)
-        ]
-        lines = _tidy([line.replace("const c", "c", 1) for line in unread] + body)
-        return Function(
-            block_comment(routine.note), signature(routine, self.name, self.format), routine.public, lines
-        )
+        elif "in" in routine.public and "in" not in used:
+            body = ["(void)in; /* its gains are all zero */", *body]
+        pointers = routine.public or [f"{'const ' * (not used[p])}{p}" for p in _POINTERS if p in used]
+        return signature(routine, pointers, self.name, self.format), [*chain(*map(folded, _tidy(body)))]
+
+    def _with_copies(self, body: list[str]) -> list[str]:
+        """For all that the compiler knows, a store to the state changes `in`, and one to `out` the state."""
+        c, program, prefix = self.c, self.c.program, self.name.upper()
+        readings = ", ".join(c.place(f"in[{k}]") for k in range(len(program.inputs)))
+        *body, end = (_IN.sub("readings", line) for line in body)
+        if program.references:  # A regulator reads too little after its law to gain by this.
+            outputs = (c.place(f"out[{k}]") for k in range(len(program.outputs)))
+            body = [f"{c.value} outputs[{prefix}_OUT_COUNT];", *(_OUT.sub("outputs", line) for line in body)]
+            body += [f"{out} = outputs{out.removeprefix('out')};" for out in outputs]
+        note = "/* Working on a copy spares the compiler from reading anything twice. */"
+        return [note, f"const {c.value} readings[{prefix}_IN_COUNT] = {{{readings}}};", *body, end]
 
     def _fetch(self) -> list[str]:
         count = len(self.c.program.inputs)
@@ -129,7 +161,7 @@ class Functions:
     def _lines(self, statement: Statement) -> list[str]:
         match statement:
             case Declare(kind, target, expression, note, constant):
-                declared = f"{'const ' * constant}{c_type(kind, self.format)} {target.name}"
+                declared = f"{'const ' * constant}{c_type(kind, self.format)} {self.c.names[target.name]}"
                 return [noted(f"{declared} = {self._text(expression)};", note)]
             case Assign():
                 return [noted(f"{self._assignment(statement)};", statement.note)]
@@ -137,15 +169,17 @@ class Functions:
                 return [*self._if(statement), "}"]
             case Compute(loads, operations):
                 return self.c.computation(loads, operations)
-            case Saturate(clamp, target, when_clamped, nan):
-                return ["", *self.c.clamp(clamp, target.text, self._lines(when_clamped), nan=nan), ""]
-            case Invoke(call):
-                return [f"{'(void)' if call.routine.result else ''}{self._text(call)};"]
+            case Saturate(clamp, target):
+                return [f"status = {self.c.clamp(clamp, self.c.place(target.text, written=True), 'status')};"]
+            case Invoke(routine):
+                return [f"{'(void)' if routine.result else ''}{self._text(statement)};"]
             case Paragraph(text):
                 return ["", *block_comment(text, width=96)]
 
     def _assignment(self, statement: Assign) -> str:
         target, value = self._text(statement.target), statement.expression
+        if isinstance(statement.target, Place):
+            self.c.place(statement.target.text, written=True)
         if not (isinstance(value, Binary) and value.left == statement.target):
             return f"{target} = {self._text(value)}"
         if value.right == Constant(1) and value.symbol in "+-":
@@ -159,9 +193,7 @@ class Functions:
         for k, part in enumerate(tests):
             text = self._text(part) if len(tests) == 1 else self._operand(part, in_or=joint == " ||")
             code = f"{'    ' if k else opening}{text}{joint if k + 1 < len(tests) else ') {'}"
-            lines.append(
-                noted(code, (part.note if isinstance(part, Within | Binary) else "") or statement.note)
-            )
+            lines.append(noted(code, "" if k else statement.note))
         lines += _indented(self._block(statement.then))
         match statement.otherwise:
             case []:
@@ -172,53 +204,53 @@ class Functions:
 
     def _text(self, expression: Expression) -> str:
         match expression:
-            case Local(name) | Place(name):
-                return name
+            case Local(name):
+                return self.c.names[name]
+            case Place(text):
+                return self.c.place(text)
             case Constant():
-                return self._constant(expression)
+                return self.c.constant(expression)
             case Binary(left, symbol, right):
                 return f"{self._operand(left)} {symbol} {self._operand(right)}"
-            case WideProduct(left, right) if self.c.bytewise:
-                return self.c.call("wide_product", self._text(left), self._text(right))
-            case WideProduct(left, right):
-                return self._text(Binary(Cast("level", left), "*", right))
-            case LargerSquare(element, other):
-                square = self.c.call("square", element.text)
-                return self.c.call("larger", other.name, square) if other else square
+            case Helper("wide_product", [left, right]) if not self.c.bytewise:
+                return f"({self._text(Binary(Cast('level', left), '*', right))})"
+            case Helper(name, arguments):
+                return self.c.call(name, *map(self._text, arguments))
+            case Not(Within() as within) if self.format.fixed:
+                x, low, high = self._range(within)
+                return f"({x} < {low}) || ({x} > {high})"
             case Not(operand):
                 return f"!{self._operand(operand)}"
             case Cast(kind, operand):
                 return f"({c_type(kind, self.format)}){self._operand(operand)}"
-            case Beyond(operand, low, high):
-                return self.c.beyond(self._text(operand), low, high)
-            case Within(operand, low, high):
-                return self.c.inside(self._text(operand), low, high)
-            case Call(routine, arguments):
-                pointers = [pointer.removeprefix("const ") for pointer in routine.pointers]
+            case Within():
+                x, low, high = self._range(expression)
+                return (
+                    f"({x} >= {low}) && ({x} <= {high})"
+                    if self.format.fixed
+                    else self.c.call("is_within", x, low, high)
+                )
+            case Invoke(routine, arguments):
+                self._called[routine.name] += 1
+                own = self._pointers[routine.name]
+                self.c.pointers.update(
+                    {p: written or self.c.pointers.get(p, False) for p, written in own.items()}
+                )
+                pointers = ["&" * (p == "work" and self._owns_work) + p for p in _POINTERS if p in own]
                 return f"{self.name}_{routine.name}({', '.join([*pointers, *map(self._text, arguments)])})"
-            case AnyOf() | Level():
+            case _:
                 raise ValueError("this takes several lines of C, so it can't stand within an expression")
+
+    def _range(self, test: Within) -> tuple[str, str, str]:
+        x = self._text(test.operand)
+        if isinstance(test.of, str):
+            return x, *self.c.limits(test.of, test.low, test.high, self.c.program.given[test.of])
+        return x, "-" * bool(test.high) + self._text(test.of), self._text(test.of)
 
     def _operand(self, expression: Expression, *, in_or: bool = False) -> str:
         text = self._text(expression)
-        if isinstance(expression, Within):
-            is_call = self.c.by_size(expression.low, expression.high)
-            is_chain = in_or and isinstance(expression, Beyond) and expression.low != expression.high
-            return text if is_call or is_chain else f"({text})"
-        is_product = isinstance(expression, WideProduct) and not self.c.bytewise
-        return f"({text})" if is_product or isinstance(expression, Binary) else text
-
-    def _constant(self, constant: Constant) -> str:
-        if constant.macro:
-            return f"{self.name.upper()}_{constant.macro}"
-        match constant.kind:
-            case "level" if self.format.fixed:
-                return level_literal(constant.number, self.format)
-            case "unsigned":
-                return f"UINT{self.format.bits}_C({constant.number})"
-            case "flags" | "count":
-                return f"{constant.number}U"
-        return self.c.number(constant.number)
+        is_pair = text.startswith("(") and isinstance(expression, Within | Not) and not in_or
+        return f"({text})" if is_pair or isinstance(expression, Binary) else text
 
 
 def _indented(lines: list[str]) -> list[str]:

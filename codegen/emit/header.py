@@ -7,8 +7,10 @@ from ..model.signals import Signal
 from ..program.ports import conversion_type
 from ..program.program import Port
 from ..program.routines import make_routines
+from ..program.step import Routines
 from . import wording
-from .functions import member_line, signature
+from .functions import member_lines, signature
+from .names import Names
 from .record import GENERATOR, Record
 from .render import render
 from .syntax import level_literal, level_type, macro_names, real_literal
@@ -40,6 +42,14 @@ def stamp(record: Record) -> str:
     return f"{GENERATOR} {record.version} from inputs {record.inputs_hash[:16]}. Do not edit."
 
 
+def names_of(record: Record, routines: Routines) -> Names:
+    """The members are named first, so that NAME.h and NAME.c agree on them."""
+    names = Names(record, (f"{record.name}_{routine.name}" for routine in routines.all))
+    for member in routines.members:
+        names[member.name]
+    return names
+
+
 def header(record: Record) -> str:
     controller, program, certificate, fmt = (
         record.controller,
@@ -49,11 +59,11 @@ def header(record: Record) -> str:
     )
     signals, routines = controller.signals, make_routines(program, record.monitor)
     real = conversion_type(program.inputs + program.outputs, fmt).c_type
-    region = [
-        f"{'Unclamped region' if controller.tracking else 'Region'}: {text}."
-        for text in wording.region(record)
-    ] + [""] * len(signals.measured)
-    errors = [f"Within {wording.at_least(error)} of the law." for error in certificate.output_error]
+    region = [f"The region reaches {text}." for text in wording.region(record)] + [""] * len(signals.measured)
+    errors = [
+        f"The code is within {wording.at_least(error)} of the exact law."
+        for error in certificate.output_error
+    ]
     inputs = _elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed)
     references = zip(controller.layout.integral, wording.set_points(record), strict=True)
     return render(
@@ -62,7 +72,7 @@ def header(record: Record) -> str:
         real=real,
         law=wording.law(record),
         blocks=wording.blocks(record),
-        expected=wording.expectation(record),
+        expected=wording.performance(record),
         flags=wording.flags(record),
         inputs=inputs,
         references=[replace(inputs[state], description=text) for state, text in references],
@@ -73,14 +83,17 @@ def header(record: Record) -> str:
         validation=wording.validation(record),
         blind_spot=wording.blind_spot(record),
         period=real_literal(controller.period, real),
+        seconds=controller.period,
         period_us=round(controller.period * 1e6),
         level_type=level_type(fmt),
         threshold=level_literal(record.monitor.test.threshold, fmt),
         real_threshold=f"{record.monitor.test.threshold * program.root_scale**2:.6g}",
         level_scale=real_literal(program.root_scale**2, real),
-        members=[member_line(member, record.name, fmt) for member in routines.members],
+        members=member_lines(routines.members, names_of(record, routines), record.name, fmt),
         api={
-            routine.name: signature(routine, record.name, fmt) for routine in routines.all if routine.public
+            routine.name: signature(routine, routine.public, record.name, fmt)
+            for routine in routines.all
+            if routine.public
         },
     )
 

@@ -21,7 +21,7 @@ TAKE_OVER_AT = 3
 
 
 @dataclass(frozen=True)
-class Answer:
+class KnownStep:
     """As C text. The lowest and highest right answers differ only in floats, which a compiler may fuse."""
 
     inputs: str
@@ -67,7 +67,7 @@ def _readings(record: Record) -> Array:
     return np.asarray(real)
 
 
-def known_answers(record: Record) -> list[Answer]:
+def known_answers(record: Record) -> list[KnownStep]:
     """A tracking controller gets a set-point first, and takes over at step TAKE_OVER_AT."""
     program, fmt = record.program, record.program.format
     interpreter = Interpreter(make_routines(program, record.monitor))
@@ -91,7 +91,7 @@ def known_answers(record: Record) -> list[Answer]:
         ]
         inputs, low, high = (", ".join(literal(value, fmt) for value in part) for part in (elements, *bounds))
         answers.append(
-            Answer(
+            KnownStep(
                 inputs,
                 low,
                 high,

@@ -2,12 +2,12 @@
 
 from ..program.operations import Curve, Sum
 from ..program.routines import make_routines
+from ..spec.names import declared
 from ..spec.target import Target
 from .curves import curve_function
 from .dialect import PROGMEM_READERS
-from .functions import Functions
-from .header import common_context
-from .lyapunov import lyapunov_body
+from .functions import Functions, member_lines
+from .header import common_context, header, names_of
 from .record import Record
 from .render import render
 from .self_test import TAKE_OVER_AT, commands, known_answers
@@ -21,12 +21,11 @@ _MOST_INLINE_PRODUCTS = 20
 def source(record: Record, target: Target, *, replaying: bool = False) -> str:
     """`replaying` is for `luregen replay` alone: see `Routines`."""
     program, fmt = record.program, record.program.format
-    c = Statements(record, target)
-    routines = make_routines(program, record.monitor, replaying=replaying, fast_products=not c.bytewise)
-    functions = [
-        Functions(c).function(routine, lyapunov_body(c, target) if routine is routines.level else None)
-        for routine in routines.all
-    ]
+    routines = make_routines(program, record.monitor, replaying=replaying, fast_products=target.int_bits > 16)
+    names = names_of(record, routines)
+    names.reserve(declared(record.name, header(record)))
+    c = Statements(record, target, names)
+    functions = Functions(c, copies=bool(program.registers) and not replaying).functions(routines.all)
     curves = [curve_function(c, op) for op in program.operations if isinstance(op, Curve)]
     products = sum(len(op.terms) for op in program.operations if isinstance(op, Sum))
     return render(
@@ -41,7 +40,12 @@ def source(record: Record, target: Target, *, replaying: bool = False) -> str:
         if c.progmem and any(curve.rows for curve in curves)
         else None,
         functions=functions,
+        constants=c.definitions(),
+        work=member_lines(routines.work, names, record.name, fmt),
         helpers=c.helpers,
+        pairs=c.pairs,
+        clamp_shifts=c.clamp_shifts,
+        zero=c.number(0),
         bytewise=c.bytewise,
         inline_products=products <= _MOST_INLINE_PRODUCTS,
         commands=[", ".join(map(c.number, values)) for values in commands(record)]

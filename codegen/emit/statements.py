@@ -2,25 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..program.numbers import real_text
-from ..program.operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Sum
+from ..program.operations import Absolute, Clamp, Curve, Multiply, Operation, Sum
+from ..program.program import Port
 from .sums import Sums
-from .syntax import indented, noted
 
 
 class Statements(Sums):
     def computation(
-        self, loads: Sequence[str], operations: Sequence[Operation], after: Mapping[str, str] | None = None
+        self,
+        loads: Mapping[str, str],
+        operations: Sequence[Operation],
+        after: Mapping[str, str] | None = None,
     ) -> list[str]:
         """Paragraphs of code. One-line operations that follow each other share one.
 
         `after` holds a line to put after some of the operations.
         """
         self._in_scope, lines = set(loads), []
-        for name in loads:
-            declared = f"const {self.wide if name in self._wide_names else self.value} {name}"
-            label = self.labels[name]
-            lines.append(noted(f"{declared} = {self.sources[name]};", label if label != name else ""))
+        for name, source in loads.items():
+            if not source.startswith("c->"):
+                kind = self.wide if name in self._wide_names else self.value
+                lines.append(f"const {kind} {self.names[name]} = {self.place(source)};")
         lines.append("")
         for operation in operations:
             own = self.lines(operation) + (
@@ -39,53 +41,33 @@ class Statements(Sums):
         return f"{self.name}_{op.function}_by_{'table' if len(op.pieces) > 1 else 'polynomial'}{number}"
 
     def lines(self, operation: Operation) -> list[str]:
-        declared = f"const {self.value} {operation.name} ="
+        declared = f"const {self.value} {self.names[operation.name]} ="
         match operation:
             case Sum():
                 return self._fixed_sum(operation) if self.format.fixed else self._float_sum(operation)
             case Multiply():
-                product = self.product(operation.left, operation.right)
+                product = self.product(self.operand(operation.left), self.operand(operation.right))
                 return [f"{declared} {self.narrowed(product, operation.shift)};"]
             case Absolute():
-                a = operation.operand
+                a = self.operand(operation.operand)
                 return [f"{declared} ({a} < {self.number(0)}) ? {self.cast(f'-{a}')} : {a};"]
+            case Clamp() if self.format.fixed and operation.operand not in self._wide_names:
+                x = self.operand(operation.operand)
+                return [f"{declared} {self.call('clamp_word', x, *self._limits(operation))};"]
             case Clamp():
-                return [f"{self.value} {operation.name};", *self.clamp(operation, operation.name, [])]
+                name = self.names[operation.name]
+                return [f"{self.value} {name};", f"(void){self.clamp(operation, name)};"]
             case Curve():
-                return [f"{declared} {self.curve_name(operation)}({operation.operand});"]
+                return [f"{declared} {self.curve_name(operation)}({self.operand(operation.operand)});"]
 
-    def clamp(self, op: Clamp, result: str, when_clamped: list[str], *, nan: bool = True) -> list[str]:
-        """`nan` is whether a float operand can be one."""
-        a, scale, number = op.operand, self.scales[op.operand], self.number
+    def clamp(self, op: Clamp, result: str, flags: str = "0U") -> str:
+        """A call that stores the result, and returns the flags with any that it raises."""
+        shift = self._unshifted.get(op.operand, 0)
+        x = self.names[f"{op.operand}_sum"] if shift else self.operand(op.operand)
+        for_nan = [] if self.format.fixed else [self.at_rest(op.name, op.fallback)]
+        return self.call(
+            "clamp", f"&{result}", x, *[f"{shift}U"] * self.clamp_shifts, *self._limits(op), *for_nan, flags
+        )
 
-        def edge(value: Number, note: str = "") -> list[str]:
-            real = real_text(op.zero, scale, value) if self.format.fixed else ""
-            return [noted(f"{result} = {number(value)};", note or real), *when_clamped]
-
-        low, high, kept = op.low, op.high, self.cast(a) if a in self._wide_names else a
-        if shift := self._unshifted.get(a):
-            a, low, high = f"{a}_sum", int(low) << shift, (int(high) + 1 << shift) - 1
-            kept = self._rescaled(a, shift)
-        unchanged = [noted(f"{result} = {kept};", f"unit {scale:.6g}" if shift else "")]
-        if self.pairs:  # There, one comparison tests both limits.
-            branches = [
-                (f"if ({self.inside(a, low, high)})", unchanged),
-                (f"}} else if ({a} > {number(high)})", edge(op.high)),
-                ("} else", edge(op.low)),
-            ]
-        elif self.format.fixed or not nan:
-            branches = [
-                (f"if ({a} > {number(high)})", edge(op.high)),
-                (f"}} else if ({a} < {number(low)})", edge(op.low)),
-                ("} else", unchanged),
-            ]
-        else:
-            # Beyond symmetric limits the sign decides, and a test against 0 loads no constant.
-            above, below = (0, 0) if low == -high else (high, low)
-            branches = [
-                (f"if ({self.inside(a, low, high)})", unchanged),
-                (f"}} else if ({a} > {number(above)})", edge(high)),
-                (f"}} else if ({a} < {number(below)})", edge(low)),
-                ("} else", edge(op.fallback, "for NaN")),
-            ]
-        return [*(line for test, body in branches for line in (f"{test} {{", *indented(body))), "}"]
+    def _limits(self, op: Clamp) -> tuple[str, str]:
+        return self.limits(op.name, op.low, op.high, Port("", op.scale, op.zero, 0, 0))

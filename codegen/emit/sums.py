@@ -5,6 +5,7 @@ from collections import Counter
 from ..program.operations import Absolute, Multiply, Number, Operation, Sum, half_unit, operands
 from ..spec.target import Target
 from .dialect import Dialect
+from .names import Names
 from .record import Record
 from .syntax import noted
 
@@ -14,11 +15,9 @@ _Addend = tuple[str, str]
 
 
 class Sums(Dialect):
-    def __init__(self, record: Record, target: Target) -> None:
-        super().__init__(record.name, record.program.format, target)
-        program = self.program = record.program
-        self.sources = program.sources
-        self.labels = {name: port.name for name, port in program.given.items()}
+    def __init__(self, record: Record, target: Target, names: Names) -> None:
+        super().__init__(record, target, names)
+        program, self.sources = record.program, record.program.sources
         self.scales = {name: port.scale for name, port in program.given.items()}
         self.scales |= {op.name: _scale(op) for op in program.operations}
         sums = {op.name: op for op in program.operations if isinstance(op, Sum)}
@@ -36,45 +35,50 @@ class Sums(Dialect):
             self._unshifted = {
                 op.name: op.shift for op in laws if op.wide and op.shift and uses[op.name] == 1
             }
+        self.clamp_shifts = any(clamp.operand in self._unshifted for clamp in program.clamps)
 
-    def _real(self, op: Sum, coefficient: Number, operand: str) -> float:
+    def gain(self, op: Sum, coefficient: Number, operand: str) -> str:
         """The coefficient, between the real quantities."""
-        return coefficient * op.scale / (1 << op.shift) / self.scales[operand]
-
-    def term(self, op: Sum, coefficient: Number, operand: str) -> str:
-        label = self.labels.get(operand.removeprefix("d"), operand)
-        return f"{self._real(op, coefficient, operand):.6g} {label}"
+        return f"{coefficient * op.scale / (1 << op.shift) / self.scales[operand]:.6g}"
 
     def _float_sum(self, op: Sum) -> list[str]:
-        """The first two addends commute, and x + -1 * y is x - y, so neither form changes a bit."""
+        """The first two addends commute, and x + -k * y is x - k * y, so neither form changes a bit."""
         addends = [self._addend(k, name) for k, name in op.terms]
-        if op.constant or not addends:
-            addends.append(("-" if op.constant < 0 else "+", self.number(abs(op.constant))))
-        if len(addends) == 1 or (len(addends) == 2 and sum("*" in code for _, code in addends) < 2):
-            return [f"const {self.value} {op.name} = {_in_one_line(addends)};"]
+        if op.name.startswith("d") and op.constant:
+            addends.append(("-", self.at_rest(op.name, -op.constant)))
+        elif op.constant or not addends:
+            addends.append(("+", self.at_rest(op.name, op.constant)))
+        addends = [
+            ("-", code[1:]) if (sign, code[0]) == ("+", "-") else (sign, code) for sign, code in addends
+        ]
+        name = self.names[op.name]
+        if len(addends) <= 2:
+            return [f"const {self.value} {name} = {_in_one_line(addends)};"]
         return [
-            f"{self.value} {op.name} = {_in_one_line(addends[:1])};",
-            *(f"{op.name} {sign}= {code};" for sign, code in addends[1:]),
+            f"{self.value} {name} = {_in_one_line(addends[:1])};",
+            *(f"{name} {sign}= {code};" for sign, code in addends[1:]),
         ]
 
     def _addend(self, k: Number, name: str) -> _Addend:
+        x = self.operand(name)
         if abs(k) == 1:
-            return "+" if k > 0 else "-", name
-        return "+", self.product(name, self.number(k)) if self.format.fixed else f"{self.number(k)} * {name}"
+            return "+" if k > 0 else "-", x
+        return "+", self.product(x, self.number(k)) if self.format.fixed else f"{self.number(k)} * {x}"
 
     def _fixed_sum(self, op: Sum) -> list[str]:
         offset = int(op.constant) + half_unit(op.shift)
         unit = f"unit {op.scale:.6g}{', rounded down' if op.shift and not offset else ''}"
-        declared = f"const {self.wide if op.wide else self.value} {op.name}"
+        declared = f"const {self.wide if op.wide else self.value} {self.names[op.name]}"
         if not offset and len(op.terms) == 2 and {k for k, _ in op.terms} in ({1}, {1, -1}):
-            (_, a), (sign, b) = sorted(self._addend(k, name) for k, name in op.terms)
-            total = f"{a if a in self._wide_names else f'({self.wide}){a}'} {sign} {b}"
+            (_, a), second = sorted(op.terms, key=lambda term: (-term[0], term[1]))
+            total = f"{f'({self.wide})' * (a not in self._wide_names)}{self.operand(a)} "
+            total += " ".join(self._addend(*second))
             if op.name not in self._unshifted:
                 code = total if op.wide and not op.shift else self._rescaled(f"({total})", op.shift, op.wide)
                 return [noted(f"{declared} = {code};", unit)]
         if op.wide and not op.shift:
-            return self._accumulation(op, op.name, offset)
-        total = f"{op.name}_sum"
+            return self._accumulation(op, self.names[op.name], offset)
+        total = self.names[f"{op.name}_sum"]
         lines = self._accumulation(op, total, offset)
         if op.name in self._unshifted:
             return lines
@@ -82,7 +86,7 @@ class Sums(Dialect):
 
     def _accumulation(self, op: Sum, total: str, offset: int) -> list[str]:
         calls, singles = self._calls(op, total)
-        addends = [(*self._addend(k, name), self.term(op, k, name)) for k, name in singles]
+        addends = [(*self._addend(k, name), self.gain(op, k, name)) for k, name in singles]
         # A 32-bit sum starts from a constant at no cost. One of 64 bits takes it more cheaply last.
         constant = ("+", self.number(offset), _offset_note(op))
         if (not addends or addends[0][0] == "-") or (offset and self.format.bits == 16):
@@ -111,8 +115,10 @@ class Sums(Dialect):
             )
         lines = []
         for names in groups:
-            call = self.call(helper, total, *names, *(str(words.get(name, 0)) for name in names))
-            note = ", ".join(self.term(op, words[name], name) for name in names if name in words)
+            call = self.call(
+                helper, total, *map(self.operand, names), *(str(words.get(name, 0)) for name in names)
+            )
+            note = ", ".join(self.gain(op, words[name], name) for name in names if name in words)
             lines.append(noted(f"{total} = {call};", note))
         called = {name for names in groups for name in names if name in words}
         return lines, [(k, name) for k, name in op.terms if name not in called]
@@ -135,8 +141,10 @@ def _in_one_line(addends: list[_Addend]) -> str:
     (sign, first), *rest = sorted(addends, key=lambda addend: addend[0])
     if not rest:
         return f"-{first}" if sign == "-" else first
-    first, second = (f"({code})" if "*" in code else code for code in (first, rest[0][1]))
-    return f"{'-' * (sign == '-')}{first} {rest[0][0]} {second}"
+    first, second = (
+        f"({code})" if "*" in code else code for code in ("-" * (sign == "-") + first, rest[0][1])
+    )
+    return f"{first} {rest[0][0]} {second}"
 
 
 def _offset_note(op: Sum) -> str:

@@ -11,7 +11,10 @@ from ..program.numbers import largest_level
 from ..program.operations import Number
 from ..spec.formats import Format
 
-_NOTE_COLUMN = 52
+_NOTE_COLUMN = 64
+_LONGEST_LINE = 106
+_BREAKS = (r" = ", r" (\|\||&&|\+|-) (?=\()", r", ")
+"""Where a long line may break, best first."""
 
 
 def comment(text: str) -> str:
@@ -30,6 +33,18 @@ def noted(code: str, note: str, column: int = _NOTE_COLUMN) -> str:
 def indented(lines: Sequence[str]) -> list[str]:
     """Their notes keep to their column, where there is room."""
     return [line and "    " + re.sub(r"(\S +?) {4}/\* ", r"\1/* ", line, count=1) for line in lines]
+
+
+def folded(line: str) -> list[str]:
+    """A line of code, as several if it is long. A note may stick out."""
+    code = line.partition("/* ")[0].rstrip()
+    indent = " " * (len(line) - len(line.lstrip()) + 4)
+    ends = [[found.end() for found in re.finditer(p, code[:_LONGEST_LINE])] for p in _BREAKS]
+    cuts = [own[-1] for own in ends if own and len(code) > _LONGEST_LINE]
+    if not cuts:
+        return [line]
+    cut = next((cut for cut in cuts if len(indent + code[cut:]) <= _LONGEST_LINE), max(cuts))
+    return [line[:cut].rstrip(), *folded(indent + line[cut:])]
 
 
 def block_comment(text: str, width: int = 100) -> list[str]:

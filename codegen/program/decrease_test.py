@@ -7,25 +7,28 @@ from typing import Literal
 from ..spec.formats import Format
 from .flags import Flag
 from .logic import (
+    LEVEL,
+    STATUS,
+    ZERO,
     Assign,
     Binary,
     Cast,
     Constant,
     Declare,
     Expression,
+    Helper,
     If,
     Local,
     Paragraph,
     Routine,
     Statement,
-    WideProduct,
     flag,
 )
 from .numbers import largest_level
 from .operations import Number
 from .program import Program
 
-_PREVIOUS, _LEVEL, _STATUS, _EXCESS, _T = map(Local, ("previous", "level", "status", "excess", "t"))
+_PREVIOUS, _EXCESS, _T = map(Local, ("previous", "excess", "t"))
 
 
 @dataclass(frozen=True)
@@ -55,38 +58,33 @@ class DecreaseTest:
         return math.sqrt(self.base) * program.root_scale
 
     def routine(self, program: Program) -> Routine:
-        a = math.sqrt(self.real_contraction(program.format))
+        fmt, unit = program.format, program.root_scale
+        a, b = math.sqrt(self.real_contraction(fmt)), self.real_slack(program)
+        fraction, gain = 2.0 ** -(fmt.bits * fmt.fixed), 2.0 ** -(self.before + self.after) / unit
+        constants = (
+            Constant(self.contraction, "unsigned", "rise_decay", "a^2 in check_decrease", fraction),
+            Constant(self.base, "level", "rise_allowance", "b^2 there, for noise and rounding", unit**2),
+            Constant(self.gain, "count" if fmt.fixed else "value", "rise_gain", "1 / (2ab) there", gain),
+        )
         return Routine(
             "check_decrease",
-            pointers=(),
-            body=[
-                Declare("flags", _STATUS, Constant(0), constant=False),
-                *(self._in_fixed_point(program) if program.format.fixed else self._in_floats()),
+            "Flags a V that is higher than the certificate allows: sqrt(V) > a sqrt(previous) + b, with "
+            f"a = {a:.6g} and b = {b:.6g}. Without the roots, that is t > 0 and t^2 > previous, where "
+            "t = (V - a^2 previous - b^2) / (2ab).",
+            [
+                Declare("flags", STATUS, ZERO, constant=False),
+                *(self._in_fixed_point(program, *constants) if fmt.fixed else _in_floats(*constants)),
             ],
-            result=("flags", _STATUS),
-            values={"previous": "level", "level": "level"},
-            note=f"Flags sqrt(V) > {a:.6g} sqrt(previous) + {self.real_slack(program):.6g}: the "
-            "certificate's bound, with the rounding of V added. For a bound a sqrt(previous) + b, squaring "
-            "twice removes the roots: t > 0 and t^2 > previous, where t = (V - a^2 previous - b^2) / (2ab).",
+            ("flags", STATUS),
+            {"previous": "level", "level": "level"},
         )
 
-    def _in_floats(self) -> list[Statement]:
-        base = Local("base")
-        kept = Binary(Constant(self.contraction, "value"), "*", _PREVIOUS)
-        t = Binary(Binary(_EXCESS, "-", base), "*", Constant(self.gain, "value"))
-        return [
-            Declare("value", _EXCESS, Binary(_LEVEL, "-", kept)),
-            Declare("value", base, Constant(self.base, "value"), "b^2"),
-            Paragraph(),
-            If(Binary(_EXCESS, ">", base), [Declare("value", _T, t), _flag_if_above(Binary(_T, "*", _T))]),
-        ]
-
-    def _in_fixed_point(self, program: Program) -> list[Statement]:
-        contraction, base, cap, high, low, kept = map(
-            Local, ("contraction", "base", "cap", "high", "low", "kept")
-        )
-        fmt, unit = program.format, program.root_scale
-        bits, gain = Constant(fmt.bits), Constant(self.gain)
+    def _in_fixed_point(
+        self, program: Program, contraction: Constant, base: Constant, gain: Constant
+    ) -> list[Statement]:
+        high, low, kept = map(Local, ("high", "low", "kept"))
+        fmt, unit, bits = program.format, program.root_scale, Constant(program.format.bits)
+        cap = Constant(self.cap, "level", "rise_cap", f"keeps t within {fmt.bits} bits", unit**2)
         shortened = Binary(_EXCESS, ">>", Constant(self.before))
         t = (
             Binary(Binary(shortened, "*", gain), ">>", Constant(self.after))
@@ -94,54 +92,41 @@ class DecreaseTest:
             else Binary(Cast("unsigned", shortened), "*", gain)
         )
         largest_t = (self.cap >> self.before) * int(self.gain) >> self.after
-        real_gain = self.gain / 2 ** (self.before + self.after) / unit
-        carried: Expression = Binary(WideProduct(low, contraction), ">>", bits)
-        rose, excess = Binary(_LEVEL, ">", kept), Binary(_LEVEL, "-", kept)
+        capped = Constant(largest_t, "unsigned", "rise_t_max", "t once the excess reaches the cap", unit)
+        carried: Expression = Binary(Helper("wide_product", [low, contraction]), ">>", bits)
+        rose, excess = Binary(LEVEL, ">", kept), Binary(LEVEL, "-", kept)
         if fmt.bits == 32 and self.contraction + self.base < 1 << fmt.bits:
             # The low word carries less than `contraction`, so b^2 is added there, and not in 64 bits.
             carried = Cast("unsigned", Binary(Cast("unsigned", carried), "+", Cast("unsigned", base)))
         elif (int(self.contraction) << fmt.bits) + self.base <= largest_level(fmt):
-            rose, excess = (Binary(_LEVEL, symbol, Binary(kept, "+", base)) for symbol in ">-")
+            rose, excess = (Binary(LEVEL, symbol, Binary(kept, "+", base)) for symbol in ">-")
         else:  # kept + base could overflow while there is no V yet.
             rose, excess = Binary(rose, "&&", Binary(excess, ">", base)), Binary(excess, "-", base)
         return [
-            Declare(
-                "unsigned",
-                contraction,
-                Constant(self.contraction, "unsigned"),
-                f"a^2 = {self.real_contraction(fmt):.6g}",
-            ),
-            Declare("level", base, Constant(self.base, "level"), f"b^2 = {self.base * unit**2:.6g}"),
-            Declare(
-                "level",
-                cap,
-                Constant(self.cap, "level"),
-                f"{self.cap * unit**2:.6g}: keeps t in {fmt.bits} bits",
-            ),
             Declare("unsigned", high, Cast("unsigned", Binary(_PREVIOUS, ">>", bits))),
             Declare("unsigned", low, Cast("unsigned", _PREVIOUS)),
-            Declare("level", kept, Binary(WideProduct(high, contraction), "+", carried)),
+            Declare("level", kept, Binary(Helper("wide_product", [high, contraction]), "+", carried)),
             Paragraph(),
             If(
                 rose,
                 [
                     Declare("level", _EXCESS, excess),
-                    Declare(
-                        "unsigned",
-                        _T,
-                        Constant(largest_t, "unsigned"),
-                        f"{largest_t * unit:.6g}, at the cap",
-                        constant=False,
-                    ),
-                    If(
-                        Binary(_EXCESS, "<", cap),
-                        [Assign(_T, Cast("unsigned", t), f"1 / (2ab) = {real_gain:.6g}")],
-                    ),
-                    _flag_if_above(WideProduct(_T, _T)),
+                    Declare("unsigned", _T, capped, constant=False),
+                    If(Binary(_EXCESS, "<", cap), [Assign(_T, Cast("unsigned", t))]),
+                    _flag_if_above(Helper("wide_product", [_T, _T])),
                 ],
             ),
         ]
 
 
+def _in_floats(contraction: Constant, base: Constant, gain: Constant) -> list[Statement]:
+    t = Binary(Binary(_EXCESS, "-", base), "*", gain)
+    return [
+        Declare("value", _EXCESS, Binary(LEVEL, "-", Binary(contraction, "*", _PREVIOUS))),
+        Paragraph(),
+        If(Binary(_EXCESS, ">", base), [Declare("value", _T, t), _flag_if_above(Binary(_T, "*", _T))]),
+    ]
+
+
 def _flag_if_above(square: Expression) -> If:
-    return If(Binary(square, ">", _PREVIOUS), [Assign(_STATUS, flag(Flag.ROSE))])
+    return If(Binary(square, ">", _PREVIOUS), [Assign(STATUS, flag(Flag.ROSE))])

@@ -2,6 +2,8 @@
 
 The interpreter runs these trees, and the emitter prints them. Arithmetic on signals is not done here
 but in operations, which the analysis bounds. The monitor's own sums are covered by its thresholds' check.
+
+Names here are the Program's, which emit/names.py spells after the user's signals. `about` makes more.
 """
 
 import operator
@@ -12,10 +14,15 @@ from typing import Any, Literal
 from .arithmetic import Arithmetic, Element, sum_of_squares
 from .flags import Flag
 from .operations import Clamp, Number, Operation
-from .program import Program
+from .program import Port, Program
 
 Kind = Literal["value", "unsigned", "wide", "level", "flags", "count"]
 """A C type: NAME_value_t, its unsigned twin, the accumulator, NAME_level_t, a status, or a counter."""
+
+
+def about(value: str, words: str) -> str:
+    """A name after the signal behind one of the Program's values: ("x1", "error") may give `speed_error`."""
+    return f"{value}:{words}"
 
 
 @dataclass(slots=True)
@@ -45,7 +52,7 @@ class Local:
 
 @dataclass(frozen=True)
 class Place:
-    """`c->member`, or an element of an array parameter."""
+    """`c->member`, an element of an array parameter, or `work->member`, which lasts for one step."""
 
     text: str
 
@@ -58,13 +65,20 @@ class Place:
 
 @dataclass(frozen=True)
 class Constant:
+    """With a name and a meaning, NAME.c defines it at its top. With a name alone, NAME.h does."""
+
     number: Number
     kind: Kind = "count"
-    macro: str = ""
-    """The header's name for it, without the prefix."""
+    name: str = ""
+    meaning: str = ""
+    unit: Port | float | Literal["steps"] = 1.0
+    """To show it in seconds or the log's units: the port of a value, or the scale of a difference."""
 
     def value(self, scope: Scope) -> Element:
         return self.number if self.kind in ("flags", "count") else scope.arithmetic.cast(self.number)
+
+
+STATUS, LEVEL, ZERO, ONE = Local("status"), Local("level"), Constant(0), Constant(1)
 
 
 def flag(bit: Flag) -> Constant:
@@ -94,32 +108,27 @@ class Binary:
     left: "Expression"
     symbol: str
     right: "Expression"
-    note: str = ""
 
     def value(self, scope: Scope) -> Element:
         return _OPERATORS[self.symbol](self.left.value(scope), self.right.value(scope))
 
 
-@dataclass(frozen=True)
-class WideProduct:
-    """Of two unsigned words, as a level."""
-
-    left: Local
-    right: Local
-
-    def value(self, scope: Scope) -> Element:
-        return self.left.value(scope) * self.right.value(scope)
+_HELPERS: dict[str, Callable[..., Any]] = {
+    "wide_product": operator.mul,
+    "square": lambda a: a * a,
+    "larger": max,
+}
 
 
 @dataclass(frozen=True)
-class LargerSquare:
-    """An element's square, as a level, or `other` if that is larger."""
+class Helper:
+    """Integer arithmetic that gives a level, by one of the C's helper functions."""
 
-    element: Place
-    other: Local | None = None
+    name: str
+    arguments: Sequence["Expression"]
 
     def value(self, scope: Scope) -> Element:
-        return max(self.element.value(scope) ** 2, self.other.value(scope) if self.other else 0)
+        return _HELPERS[self.name](*(argument.value(scope) for argument in self.arguments))
 
 
 @dataclass(frozen=True)
@@ -149,16 +158,16 @@ class Within:
     operand: Local | Place
     low: Number
     high: Number
-    note: str = ""
+    of: str | Constant
+    """The Program's value whose limits these are, or else the constant that is `high` and `-low`."""
 
     def value(self, scope: Scope) -> Element:
         return self.low <= self.operand.value(scope) <= self.high
 
 
-@dataclass(frozen=True)
-class Beyond(Within):
-    def value(self, scope: Scope) -> Element:
-        return not super().value(scope)
+def no_larger(operand: Local | Place, size: Constant) -> Within:
+    """|operand| <= size."""
+    return Within(operand, -size.number, size.number, size)
 
 
 @dataclass(frozen=True)
@@ -191,7 +200,9 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Call:
+class Invoke:
+    """A call. As a statement, it drops any result."""
+
     routine: "Routine"
     arguments: Sequence["Expression"] = ()
     """One for each of its `values`. Pointers are passed on under their own names."""
@@ -203,21 +214,10 @@ class Call:
         )
         return self.routine.run(inner)
 
+    run = value
 
-Expression = (
-    Local
-    | Place
-    | Constant
-    | Binary
-    | WideProduct
-    | LargerSquare
-    | Not
-    | Cast
-    | Within
-    | AnyOf
-    | Level
-    | Call
-)
+
+Expression = Local | Place | Constant | Binary | Helper | Not | Cast | Within | AnyOf | Level | Invoke
 
 
 # Statements
@@ -264,41 +264,28 @@ class If:
 
 @dataclass(frozen=True)
 class Compute:
-    """Reads given values into locals, and then does the operations."""
+    """Reads values into locals, each from its place, and then does the operations."""
 
-    loads: Sequence[str]
+    loads: Mapping[str, str]
     operations: Sequence[Operation]
 
     def run(self, scope: Scope) -> None:
-        for name in self.loads:
-            scope.local[name] = scope.memory[scope.program.sources[name]]
+        for name, source in self.loads.items():
+            scope.local[name] = scope.memory[source]
         scope.arithmetic.run(self.operations, scope.local)
 
 
 @dataclass(frozen=True)
 class Saturate:
-    """Stores a Clamp's result, and does `when_clamped` if that isn't its operand."""
+    """Stores a Clamp's result, and raises CLAMPED in the status if that isn't its operand."""
 
     clamp: Clamp
     target: Place
-    when_clamped: Assign
-    nan: bool = True
-    """Whether the operand can be one."""
 
     def run(self, scope: Scope) -> None:
         self.target.store(scope, scope.arithmetic.evaluators[self.clamp.name](scope.local))
         if not self.clamp.low <= scope.local[self.clamp.operand] <= self.clamp.high:
-            self.when_clamped.run(scope)
-
-
-@dataclass(frozen=True)
-class Invoke:
-    """A call whose result, if any, is not wanted."""
-
-    call: Call
-
-    def run(self, scope: Scope) -> None:
-        self.call.value(scope)
+            scope.local[STATUS.name] |= Flag.CLAMPED.value
 
 
 @dataclass(frozen=True)
@@ -319,14 +306,13 @@ class Routine:
     """The C function NAME_`name`."""
 
     name: str
-    pointers: Sequence[str]
-    """Of c, const c, in, out, reference and applied."""
+    note: str
     body: Sequence[Statement]
     result: tuple[Kind, Expression] | None = None
     values: Mapping[str, Kind] = field(default_factory=dict)
-    """Its other parameters."""
-    note: str = ""
-    public: bool = False
+    """Its parameters that are no pointers."""
+    public: Sequence[str] = ()
+    """For a function of the API, its pointers. Any other function takes those that it uses."""
 
     def run(self, scope: Scope) -> Element:
         for statement in self.body:
@@ -334,16 +320,32 @@ class Routine:
         return self.result[1].value(scope) if self.result else None
 
 
+def flagging(name: str, note: str, body: Sequence[Statement], **values: Kind) -> Routine:
+    """A routine that is given the status, and returns it with the flags that it raises."""
+    start = Declare("flags", STATUS, Local("flags"), constant=False)
+    return Routine(name, note, [start, Paragraph(), *body], ("flags", STATUS), {**values, "flags": "flags"})
+
+
+def checked(routine: Routine, *arguments: Expression) -> Assign:
+    """Calls one of those."""
+    return Assign(STATUS, Invoke(routine, [*arguments, STATUS]))
+
+
+def raised(bit: Flag) -> Assign:
+    return update(STATUS, "|", flag(bit))
+
+
 @dataclass(frozen=True)
 class Member:
-    """Of NAME_t."""
+    """Of NAME_t, or with an `owner` of "work", of what a step's functions hand on."""
 
     name: str
     kind: Kind
     note: str
     largest: int = 0
     """Of a counter, which decides its type."""
+    owner: Literal["c", "work"] = "c"
 
     @property
     def place(self) -> Place:
-        return Place(f"c->{self.name}")
+        return Place(f"{self.owner}->{self.name}")

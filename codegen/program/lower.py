@@ -42,7 +42,7 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     x = [psi[column] for column in range(layout.n)]
     if integrators:
         roots, root_scale = _roots(
-            builder, unrest_form(layout, controller.P)[1], _unrest(builder, layout, x, integrators.ramps)
+            builder, unrest_form(layout, controller.P)[1], _gaps(builder, layout, x, integrators.ramps)
         )
     else:
         roots, root_scale = _roots(builder, controller.P, x)
@@ -102,7 +102,7 @@ def _ports(controller: Controller, fmt: Format) -> Program:
     return replace(program, references=reference_ports(controller, program), excesses=excesses)
 
 
-def _unrest(builder: Builder, layout: Layout, x: list[Value], ramps: list[Value]) -> list[Value]:
+def _gaps(builder: Builder, layout: Layout, x: list[Value], ramps: list[Value]) -> list[Value]:
     """The differences that vanish at rest. In fixed point each is halved, rounding down, to fit a word."""
     differences, references, shift = [], iter(ramps), int(builder.format.fixed)
     for k, (a, b) in enumerate(layout.unrest()):

@@ -1,4 +1,4 @@
-"""What every monitor shares: the test of the inputs, and the trip. NAME.json stores `Monitor`."""
+"""What every monitor shares: the trip. NAME.json stores `Monitor`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,25 +10,28 @@ from ..spec.model import OnTrip
 from .decrease_test import DecreaseTest
 from .flags import Flag
 from .logic import (
+    ONE,
+    STATUS,
+    ZERO,
     Assign,
     Binary,
     Constant,
     If,
-    Local,
     Member,
-    Paragraph,
     Place,
+    Routine,
     Statement,
+    about,
     flag,
+    flagging,
+    raised,
     update,
 )
-from .numbers import largest_level, real_text
+from .numbers import largest_level
 from .operations import Number
-from .program import Port, Program
+from .program import Program
 from .progress_test import ProgressTest
 
-STATUS, LEVEL = Local("status"), Local("level")
-ZERO, ONE = Constant(0), Constant(1)
 LAST_LEVEL = Member("level", "level", "V at the last step")
 
 
@@ -46,68 +49,66 @@ class Monitor:
     """In fixed point: the lowest element stands for NaN."""
 
 
-def real(port: Port, element: Number) -> str:
-    """In the log's units, for a comment."""
-    return real_text(port.zero, port.scale, element)
-
-
 def unknown_level(program: Program) -> Constant:
     return Constant(largest_level(program.format), "level")
 
 
+def at_rest(program: Program, k: int) -> Constant:
+    """Of an output."""
+    name = about(f"o{k + 1}", "rest")
+    return Constant(program.clamps[k].fallback, "value", name, "at the operating point", program.outputs[k])
+
+
 def to_rest(program: Program) -> list[Statement]:
     """What NaN does to the outputs of a float law."""
-    pairs = enumerate(zip(program.clamps, program.outputs, strict=True))
-    return [
-        Assign(Place(f"out[{k}]"), Constant(op.fallback, "value"), real(port, op.fallback))
-        for k, (op, port) in pairs
-    ]
+    return [Assign(Place(f"out[{k}]"), at_rest(program, k)) for k in range(len(program.outputs))]
 
 
 class Trip:
-    """Counts flagged steps, latches, and replaces the outputs if the spec says so."""
+    """Counts faulty steps, latches, and replaces the outputs if the spec says so."""
 
     def __init__(self, program: Program, monitor: Monitor) -> None:
-        self.program, self.monitor = program, monitor
-        self.patience = Member("patience", "count", "flagged steps left before a trip", monitor.persistence)
+        self.program, self.monitor, steps = program, monitor, monitor.persistence
+        self.steps = Constant(steps, "count", "trip_steps", "a fault that lasts this long trips", "steps")
+        self.left = Member("steps_to_trip", "count", "counts down while there is a fault", steps)
         self.held = [
-            Member(f"held{k + 1}", "value", f"the last {port.name} before a trip")
-            for k, port in enumerate(program.outputs if monitor.on_trip == "hold" else ())
+            Member(about(f"o{k + 1}", "held"), "value", "the last output before a trip")
+            for k in range(len(program.outputs) if monitor.on_trip == "hold" else 0)
         ]
         self.armed = Member("armed", "count", "1 once the state has been in the region", 1)
         self.latch = Member("tripped", "count", "the flag for a trip, once there has been one", Flag.TRIPPED)
-        self.members = [*self.held, self.patience, self.latch]
-        self.members += [self.armed] if monitor.arms_in_region else []
+        self.members = [*self.held, self.left, self.latch, *[self.armed] * monitor.arms_in_region]
 
     def init(self) -> list[Statement]:
-        rests = zip(self.held, self.program.clamps, self.program.outputs, strict=False)
         return [
-            Assign(self.patience.place, Constant(self.monitor.persistence)),
+            Assign(self.left.place, self.steps),
             Assign(self.latch.place, ZERO),
-            *([Assign(self.armed.place, ZERO)] if self.monitor.arms_in_region else []),
-            *(
-                Assign(held.place, Constant(op.fallback, "value"), real(port, op.fallback))
-                for held, op, port in rests
-            ),
+            *[Assign(self.armed.place, ZERO)] * self.monitor.arms_in_region,
+            *(Assign(held.place, at_rest(self.program, k)) for k, held in enumerate(self.held)),
         ]
 
-    def step(self, if_flagged: Sequence[Statement] = ()) -> list[Statement]:
-        """The status must hold the latch already. `if_flagged` is work that a healthy step then needn't pay
-        to skip.
-        """
-        patience, armed, latch = self.patience.place, self.armed.place, self.latch.place
-        tripped = Binary(latch, "!=", ZERO)
-        calm: list[Statement] = [Assign(patience, Constant(self.monitor.persistence))]
-        trip = [Assign(latch, flag(Flag.TRIPPED)), update(STATUS, "|", flag(Flag.TRIPPED))]
-        flagged = If(Binary(patience, ">", ONE), [update(patience, "-", ONE)], trip)
+    def routine(self, if_flagged: Sequence[Statement]) -> Routine:
+        """Its status must hold the latch already. A healthy step needn't pay to skip `if_flagged`."""
+        left, armed, latch = self.left.place, self.armed.place, self.latch.place
+        calm: list[Statement] = [Assign(left, self.steps)]
+        trip = [Assign(latch, flag(Flag.TRIPPED)), raised(Flag.TRIPPED)]
+        flagged = If(Binary(left, ">", ONE), [update(left, "-", ONE)], trip)
         if self.monitor.arms_in_region:
             calm.append(If(Binary(LAST_LEVEL.place, "<", unknown_level(self.program)), [Assign(armed, ONE)]))
             flagged = If(Binary(armed, "!=", ZERO), [flagged])
-        count = If(Binary(STATUS, "==", ZERO), calm, [*if_flagged, flagged])
-        outputs = [Place(f"out[{k}]") for k in range(len(self.program.outputs))]
-        kept = list(zip(outputs, (held.place for held in self.held), strict=False))
-        safe = zip(outputs, self.monitor.safe_output, self.program.outputs, strict=False)
-        replaced = [Assign(out, held) for out, held in kept]
-        replaced += [Assign(out, Constant(value, "value"), real(port, value)) for out, value, port in safe]
-        override = [If(tripped, replaced, [Assign(held, out) for out, held in kept])] if replaced else []
-        return [Paragraph(), count, *override]
+        body = [If(Binary(STATUS, "==", ZERO), calm, [*if_flagged, flagged])]
+        safe = [
+            Constant(value, "value", about(f"o{k + 1}", "safe"), "the output after a trip", port)
+            for k, (value, port) in enumerate(
+                zip(self.monitor.safe_output, self.program.outputs, strict=False)
+            )
+        ]
+        held: list[Place | Constant] = [member.place for member in self.held]
+        replaced = [Assign(Place(f"out[{k}]"), value) for k, value in enumerate([*held, *safe])]
+        if replaced:
+            kept = [Assign(member.place, Place(f"out[{k}]")) for k, member in enumerate(self.held)]
+            body.append(If(Binary(latch, "!=", ZERO), replaced, kept))
+        note = "Trips once a fault has lasted" + (
+            ", and from then on replaces the outputs." if replaced else "."
+        )
+        return flagging("check_trip", note, body)

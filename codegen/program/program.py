@@ -1,6 +1,6 @@
 """The Program: ports, registers, and the operations between them. NAME.json stores these classes."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -115,11 +115,11 @@ class Program:
         """The operations named by `results`."""
         return [op for name in self.results if isinstance(op := self.by_name[name], Clamp)]
 
-    def needed_for(self, names: Iterable[str]) -> list[Operation]:
-        """The operations that those values depend on, in order."""
+    def needed_for(self, names: Iterable[str], known: Collection[str] = ()) -> list[Operation]:
+        """The operations that those values depend on, in order, if the `known` values need none."""
         live, needed = set(names), []
         for operation in reversed(self.operations):
-            if operation.name in live:
+            if operation.name in live and operation.name not in known:
                 needed.append(operation)
                 live.update(operands(operation))
         return needed[::-1]

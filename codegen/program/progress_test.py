@@ -5,9 +5,11 @@ from typing import Literal
 
 from .flags import Flag
 from .logic import (
+    LEVEL,
+    ONE,
+    ZERO,
     AllOf,
     Assign,
-    Beyond,
     Binary,
     Cast,
     Constant,
@@ -16,12 +18,15 @@ from .logic import (
     If,
     Local,
     Member,
+    Not,
     Paragraph,
     Place,
     Routine,
     Statement,
-    Within,
-    flag,
+    about,
+    flagging,
+    no_larger,
+    raised,
     update,
 )
 from .numbers import largest_level
@@ -30,8 +35,6 @@ from .program import Program
 
 STRIKES = 4
 """Windows in a row without progress. One load can spoil two, and a second close behind it a third."""
-
-_ZERO, _ONE, _STATUS, _LEVEL = Constant(0), Constant(1), Local("status"), Local("level")
 
 
 @dataclass(frozen=True)
@@ -53,22 +56,19 @@ class ProgressTest:
     kind: Literal["progress"] = "progress"
 
 
-class Progress:
+class ProgressMonitor:
     """The members and routines of a ProgressTest."""
 
     def __init__(self, test: ProgressTest, program: Program) -> None:
         self.test, self.program = test, program
-        self.peak = Member("peak", "level", "of V, in this window")
-        self.earlier = Member("earlier_peak", "level", "in the window before")
-        self.elapsed = Member("elapsed", "count", "steps of this window", test.window)
-        self.strikes = Member("strikes", "count", "windows in a row without progress", STRIKES)
-        names = [program.states[answer.state].name for answer in test.answers]
-        self.marks = [
-            Member(f"mark{k + 1}", "value", f"where {name} last came to") for k, name in enumerate(names)
-        ]
+        self.peak = Member("window_peak", "level", "the largest V in this window")
+        self.earlier = Member("previous_peak", "level", "and in the window before")
+        self.elapsed = Member("window_steps", "count", "steps of this window so far", test.window)
+        self.strikes = Member("slow_windows", "count", "windows in a row without progress", STRIKES)
+        states = [f"x{answer.state + 1}" for answer in test.answers]
+        self.marks = [Member(about(x, "stuck_at"), "value", "where it last moved to") for x in states]
         self.dwells = [
-            Member(f"dwell{k + 1}", "count", f"steps that {name} has stayed there", test.dwell)
-            for k, name in enumerate(names)
+            Member(about(x, "stuck_steps"), "count", "steps since then", test.dwell) for x in states
         ]
         self.members = [self.peak, self.earlier, *self.marks, self.elapsed, *self.dwells, self.strikes]
 
@@ -76,82 +76,90 @@ class Progress:
         return [
             Assign(self.peak.place, Constant(0, "level")),
             Assign(self.earlier.place, Constant(largest_level(self.program.format), "level")),
-            Assign(self.elapsed.place, _ZERO),
-            Assign(self.strikes.place, _ZERO),
+            Assign(self.elapsed.place, ZERO),
+            Assign(self.strikes.place, ZERO),
         ]
 
     def init(self) -> list[Statement]:
         marks = (Assign(mark.place, Constant(0, "value")) for mark in self.marks)
-        return [*self.restart(), *marks, *(Assign(dwell.place, _ZERO) for dwell in self.dwells)]
+        return [*self.restart(), *marks, *(Assign(dwell.place, ZERO) for dwell in self.dwells)]
 
     def falls(self) -> Routine:
         peak, earlier, elapsed, strikes = (
             m.place for m in (self.peak, self.earlier, self.elapsed, self.strikes)
         )
         half = (
-            Binary(earlier, ">>", _ONE)
+            Binary(earlier, ">>", ONE)
             if self.program.format.fixed
             else Binary(earlier, "*", Constant(0.5, "value"))
         )
-        floor, most = Constant(self.test.threshold, "level", "LEVEL_LIMIT"), Constant(STRIKES)
+        floor = Constant(self.test.threshold, "level", "LEVEL_LIMIT")
+        most = Constant(STRIKES, "count", "slow_windows", "after this many in a row, the loop isn't settling")
+        window = Constant(self.test.window, "count", "window_steps", "V must halve in each window", "steps")
         window_ends: list[Statement] = [
             If(
                 Binary(Binary(peak, ">", floor), "&&", Binary(peak, ">", half)),
-                [If(Binary(strikes, "<", most), [update(strikes, "+", _ONE)])],
-                [Assign(strikes, _ZERO)],
+                [If(Binary(strikes, "<", most), [update(strikes, "+", ONE)])],
+                [Assign(strikes, ZERO)],
             ),
             Assign(earlier, peak),
             Assign(peak, Constant(0, "level")),
-            Assign(elapsed, _ZERO),
+            Assign(elapsed, ZERO),
         ]
-        return Routine(
+        return flagging(
             "check_progress",
-            ("c",),
+            "Flags a loop that doesn't settle: window after window, V's peak neither halves nor comes down "
+            "to the level of noise.",
             [
-                Declare("flags", _STATUS, _ZERO, constant=False),
-                Paragraph(),
-                If(Binary(_LEVEL, ">", peak), [Assign(peak, _LEVEL)]),
-                update(elapsed, "+", _ONE),
-                If(Binary(elapsed, "==", Constant(self.test.window)), window_ends),
-                If(Binary(strikes, "==", most), [Assign(_STATUS, flag(Flag.ROSE))]),
+                If(Binary(LEVEL, ">", peak), [Assign(peak, LEVEL)]),
+                update(elapsed, "+", ONE),
+                If(Binary(elapsed, "==", window), window_ends),
+                If(Binary(strikes, "==", most), [raised(Flag.ROSE)]),
             ],
-            ("flags", _STATUS),
-            {"level": "level"},
-            note=f"Flags a loop that doesn't settle: in {STRIKES} windows of {self.test.window} steps in a "
-            "row, V's peak has neither halved nor come down to the level of noise.",
+            level="level",
         )
 
     def answers(self) -> Routine:
-        body: list[Statement] = [Declare("flags", _STATUS, _ZERO, constant=False)]
+        body: list[Statement] = []
+        longest = Constant(
+            self.test.dwell, "count", "stuck_steps", "a reading stuck this long is a fault", "steps"
+        )
         for k, (answer, mark, dwell) in enumerate(
             zip(self.test.answers, self.marks, self.dwells, strict=True), start=1
         ):
-            error, moved, reading = Local(f"error{k}"), Local(f"moved{k}"), Place(f"in[{answer.state}]")
-            scale = self.program.states[answer.state].scale
-            stays = If(
-                Binary(dwell.place, "<", Constant(self.test.dwell)),
-                [update(dwell.place, "+", _ONE)],
-                [Assign(_STATUS, flag(Flag.OUTSIDE))],
+            x, reading = f"x{answer.state + 1}", Place(f"in[{answer.state}]")
+            error, moved, scale = Local(f"error{k}"), Local(about(x, "moved")), self.program.given[x].scale
+            far = Constant(
+                answer.error,
+                "value",
+                about(x, "stuck_error"),
+                "it can be stuck only further off than this",
+                scale,
             )
-            far = Beyond(error, -answer.error, answer.error, f"off by more than {answer.error * scale:.4g}")
-            movement = answer.movement
-            still = Within(moved, -movement, movement, f"moved by at most {movement * scale:.4g}")
+            still = Constant(
+                answer.movement,
+                "value",
+                about(x, "stuck_band"),
+                "a move no larger than this is no move",
+                scale,
+            )
+            stays = If(
+                Binary(dwell.place, "<", longest),
+                [update(dwell.place, "+", ONE)],
+                [raised(Flag.OUTSIDE)],
+            )
+            is_stuck = AllOf([Not(no_larger(error, far)), no_larger(moved, still)])
             body += [
                 Declare("wide", error, self._difference(Place(f"c->ramp{k}"), reading)),
                 Declare("wide", moved, self._difference(mark.place, reading)),
                 Paragraph(),
-                If(AllOf([far, still]), [stays], [Assign(mark.place, reading), Assign(dwell.place, _ZERO)]),
+                If(is_stuck, [stays], [Assign(mark.place, reading), Assign(dwell.place, ZERO)]),
+                Paragraph(),
             ]
-        return Routine(
-            "check_response",
-            ("c", "in"),
-            body,
-            ("flags", _STATUS),
-            note=(
-                "Flags an output that is far from its reference, and hasn't moved for "
-                f"{self.test.dwell} steps."
-            ),
+        note = (
+            "Flags a reading that is far from its reference and doesn't move: a stuck sensor or a dead drive."
         )
+        return flagging("check_stuck", note, body)
 
     def _difference(self, a: Place, b: Place) -> Expression:
         return Binary(Cast("wide", a) if self.program.format.fixed else a, "-", b)

@@ -3,78 +3,85 @@
 from .decrease_test import DecreaseTest
 from .flags import Flag
 from .logic import (
+    LEVEL,
+    ONE,
+    STATUS,
+    ZERO,
     Assign,
     Binary,
-    Call,
     Constant,
-    Declare,
-    Expression,
     If,
     Invoke,
-    Local,
+    Member,
     Not,
     Paragraph,
     Routine,
     Statement,
+    checked,
     flag,
+    flagging,
+    raised,
     update,
 )
-from .monitor import LAST_LEVEL, LEVEL, ONE, STATUS, ZERO, Monitor, to_rest, unknown_level
+from .monitor import LAST_LEVEL, Monitor, to_rest, unknown_level
 from .program import Program
-from .step import HAS_READING, LAW, Routines
-from .validity import flag_suspects, no_reading
+from .step import HAS_READING, Routines
+from .validity import flag_if_invalid, flag_suspects, no_reading
 
 
 class Regulator(Routines):
     def __init__(
         self, program: Program, monitor: Monitor, test: DecreaseTest, replaying: bool, fast_products: bool
     ) -> None:
-        note = "V = x'Px = |Rx|^2, where R is the Cholesky factor of P."
-        super().__init__(program, monitor, replaying, monitor.warm_up, note)
-        self.check = test.routine(program)
-        self.fast_products = fast_products
-        law = [Declare("flags", STATUS, Local("flags"), constant=False), *self._law(STATUS)]
-        note = f"{LAW} Returns the flags, with any that it raises."
-        self.law = Routine("control_law", ("in", "out"), law, ("flags", STATUS), {"flags": "flags"}, note)
-        self.init = Routine("init", ("c",), [*self._start_afresh(), *self._initial_values()], public=True)
-        self.step = self._step(self._if_first(), self._judge(), [])
+        age = Member("steps_run", "count", "since init, until the history has filled", monitor.warm_up)
+        note = (
+            "V = x'Px, the size of the error, as the sum of the squares of r = Rx. R is P's Cholesky factor."
+        )
+        super().__init__(program, monitor, replaying, age, note)
+        self.check_decrease, self.check_region = test.routine(program), self._check_region(fast_products)
+        young = [Assign(age.place, ZERO)] if program.registers else []
+        self.init = Routine(
+            "init", "", [*self._start_afresh(), *young, *self._initial_values()], public=["c"]
+        )
+        self.step = self._step(self._if_first(ZERO), self._judge(), [])
 
     @property
     def all(self) -> list[Routine]:
-        if self.program.registers:
-            return [self.level, self.check, *filter(None, [self.start]), self.init, self.step, self.lyapunov]
-        body: list[Statement] = [Invoke(Call(self.law, [ZERO]))]
+        body: list[Statement] = [Invoke(self.law, [ZERO])]
         if self.monitor.knows_no_reading:
             body = [If(no_reading(self.program), to_rest(self.program), body)]
-        control = Routine("control", ("in", "out"), body, public=True)
-        return [self.level, self.law, self.check, self.init, self.step, control, self.lyapunov]
+        control = [] if self.program.registers else [Routine("control", "", body, public=["in", "out"])]
+        checks = self.level, self.check_region, self.check_decrease, self.check_trip
+        return [self.start, self.law, self.advance, *checks, self.init, self.step, *control, self.lyapunov]
 
     def _judge(self) -> list[Statement]:
-        law: list[Statement] = [Assign(STATUS, Call(self.law, [STATUS]))]
-        if self.program.registers:  # The registers' updates share the law's values.
-            law = [Paragraph(LAW), *self._law(STATUS)]
-        elif self.monitor.knows_no_reading:
-            law = [If(Binary(HAS_READING, "!=", ZERO), law, to_rest(self.program))]
+        law: Statement = checked(self.law)
+        if self.monitor.knows_no_reading and not self.program.registers:
+            law = If(Binary(HAS_READING.place, "!=", ZERO), [law], to_rest(self.program))
         return [
-            Paragraph("The region lies within the limits, so only a state outside it can be invalid."),
-            *self._check_inputs(),
-            *law,
-            update(STATUS, "|", Call(self.check, [LAST_LEVEL.place, LEVEL])),
+            Paragraph(),
+            checked(self.check_region, LEVEL),
+            law,
+            update(STATUS, "|", Invoke(self.check_decrease, [LAST_LEVEL.place, LEVEL])),
             Assign(LAST_LEVEL.place, LEVEL),
             *self._warm_up(),
         ]
 
-    def _check_inputs(self) -> list[Statement]:
+    def _check_region(self, fast_products: bool) -> Routine:
         program, n = self.program, len(self.program.states)
         limit = Constant(self.monitor.test.threshold, "level", "LEVEL_LIMIT")
-        outside: Expression = (
-            Binary(LEVEL, ">", limit) if program.format.fixed else Not(Binary(LEVEL, "<=", limit))
+        outside = Binary(LEVEL, ">", limit) if program.format.fixed else Not(Binary(LEVEL, "<=", limit))
+        measured = flag_if_invalid(program, range(n, len(program.inputs)), self.if_missing)
+        if self.monitor.knows_no_reading:
+            suspects = flag_suspects(program, self.if_missing, fast_products=fast_products)
+            body: list[Statement] = [If(outside, [raised(Flag.OUTSIDE), *suspects], measured)]
+        else:
+            body = [If(outside, [raised(Flag.OUTSIDE), *flag_if_invalid(program, range(n), [])]), *measured]
+        note = (
+            "Flags a state outside the region, and inputs beyond their limits. The region lies within the "
+            "limits, so a state in it needs no further test."
         )
-        flagged, measured = update(STATUS, "|", flag(Flag.OUTSIDE)), self._flag_if_invalid(n)
-        if not self.monitor.knows_no_reading:
-            return [If(outside, [flagged, *self._flag_if_invalid(0, n)]), *measured]
-        suspects = flag_suspects(program, self._if_missing, fast_products=self.fast_products)
-        return [If(outside, [flagged, *suspects], measured)]
+        return flagging("check_region", note, [*self.assume_read, *body], level="level")
 
     def _warm_up(self) -> list[Statement]:
         kept = Binary(flag(Flag.CLAMPED), "|", flag(Flag.INVALID))
@@ -83,5 +90,8 @@ class Regulator(Routines):
             Assign(LAST_LEVEL.place, unknown_level(self.program)),
             update(STATUS, "&", Binary(kept, "|", flag(Flag.TRIPPED))),
         ]
-        young = Binary(self.age.place, "<", Constant(self.monitor.warm_up))
-        return [If(young, unjudged)] if self.program.registers else []
+        steps = Constant(
+            self.monitor.warm_up, "count", "warm_up_steps", "the history takes this long to fill", "steps"
+        )
+        young = If(Binary(self.age.place, "<", steps), unjudged, note="too early to judge V")
+        return [young] if self.program.registers else []

@@ -1,13 +1,15 @@
 """What the routines of every controller share: the law, the registers' stores, and the frame of a step."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from .flags import Flag
 from .logic import (
+    LEVEL,
+    ONE,
+    STATUS,
+    ZERO,
     Assign,
     Binary,
-    Call,
     Cast,
     Compute,
     Constant,
@@ -23,16 +25,15 @@ from .logic import (
     Saturate,
     Statement,
     Within,
-    flag,
-    update,
+    about,
+    checked,
+    flagging,
 )
-from .monitor import LAST_LEVEL, LEVEL, ONE, STATUS, ZERO, Monitor, Trip, real, to_rest, unknown_level
-from .operations import Clamp, Operation, Sum, operands
+from .monitor import LAST_LEVEL, Monitor, Trip, to_rest, unknown_level
+from .operations import Clamp, Number, Sum, operands
 from .program import Program, Register
-from .validity import flag_if_invalid
 
-HAS_READING = Local("has_reading")
-LAW = "u = Kx + M f(z), clamped to the limits."
+HAS_READING = Member("has_reading", "flags", "0 if an input is NO_READING", owner="work")
 
 
 class Routines(ABC):
@@ -45,34 +46,37 @@ class Routines(ABC):
     step: Routine
 
     def __init__(
-        self, program: Program, monitor: Monitor, replaying: bool, oldest: int, level_note: str
+        self, program: Program, monitor: Monitor, replaying: bool, age: Member, level_note: str
     ) -> None:
-        self.program, self.monitor, self.replaying = program, monitor, replaying
+        self.program, self.monitor, self.replaying, self.age = program, monitor, replaying, age
+        self.if_missing = [Assign(HAS_READING.place, ZERO)] * monitor.knows_no_reading
+        self.assume_read = [Assign(HAS_READING.place, ONE)] * monitor.knows_no_reading
         self.trip = Trip(program, monitor)
-        age_note = "0 after init, 1 after take_over, 2 once running" if program.references else "steps so far"
-        self.age = Member("age", "count", age_note, oldest)
-        pointers = ("const c", "in") if program.registers else ("in",)
+        # The registers' updates share the law's values, so with any the law is never skipped.
+        rest = [If(Binary(HAS_READING.place, "==", ZERO), to_rest(program))]
+        self.check_trip = self.trip.routine(rest if self.if_missing and program.registers else [])
         self.level = Routine(
-            "lyapunov_function",
-            pointers,
-            [],
-            ("level", Level(program.needed_for(program.roots))),
-            note=level_note,
+            "lyapunov_function", level_note, [], ("level", Level(program.needed_for(program.roots)))
         )
-        self.start = self._start()
-        self.lyapunov = Routine("lyapunov", ("const c",), [], ("level", LAST_LEVEL.place), public=True)
+        self.lyapunov = Routine("lyapunov", "", [], ("level", LAST_LEVEL.place), public=["const c"])
+        seeds = self._stores({register: register.first for register in program.registers})
+        self.start = Routine(
+            "start", "For the first step: takes the past to have been like the present.", seeds
+        )
+        self.law, self.advance, shared = self._law_and_advance()
+        self.work = [*shared, *[HAS_READING] * monitor.knows_no_reading]
 
     @property
     @abstractmethod
     def all(self) -> list[Routine]:
-        """In the order of the C."""
+        """In the order of the C, which leaves out those that nothing calls."""
 
     @property
     def members(self) -> list[Member]:
         """The widest come first, which spares padding."""
         members = [
             LAST_LEVEL,
-            *(Member(r.name, "wide" if r.wide else "value", r.port.name) for r in self.program.registers),
+            *(Member(r.name, "wide" if r.wide else "value", "") for r in self.program.registers),
         ]
         members += [*self._own_members(), *self.trip.members, *([self.age] if self.program.registers else [])]
         return sorted(
@@ -87,112 +91,102 @@ class Routines(ABC):
         return [Assign(LAST_LEVEL.place, unknown_level(self.program)), *self.trip.init()]
 
     def _initial_values(self) -> list[Statement]:
-        constants = [
-            Assign(
-                place(register), Constant(register.initial, "value"), real(register.port, register.initial)
-            )
-            for register in self.program.registers
-            if register.initial is not None
-        ]
-        return [Assign(self.age.place, ZERO), *constants] if self.program.registers else []
+        stores: list[Statement] = []
+        for register in self.program.registers:
+            if register.initial is not None:
+                word = "first_set_point" if register.stored_by == "set_reference" else "rest"
+                name = about(register.name, word) if register.initial else ""
+                value = Constant(register.initial, "value", name, "at the operating point", register.port)
+                stores.append(Assign(place(register), value))
+        return stores
 
     def _step(self, start: list[Statement], judge: list[Statement], finish: list[Statement]) -> Routine:
         """`judge` sets the outputs, and the flags that count toward a trip. `finish` may add others."""
         outputs = [Place(f"out[{k}]") for k in range(len(self.program.outputs))]
-        applied = [(Local(f"applied{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
+        applied = [(Local(f"logged{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
         body = [
             *(Declare("value", local, out) for local, out in applied),
             *start,
+            Paragraph(),
             Declare("flags", STATUS, self.trip.latch.place, constant=False),
-            *([Declare("flags", HAS_READING, ONE, constant=False)] if self.monitor.knows_no_reading else []),
-            Declare("level", LEVEL, Call(self.level)),
+            Declare("level", LEVEL, Invoke(self.level)),
             *judge,
-            *self.trip.step(self._rest_without_reading()),
+            checked(self.check_trip),
             *finish,
             *(Assign(out, local) for local, out in applied),
-            *self._if_read(self._advance()),
+            Paragraph(),
+            *self._if_read([Invoke(self.advance)] if self.advance.body else []),
         ]
-        return Routine("step", ("c", "in", "out"), body, ("flags", STATUS), public=True)
+        return Routine("step", "", body, ("flags", STATUS), public=["c", "in", "out"])
 
-    def _law(self, flags: Local) -> list[Statement]:
-        clamps, clamped = self.program.clamps, update(flags, "|", flag(Flag.CLAMPED))
-        return [
-            self._compute(clamp.operand for clamp in clamps),
-            *(Saturate(op, Place(f"out[{k}]"), clamped) for k, op in enumerate(clamps)),
+    def _law_and_advance(self) -> tuple[Routine, Routine, list[Member]]:
+        """With the values that the first hands to the second. A deviation is cheaper to compute again."""
+        program, wanted = self.program, [clamp.operand for clamp in self.program.clamps]
+        known = [op.name for op in program.needed_for(wanted) if op.name[1:] not in program.given]
+        values = {r: r.following for r in program.registers if r.stored_by == "step"}
+        read = self._compute(values.values(), known).loads
+        shared = [
+            Member(name, "wide" if self._is_wide(name) else "value", "", owner="work")
+            for name in read
+            if name in known
         ]
+        law: list[Statement] = [
+            self._compute(wanted),
+            *(Assign(member.place, Local(member.name)) for member in shared),
+            *(Saturate(op, Place(f"out[{k}]")) for k, op in enumerate(program.clamps)),
+        ]
+        note = "Updates what the next step remembers. Drops a wild value, so that it can't linger."
+        return (
+            flagging("control_law", "The law that the header gives, clamped to the outputs' limits.", law),
+            Routine("advance", note, self._stores(values, known)),
+            shared,
+        )
 
-    def _compute(self, names: Iterable[str], done: Collection[Operation] = ()) -> Compute:
-        """Makes those values locals, after the operations `done`."""
-        names = list(names)
-        operations = [op for op in self.program.needed_for(names) if op not in done]
+    def _compute(self, names: Iterable[str], known: Sequence[str] = ()) -> Compute:
+        """Makes those values locals. The law has left the `known` ones in `work`."""
+        names, sources = list(names), self.program.sources | {name: f"work->{name}" for name in known}
+        operations = self.program.needed_for(names, known)
         read = {name for op in operations for name in operands(op)}.union(names)
-        read -= {name for op in done for name in operands(op)}
-        return Compute([name for name in self.program.sources if name in read], operations)
+        return Compute({name: source for name, source in sources.items() if name in read}, operations)
 
-    def _stores(
-        self, values: Mapping[Register, str | None], done: Collection[Operation] = ()
-    ) -> list[Statement]:
-        """Computes every value before it stores any."""
+    def _stores(self, values: Mapping[Register, str | None], known: Sequence[str] = ()) -> list[Statement]:
+        """Computes every value before it stores any. A delay line is shifted from its old end."""
         wanted = {register: name for register, name in values.items() if name}
-        stores: dict[Within | None, list[Statement]] = {}
+        stores: dict[tuple[str, tuple[Number, Number] | None], list[Register]] = {}
         for register, name in wanted.items():
-            stores.setdefault(self._guard(register, name), []).append(self._store(register, name))
-        guarded = [If(guard, group) for guard, group in stores.items() if guard]
-        return [self._compute(wanted.values(), done), *stores.get(None, ()), *guarded]
+            stores.setdefault((name, self._guard(register, name)), []).append(register)
+        plain: list[Statement] = []
+        guarded: list[Statement] = []
+        for (name, guard), registers in stores.items():
+            group = [self._store(register, name) for register in registers]
+            if guard:
+                guarded.append(If(Within(Local(name), *guard, registers[0].name), group))
+            else:
+                plain[:0] = group
+        return [self._compute(wanted.values(), known), *plain, *guarded] if wanted else []
 
     def _store(self, register: Register, name: str) -> Statement:
-        value, operation = Local(name), self.program.by_name.get(name)
-        narrowed = isinstance(operation, Sum) and operation.wide and not register.wide
-        return Assign(place(register), Cast("value", value) if narrowed else value)
+        source = self.program.sources.get(name, "")
+        value = Place(source) if source.startswith("c->") else Local(name)
+        return Assign(
+            place(register), Cast("value", value) if self._is_wide(name) and not register.wide else value
+        )
 
-    def _guard(self, register: Register, name: str) -> Within | None:
-        operation = self.program.by_name.get(name)
-        if register.guard is None or (
-            isinstance(operation, Clamp) and (operation.low, operation.high) == register.guard
-        ):
-            return None
-        note = " to ".join(real(register.port, end) for end in register.guard)
-        return Within(Local(name), *register.guard, note if self.program.format.fixed else "")
+    def _is_wide(self, name: str) -> bool:
+        return isinstance(operation := self.program.by_name.get(name), Sum) and operation.wide
 
-    def _start(self) -> Routine | None:
-        seeds = {register: register.first for register in self.program.registers}
-        if not any(seeds.values()):
-            return None
-        note = "For the first step: the past is taken to have been like the present."
-        return Routine("start", ("c", "in"), self._stores(seeds), note=note)
+    def _guard(self, register: Register, name: str) -> tuple[Number, Number] | None:
+        op = self.program.by_name.get(name)
+        return None if isinstance(op, Clamp) and (op.low, op.high) == register.guard else register.guard
 
-    def _if_first(self) -> list[Statement]:
-        if not self.start:
-            return []
-        return [If(Binary(self.age.place, "==", ZERO), [Invoke(Call(self.start))]), Paragraph()]
-
-    def _advance(self) -> list[Statement]:
-        program = self.program
-        values = {
-            register: register.following for register in program.registers if register.stored_by == "step"
-        }
-        done = program.needed_for(clamp.operand for clamp in program.clamps)
-        return [Paragraph("What the next step will remember."), *self._stores(values, done)] if values else []
-
-    @property
-    def _if_missing(self) -> list[Statement]:
-        return [Assign(HAS_READING, ZERO)] if self.monitor.knows_no_reading else []
-
-    def _flag_if_invalid(self, first: int = 0, end: int | None = None) -> list[Statement]:
-        indices = range(len(self.program.inputs))[first:end]
-        return flag_if_invalid(self.program, indices, self._if_missing)
+    def _if_first(self, first: Constant) -> list[Statement]:
+        return [If(Binary(self.age.place, "==", first), [Invoke(self.start)])] if self.start.body else []
 
     def _if_read(self, statements: list[Statement]) -> list[Statement]:
         """A missing reading must leave no trace in x."""
         if statements and self.monitor.knows_no_reading:
-            return [Paragraph(), If(Binary(HAS_READING, "!=", ZERO), statements)]
+            return [If(Binary(HAS_READING.place, "!=", ZERO), statements)]
         return statements
-
-    def _rest_without_reading(self) -> list[Statement]:
-        """The registers' updates share the law's values, so with any the law is never skipped."""
-        if self.monitor.knows_no_reading and self.program.registers:
-            return [If(Binary(HAS_READING, "==", ZERO), to_rest(self.program))]
-        return []
 
 
 def place(register: Register) -> Place:

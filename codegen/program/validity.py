@@ -1,29 +1,32 @@
 """The test of `in` against its limits, and for the element that stands for NaN."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from .flags import Flag
 from .logic import (
     AnyOf,
     Assign,
-    Beyond,
     Binary,
     Constant,
     Declare,
     Expression,
+    Helper,
     If,
-    LargerSquare,
     Local,
+    Not,
     Place,
     Statement,
-    flag,
-    update,
+    Within,
+    about,
+    no_larger,
+    raised,
 )
-from .monitor import STATUS, real
 from .numbers import largest_level
+from .operations import Number
 from .program import Port, Program
 
-_INVALID, _LARGEST = update(STATUS, "|", flag(Flag.INVALID)), Local("largest")
+_INVALID, _LARGEST = raised(Flag.INVALID), Local("largest")
 
 
 def flag_if_invalid(program: Program, indices: range, if_missing: Sequence[Statement]) -> list[Statement]:
@@ -31,10 +34,7 @@ def flag_if_invalid(program: Program, indices: range, if_missing: Sequence[State
 
     `if_missing` is done where one stands for NaN, which is below any limit.
     """
-    tests = [
-        Beyond(element, port.low, port.high, f"{real(port, port.low)} to {real(port, port.high)}")
-        for element, port in _ports(program, indices).items()
-    ]
+    tests = [Not(Within(x, port.low, port.high, name)) for x, name, port in _inputs(program, indices)]
     missing = [If(no_reading(program, indices), if_missing)] if if_missing else []
     return [If(AnyOf(tests), [_INVALID, *missing])] if tests else []
 
@@ -47,33 +47,43 @@ def flag_suspects(
     No element is compared more than twice, and only once where all have the same symmetric limits.
     """
     indices = range(len(program.inputs))
-    ports, edge = _ports(program, indices), program.inputs[0].high
-    alike = all((port.low, port.high) == (-edge, edge) for port in ports.values())
-    if len(ports) == 1:
+    inputs, edge = _inputs(program, indices), program.inputs[0].high
+    if len(inputs) == 1:
         return flag_if_invalid(program, indices, if_missing)
+    alike = all((port.low, port.high) == (-edge, edge) for port in program.inputs)
     if alike and fast_products and program.format.bits == 16:
-        first, *others = ports
-        missing = If(Binary(_LARGEST, "==", Constant(1 << 30, "level"), "NO_READING, squared"), if_missing)
-        beyond = Binary(_LARGEST, ">", Constant(edge**2, "level"), f"each limit is +-{edge}")
+        first, *others = (Helper("square", [x]) for x, _, _ in inputs)
+        limit = Constant(edge**2, "level", "limit_squared", f"each input's limits are the elements +-{edge}")
+        lowest = Constant(1 << 30, "level", "no_reading_squared", "no reading has a square this large")
         return [
-            Declare("level", _LARGEST, LargerSquare(first), constant=False),
-            *(Assign(_LARGEST, LargerSquare(element, _LARGEST)) for element in others),
-            If(beyond, [_INVALID, missing]),
+            Declare("level", _LARGEST, first, constant=False),
+            *(Assign(_LARGEST, Helper("larger", [_LARGEST, square])) for square in others),
+            If(Binary(_LARGEST, ">", limit), [_INVALID, If(Binary(_LARGEST, "==", lowest), if_missing)]),
         ]
-    below = [Binary(x, "<", Constant(port.low, "value"), real(port, port.low)) for x, port in ports.items()]
-    above = [Binary(x, ">", Constant(port.high, "value"), real(port, port.high)) for x, port in ports.items()]
+    below = [Binary(x, "<", _limit(name, "min", port, port.low)) for x, name, port in inputs]
+    above = [Binary(x, ">", _limit(name, "max", port, port.high)) for x, name, port in inputs]
     missing = If(no_reading(program, indices), if_missing)
     return [If(AnyOf(below), [_INVALID, missing], [If(AnyOf(above), [_INVALID])])]
 
 
+def is_reading(program: Program, x: Local | Place) -> Expression:
+    """Whether it is a finite number."""
+    fmt = program.format
+    if fmt.fixed:
+        return Binary(x, "!=", Constant(-(1 << fmt.bits - 1), "value", "NO_READING"))
+    return no_larger(x, Constant(largest_level(fmt), "value"))
+
+
 def no_reading(program: Program, indices: range | None = None) -> Expression:
     """Whether an element of `in`, or one of those, is no finite number."""
-    fmt, elements = program.format, _ports(program, indices or range(len(program.inputs)))
-    if not fmt.fixed:
-        return AnyOf([Beyond(element, -largest_level(fmt), largest_level(fmt)) for element in elements])
-    lowest = Constant(-(1 << fmt.bits - 1), "value", "NO_READING")
-    return AnyOf([Binary(element, "==", lowest) for element in elements])
+    tests = (is_reading(program, Place(f"in[{k}]")) for k in indices or range(len(program.inputs)))
+    return AnyOf([replace(test, symbol="==") if isinstance(test, Binary) else Not(test) for test in tests])
 
 
-def _ports(program: Program, indices: range) -> dict[Place, Port]:
-    return {Place(f"in[{k}]"): program.inputs[k] for k in indices}
+def _limit(name: str, end: str, port: Port, element: Number) -> Constant:
+    return Constant(element, "value", about(name, end), "its limit", port)
+
+
+def _inputs(program: Program, indices: range) -> list[tuple[Place, str, Port]]:
+    names = {source: name for name, source in program.sources.items()}
+    return [(Place(f"in[{k}]"), names[f"in[{k}]"], program.inputs[k]) for k in indices]

@@ -99,5 +99,5 @@ def test_a_failed_check_on_the_richer_fit_opens_the_header():
     failed = replace(
         record, controller=replace(record.controller, validation=Validation(200, 77, passed=False))
     )
-    opening = prose(header(failed)).split("The law")[0]
+    opening = prose(header(failed)).split("HOW TO USE")[0]
     assert "WARNING: The loop was UNSTABLE on 77 of 200" in opening and "WARNING" not in header(record)

@@ -29,13 +29,13 @@ def tracker(format):
 
 SHAPES = {
     "f32, tables, self-test": (formulas, "f32", "generic", (), "table[piece]"),
-    "f64, history": (history, "f64", "generic", (), "c->x2 = x1"),
+    "f64, history": (history, "f64", "generic", (), "c->x1_past1 = x1_in"),
     "f32, loop": (measured, "f32", "avr", (), "factor[entry]"),
     "q31, tables, self-test": (formulas, "q31", "generic", (), "_self_test"),
-    "q31, history": (history, "q31", "cortex-m3", (), "c->x3 = o1"),
+    "q31, history": (history, "q31", "cortex-m3", (), "c->u1_past1 = u1_out"),
     "q15, AVR's multiplier, tables in flash": (formulas, "q15", "avr", GCC_FOR_AVR, "PROGMEM"),
     "q15, portable pairs": (history, "q15", "cortex-m4f", (), "_add_two_products"),
-    "f32, tracking": (tracker, "f32", "generic", (), "carry1"),
+    "f32, tracking": (tracker, "f32", "generic", (), "x1_carry"),
     "q15, tracking, portable products": (tracker, "q15", "avr", (), "_add_product"),
     "q15, SMLAD": (measured, "q15", "cortex-m4f", GCC_WITH_DSP, "__smlad"),
 }
@@ -73,5 +73,5 @@ def test_no_rule_is_listed_in_vain():
 
 @pytest.mark.parametrize("shape", ["f32, loop", "q15, SMLAD"])
 def test_a_new_fault_would_be_found(shape):
-    early_return = "    if (c->patience == 9U) { return 0U; }\n    c->level = level;"
+    early_return = "    if (c->steps_to_trip == 9U) { return 0U; }\n    c->level = level;"
     assert "15.5" in findings(shape, lambda code: code.replace("    c->level = level;", early_return))

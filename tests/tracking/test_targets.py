@@ -42,11 +42,13 @@ def test_no_input_is_undefined_and_every_flag_is_reached(format, capfd):
 
 
 @pytest.mark.parametrize("format", ["f32", "q15"])
-@pytest.mark.parametrize("line", [b"c->target1 = ", b"c->sum1 = sum1_taken"])
+@pytest.mark.parametrize("line", [b"c->x1_set_point = ", b"c->x1_sum = x1_sum_taken"])
 def test_the_self_test_notices_a_fault_in_either_new_function(line, format):
     built = cached_oven(format)
     files = files_of(built)
-    source = files["controller.c"].replace(line, b"c->mark1 = (controller_value_t)" + line.split(b"= ")[1])
+    source = files["controller.c"].replace(
+        line, b"c->x1_stuck_at = (controller_value_t)" + line.split(b"= ")[1]
+    )
     assert source != files["controller.c"] and library_of(built).self_test() == 0
     assert Library(record_of(built), files | {"controller.c": source}).self_test() != 0
 

@@ -56,7 +56,7 @@ def test_changing_a_constant_of_the_c_fails(format):
         code={"format": format},
     )
     source = files_of(found)["controller.c"].decode()
-    code = re.sub(r"/\*.*?\*/|#.*?\n", lambda match: " " * len(match[0]), source, flags=re.S)
+    code = re.sub(r"/\*.*?\*/|#(?!define).*?\n", lambda match: " " * len(match[0]), source, flags=re.S)
     pattern = r"(?<![\w.])\d+\.\d{3,}(?:e[-+]?\d+)?" if format == "f32" else r"(?<![\w.])\d{3,5}\b"
     constants = [match for match in re.finditer(pattern, code) if float(match[0]) < 1e30]
     assert len(constants) > 12

@@ -62,7 +62,7 @@ def test_the_self_test_passes_and_notices_a_changed_gain(format):
     found = design(plant, simulate_log(plant, 4, 40), code={"format": format, "self_test": True})
     assert library_of(found).self_test() == 0
     files = files_of(found)
-    files["controller.c"] = files["controller.c"].replace(b"x2 = in[1]", b"x2 = in[0]")
+    files["controller.c"] = files["controller.c"].replace(b"= in[CONTROLLER_IN_X2]", b"= in[0]")
     assert files != files_of(found) and Library(record_of(found), files).self_test() != 0
 
 

@@ -2,7 +2,7 @@
 
 from .assumed import assumptions, blind_spot, evidence, validation
 from .claimed import claims, is_invariant, region, why_not_invariant
-from .expected import expectation, judgement, performance
+from .expected import judgement, performance
 from .figures import at_least, at_most, flags, macro
 from .formulas import blocks, law, linear_form, set_points
 
@@ -14,7 +14,6 @@ __all__ = [
     "blocks",
     "claims",
     "evidence",
-    "expectation",
     "flags",
     "is_invariant",
     "judgement",

@@ -17,9 +17,10 @@ _OBSTACLES: dict[Obstacle, str] = {
 
 def claims(record: Record) -> dict[str, str]:
     controller, certificate = record.controller, record.certificate
-    when = "With continuous feedback" if controller.continuous else f"Each period{_after_start(record)}"
+    when = "with continuous feedback" if controller.continuous else f"each period{_after_start(record)}"
     texts = {
-        "stable": f"{when}, sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)} "
+        "stable": "Within the region, V falls until it meets the floor that noise and rounding set. Exactly: "
+        f"{when}, sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)} "
         f"wherever V <= {at_most(certificate.level)}.",
         "invariant": _invariant(record),
         "no_overflow": "No operation overflows or is undefined, for any input."

@@ -44,11 +44,6 @@ def performance(record: Record) -> list[tuple[str, str]]:
     ]
 
 
-def expectation(record: Record) -> str | None:
-    rows = [f"{what.capitalize()}: {text}." for what, text in performance(record)]
-    return " ".join(["Predicted from the log, not proved.", *rows]) if rows else None
-
-
 def judgement(record: Record) -> tuple[Tone, str]:
     controller, predicted, tracking = (
         record.controller,

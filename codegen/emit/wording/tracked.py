@@ -14,16 +14,17 @@ def tracking_claims(record: Record, tracking: Tracking) -> dict[str, str]:
     controller, certificate = record.controller, record.certificate
     settled = f", after the first {record.monitor.warm_up}" if controller.layout.remembered else ""
     texts = {
-        "stable": f"Each period{settled}, with no input clamped and the ramp at its end, "
-        f"sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)}, for every set-point in "
-        "the range and every constant load that the inputs can hold. Nothing is clamped where "
-        f"V <= {at_most(certificate.level)} s^2, s being the least share of its room at the operating point "
-        "that any signal has left at rest, net of noise and rounding.",
+        "stable": "While nothing is clamped, the loop settles, down to the noise, at any set-point in the "
+        f"range and under any constant load that the inputs can hold. Exactly: each period{settled}, with "
+        f"the ramp at its end, sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)}. "
+        f"Nothing is clamped in the region, V <= {at_most(certificate.level)} s^2. The region shrinks as the "
+        "steady state nears a limit: s is the share of its room that the tightest signal has left, net of "
+        "noise and rounding.",
         "no_false_alarm": "The monitor stayed quiet in simulated starts, moves and loads of the fitted plant."
         if certificate.claims["no_false_alarm"] != "none"
         else "Not checked: the build skipped the simulation.",
-        "zero_offset": "For each such set-point and load there is one state of rest, and in it each tracked "
-        "output is at its set-point, to the format's resolution. Noise moves it about there.",
+        "zero_offset": "No steady error: each such set-point and load has one state of rest, where each "
+        "tracked output is at its set-point, to the format's resolution. Noise moves it about there.",
         "clamped_loop": _clamped(record, tracking),
     }
     if certificate.claims["invariant"] != "none":
@@ -41,7 +42,7 @@ def _clamped(record: Record, tracking: Tracking) -> str:
     if loop is None:
         return "Not claimed: no certificate was found for the loop while an input is clamped."
     inequality = (
-        "Clamped or not, a second function obeys sqrt(Vc+) <= "
+        "A second measure, Vc, falls even while an input is clamped. Exactly: sqrt(Vc+) <= "
         f"sqrt({1 - float(at_most(1 - loop.decay)):.12g} Vc) + "
         f"{at_least(certificate.clamped_slack or 0.0)}"
     )
