@@ -1,6 +1,7 @@
 """Data flows one way through the stages, and each heavy library has one home."""
 
 import ast
+from collections import Counter
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -58,6 +59,16 @@ def test_no_modules_import_each_other_in_a_cycle():
     }
     assert "luregen.progress" in graph["luregen.pipeline"] and "luregen.builds" in graph["luregen.cli"]
     TopologicalSorter(graph).prepare()  # Raises CycleError, which lists the modules.
+
+
+def test_no_class_name_is_defined_twice():
+    counts = Counter(
+        node.name
+        for path in SOURCES
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert counts["Spec"] == 1 and not [name for name, count in counts.items() if count > 1]
 
 
 @pytest.mark.parametrize(
