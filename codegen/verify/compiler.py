@@ -1,4 +1,4 @@
-"""Find the host's C compiler, and build a shared library with it."""
+"""Find the host's C compiler, and build and load a shared library with it."""
 
 import contextlib
 import errno
@@ -9,10 +9,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
 from cffi import FFI
 
@@ -50,22 +51,29 @@ def find_compiler() -> list[str]:
     raise InputError("no C compiler was found, so the generated C can't be verified.", _GET_ONE)
 
 
-def shared_library(folder: Path, sources: Sequence[str], flags: Sequence[str]) -> Path:
-    """File names are relative to `folder`."""
+def load_library(ffi: FFI, files: Mapping[str, bytes], flags: Sequence[str]) -> Any:
+    """Compiles those of the files that end in .c into one library, and opens it. The caller closes it."""
     command, output = find_compiler(), f"controller{_LIBRARY_SUFFIX}"
-    failure = _run([*command, *STRICT, *_SHARED, *flags, *sources, "-o", output], folder)
-    if failure is None and (folder / output).exists():
-        return folder / output
-    check_temporary_folder(folder)
-    if _trial_failure(command, folder):
-        raise not_for_host(failure or "it wrote nothing")
+    sources = [file for file in files if file.endswith(".c")]
+    with temporary_folder() as folder:
+        for file, content in files.items():
+            (folder / file).write_bytes(content)
+        failure = _run([*command, *STRICT, *_SHARED, *flags, *sources, "-o", output], folder)
+        if failure is None and (folder / output).exists():
+            try:
+                return ffi.dlopen(str(folder / output))
+            except OSError:
+                raise _not_for_host("what it built can't be loaded.") from None
+        check_temporary_folder(folder)
+        if _trial_failure(command, folder):
+            raise _not_for_host(failure or "it wrote nothing")
     raise CheckError(
         f"the generated C does not compile:\n{failure}",
         "build again, and leave the generated files unedited.",
     )
 
 
-def not_for_host(detail: str) -> InputError:
+def _not_for_host(detail: str) -> InputError:
     return InputError(
         f"the C compiler {shlex.join(find_compiler())} can't build a library for this machine: {detail}",
         f"if CC names a cross compiler, unset it for luregen. Otherwise {_GET_ONE}",
@@ -112,9 +120,18 @@ def _unusable(cause: str) -> InputError:
     )
 
 
+def split_command(text: str, *, windows: bool) -> list[str]:
+    """Its words, without their quotes. On Windows, backslashes and apostrophes are parts of paths."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if windows:
+        words.escape, words.quotes = "", '"'
+    return list(words)
+
+
 def _named_compiler(chosen: str) -> list[str]:
     try:
-        command = [chosen] if shutil.which(chosen) else shlex.split(chosen, posix=os.name != "nt")
+        command = [chosen] if shutil.which(chosen) else split_command(chosen, windows=os.name == "nt")
     except ValueError:
         command = [chosen]
     if PureWindowsPath(command[0]).stem.lower() in ("cl", "clang-cl"):

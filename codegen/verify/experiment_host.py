@@ -11,7 +11,7 @@ from cffi import FFI
 from ..emit.render import render
 from ..program.elements import Elements
 from ..spec.formats import Format
-from .compiler import not_for_host, shared_library, temporary_folder
+from .compiler import load_library
 from .host import EXACT_FLAGS
 
 PAUSED, STOPPED, DONE = 1, 2, 4
@@ -40,17 +40,9 @@ class ExperimentLibrary:
     def __init__(self, name: str, files: Mapping[str, bytes], fmt: Format, counts: tuple[int, int]) -> None:
         """`counts` are those of `in` and `out`."""
         self._dtype, (self._inputs, self._outputs) = fmt.dtype, counts
-        with temporary_folder() as folder:
-            for file in (f"{name}.h", f"{name}.c"):
-                (folder / file).write_bytes(files[file])
-            (folder / "luregen-host.c").write_text(
-                render("experiment/host.c.j2", name=name), encoding="utf-8"
-            )
-            path = shared_library(folder, [f"{name}.c", "luregen-host.c"], EXACT_FLAGS)
-            try:
-                self._c: Any = _ffi().dlopen(str(path))
-            except OSError:
-                raise not_for_host("what it built can't be loaded.") from None
+        sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}
+        sources["luregen-host.c"] = render("experiment/host.c.j2", name=name).encode()
+        self._c = load_library(_ffi(), sources, EXACT_FLAGS)
         weakref.finalize(self, _ffi().dlclose, self._c)
         self._page = _ffi().new("char[]", _PAGE_BYTES)
         self.init(1)

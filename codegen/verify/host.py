@@ -13,7 +13,7 @@ from cffi import FFI
 from ..emit.record import Record
 from ..program.elements import Elements
 from ..program.rows import row_width
-from .compiler import not_for_host, shared_library, temporary_folder
+from .compiler import load_library
 
 EXACT_FLAGS = ("-O2", "-ffp-contract=off")
 
@@ -61,19 +61,11 @@ class Library:
         }
         harnesses = resources("luregen.templates").joinpath("harness")
         harness = harnesses.joinpath("host.c").read_text(encoding="utf-8")
-        with temporary_folder() as folder:
-            for file in (f"{name}.h", f"{name}.c"):
-                (folder / file).write_bytes(files[file])
-            (folder / "luregen-host.c").write_text(
-                harness.replace("LUREGEN_HEADER", f'"{name}.h"'), encoding="utf-8"
-            )
-            (folder / "luregen-command.h").write_bytes(harnesses.joinpath("command.h").read_bytes())
-            defines = [f"-DLUREGEN_{key}={value}" for key, value in settings.items()]
-            path = shared_library(folder, [f"{name}.c", "luregen-host.c"], [*flags, *defines])
-            try:
-                self._c: Any = _ffi().dlopen(str(path))
-            except OSError:
-                raise not_for_host("what it built can't be loaded.") from None
+        sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}
+        sources["luregen-host.c"] = harness.replace("LUREGEN_HEADER", f'"{name}.h"').encode()
+        sources["luregen-command.h"] = harnesses.joinpath("command.h").read_bytes()
+        defines = [f"-DLUREGEN_{key}={value}" for key, value in settings.items()]
+        self._c = load_library(_ffi(), sources, [*flags, *defines])
         weakref.finalize(self, _ffi().dlclose, self._c)
 
     def instances(self, count: int) -> Elements:

@@ -9,7 +9,7 @@ import tempfile
 import pytest
 
 from luregen import InputError
-from luregen.verify.compiler import find_compiler, temporary_folder
+from luregen.verify.compiler import find_compiler, split_command, temporary_folder
 from tests.projects import needs
 
 pytestmark = needs("cc", "sh")
@@ -45,6 +45,15 @@ def test_where_all_are_broken_each_is_quoted(install):
     install("gcc", "echo no assembler; exit 1")
     with pytest.raises(InputError, match=r"/cc: no licence\n.*/gcc: no assembler"):
         find_compiler()
+
+
+def test_a_quoted_cc_loses_its_quotes(install, monkeypatch):
+    path = install("my cc", "exit 0")
+    monkeypatch.setenv("CC", f'"{path}" -DA=#1')
+    assert find_compiler() == [path, "-DA=#1"]
+    command = r""""C:\Program Files\gcc.exe" -BC:\O'Neil\bin --sysroot="D:\a b" """
+    words = [r"C:\Program Files\gcc.exe", r"-BC:\O'Neil\bin", r"--sysroot=D:\a b"]
+    assert split_command(command, windows=True) == words
 
 
 @pytest.mark.parametrize("named", ["", "cl", "cl.exe /nologo"])
