@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
 from ..model.signals import Signal
+from ..spec.stopping import likely_off
+from .arduino import check_library_name, check_sketch_period
 from .header import stamp
 from .record import GENERATOR, Record
 from .render import render
@@ -37,18 +38,17 @@ class Package:
 
 def package_glue(package: Package) -> dict[str, str]:
     """By path within the output folder."""
-    if package.sketch is not None and package.name.lower() == "library":
-        raise InputError(
-            f"the record {package.name}.json would take the place of PlatformIO's library.json.",
-            "give the spec another name.",
-        )
     files = _shared_files("glue", package.version, SHARED) | _library_files("glue", package)
     return {file: sealed(text) for file, text in files.items()}
 
 
 def glue_files(record: Record, code: Iterable[str], *, arduino: bool) -> dict[str, str]:
     """The glue of a controller. `code` names NAME.h and NAME.c."""
-    sketch = render("glue/NAME_loop.ino.j2", **_sketch_context(record)) if arduino else None
+    sketch = None
+    if arduino:
+        check_library_name(record.name)
+        check_sketch_period(record.controller.period)
+        sketch = render("glue/NAME_loop.ino.j2", **_sketch_context(record))
     return package_glue(_controller_package(record, code, sketch))
 
 
@@ -100,15 +100,21 @@ def _sketch_context(record: Record) -> dict[str, Any]:
         "stamp": stamp(record),
         "name": record.name,
         "NAME": record.name.upper(),
+        "on_trip": record.monitor.on_trip,
         "inputs": _described(signals.states + signals.measured),
         "outputs": _described(signals.inputs),
         "references": [_described(signals.states + signals.measured)[k] for k in signals.layout.integral],
     }
 
 
-def _described(signals: Sequence[Signal]) -> list[dict[str, str]]:
+def _described(signals: Sequence[Signal]) -> list[dict[str, Any]]:
     macros = macro_names([signal.name for signal in signals])
     return [
-        {"name": signal.name, "macro": macro, "rest": repr(float(signal.point))}
+        {
+            "name": signal.name,
+            "macro": macro,
+            "rest": repr(float(signal.point)),
+            "off": likely_off(signal.low, signal.high),
+        }
         for signal, macro in zip(signals, macros, strict=True)
     ]

@@ -115,3 +115,23 @@ def test_names_that_would_clash_are_refused(spec, out):
     with pytest.raises(InputError, match="library"):
         build(write_spec(spec.parent, "library"), out, arduino=True)
     assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("name", ["servo", "Stepper", "gpio"])
+def test_a_name_that_arduino_has_taken_is_refused_only_for_a_library(tmp_path, out, name):
+    spec = write_spec(tmp_path, name)
+    with pytest.raises(InputError, match=f"(?s){name}.toml: name: '{name}' .*{name}_t.*'{name}_ctrl'"):
+        build(spec, out, arduino=True)
+    assert not out.exists()
+    build(spec, out)
+    assert record_names(out) == [name]
+
+
+@pytest.mark.parametrize("period", ["4295", "4e-7"])
+def test_a_period_that_the_sketch_cant_time_is_refused_only_for_a_library(spec, out, period):
+    edit(spec, "0.0025", period)
+    with pytest.raises(InputError, match=r"(?s)motor\.toml: log\.period: .*micros.*leave out --arduino"):
+        build(spec, out, arduino=True)
+    assert not out.exists()
+    build(spec, out)
+    assert record_names(out) == ["motor"]

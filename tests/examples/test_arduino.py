@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from luregen import InputError
+from luregen.emit.arduino import check_library_name
+from luregen.spec.names import check_name
 from tests.projects import EXAMPLES, build, edit, needs, run, write_spec
 from tests.warm import warm_luregen
 
@@ -67,3 +70,21 @@ def test_the_generated_sketch_of_a_librarys_second_controller_with_awkward_colum
     ((gain, _),) = json.loads((library / "fan.json").read_text())["K"]
     assert float(output) == pytest.approx(gain * 0.25, abs=1e-4)
     assert int(status) == 1 | 16
+
+
+def test_every_header_type_and_function_of_the_installed_core_is_refused_as_a_name(tmp_path):
+    avr = HARDWARE / "arduino/avr"
+    folders = [avr / "cores/arduino", avr / "variants/standard", *avr.glob("libraries/*/src")]
+    headers = [header for folder in folders for header in folder.glob("*.h")]
+    (tmp_path / "all.cpp").write_text(
+        "".join(f"#include <{name}.h>\n" for name in ("Arduino", "SPI", "Wire", "EEPROM", "utility/twi"))
+    )
+    includes = [f"-I{folder}" for folder in folders]
+    code = run("avr-g++", "-E", "-P", "-Os", "-mmcu=atmega328p", *includes, "all.cpp", cwd=tmp_path)
+    prefixes = re.findall(r"\b([A-Za-z]\w*?)_(?:value_t|level_t|status_t|t|init|step|control)\b", code)
+    names = {*prefixes, *(header.stem for header in headers), *(header.stem.lower() for header in headers)}
+    assert {"twi", "rx_buffer_index", "Wire", "stream"} <= names
+    for name in names:
+        with pytest.raises((InputError, ValueError), match=f"'{name}_ctrl'"):
+            check_library_name(check_name(name))
+        check_library_name(check_name(f"{name}_ctrl"))
