@@ -9,9 +9,11 @@ from ..errors import CheckError, InputError
 from ..logs.read import read_recording
 from ..program.elements import Elements
 from ..program.ports import to_element
+from ..spec.formats import Format
 from ..verify.compiler import temporary_folder
 from ..verify.experiment_host import DONE, PAUSED, STOPPED, ExperimentLibrary
 from .excitation import unit_signal
+from .lines import STOP_OPENING
 from .plan import OTHER_FORM_KEYS, Plan
 
 _STEPS = 400
@@ -60,6 +62,10 @@ def _require(holds: object, claim: str) -> None:
         )
 
 
+def _no_reading(fmt: Format) -> float:
+    return np.iinfo(fmt.dtype).min if fmt.fixed else np.nan
+
+
 def _check_signal(bench: Bench) -> None:
     """With states that stand still, the gain doubles at each review."""
     plan, gains, steps = bench.plan, bench.plan.gains, min(_STEPS, bench.plan.samples)
@@ -81,9 +87,9 @@ def _check_signal(bench: Bench) -> None:
 
 def _check_stops(bench: Bench) -> None:
     plan, fmt = bench.plan, bench.plan.format
-    no_reading = np.iinfo(fmt.dtype).min if fmt.fixed else np.nan
+    no_reading = _no_reading(fmt)
     safe = [
-        to_element(port, fmt, drive.when_stopped)
+        to_element(port, fmt, drive.safe)
         for port, drive in zip(plan.ports[bench.count :], plan.drives, strict=True)
     ]
     for column, (low, high) in enumerate(zip(bench.low, bench.high, strict=True)):
@@ -95,11 +101,17 @@ def _check_stops(bench: Bench) -> None:
             bench.c.start()
             row = bench.middle.copy()
             row[column] = value
+            name = plan.signals[column].name
             for applied, status in (bench.step(row), bench.step(bench.middle)):
                 _require(
-                    status == STOPPED and applied[bench.count :].tolist() == safe and not bench.c.lines(),
-                    f"it doesn't stop, and stay stopped, when '{plan.signals[column].name}' is out of range",
+                    status == STOPPED and applied[bench.count :].tolist() == safe,
+                    f"it doesn't stop, and stay stopped, when '{name}' is out of range",
                 )
+            text = bench.c.lines()
+            _require(
+                text.startswith(f"{STOP_OPENING}{name} = ".encode()) and text.count(b"\n") == 1,
+                f"a stop doesn't name '{name}'",
+            )
 
 
 def _check_log(bench: Bench) -> None:
@@ -113,6 +125,7 @@ def _check_log(bench: Bench) -> None:
     applied, text = [], b""
     for index, row in enumerate(rows.astype(plan.format.dtype)):
         if index % _BUFFER_ROWS == 0:
+            bench.step(np.full_like(row, _no_reading(plan.format)))  # The reader must pass over a stop too.
             text += bench.c.lines()
             bench.c.start()
         applied.append(bench.step(row)[0])

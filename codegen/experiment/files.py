@@ -8,7 +8,7 @@ from ..emit.render import render
 from ..emit.stamps import sealed
 from ..emit.syntax import literal, macro_names, real_literal, wide_type
 from ..model.signals import Signal
-from ..program.numbers import nearest
+from ..program.numbers import at_least, at_most, nearest
 from ..program.ports import conversion_type, to_element
 from ..program.program import Port
 from ..rational import Fraction
@@ -16,7 +16,7 @@ from ..spec.formats import Format
 from ..version import VERSION
 from . import wording
 from .excitation import FULL_SUM, LEAST_LEVEL
-from .lines import Column
+from .lines import PRINTABLE, STOP_OPENING, STOP_UNPRINTABLE, Column
 from .plan import Drive, Plan
 
 _BAUD = 115_200
@@ -42,8 +42,7 @@ def _context(plan: Plan) -> dict[str, Any]:
     fmt, count = plan.format, len(plan.sensed)
     real = conversion_type(plan.ports, fmt).c_type
     notes = [
-        f", at rest {drive.signal.point:.6g}, when stopped {drive.when_stopped:.6g}. "
-        f"Amplitude {drive.amplitude:.6g}"
+        f", at rest {drive.signal.point:.6g}, safe {drive.safe:.6g}. Amplitude {drive.amplitude:.6g}"
         for drive in plan.drives
     ]
     return {
@@ -70,6 +69,8 @@ def _context(plan: Plan) -> dict[str, Any]:
         "full_sum": FULL_SUM,
         "per_sum": real_literal(1 / FULL_SUM, real),
         "header": _string(plan.lines.header),
+        "stop_opening": STOP_OPENING,
+        "stop_unprintable": STOP_UNPRINTABLE,
         "most_digits": _most_digits(plan),
         "inputs": _elements(plan, slice(count), [""] * count, real),
         "outputs": _elements(plan, slice(count, None), notes, real),
@@ -105,15 +106,19 @@ def _drive(drive: Drive, port: Port, fmt: Format) -> dict[str, str]:
         "real_amplitude": f"{drive.amplitude:.6g}",
         "at_rest": literal(to_element(port, fmt, drive.signal.point), fmt),
         "real_at_rest": f"{drive.signal.point:.6g}",
-        "when_stopped": literal(to_element(port, fmt, drive.when_stopped), fmt),
-        "real_when_stopped": f"{drive.when_stopped:.6g}",
+        "safe": literal(to_element(port, fmt, drive.safe), fmt),
+        "real_safe": f"{drive.safe:.6g}",
     }
 
 
 def _column(column: Column, signal: Signal, port: Port, fmt: Format) -> dict[str, Any]:
     gain, bias = column.gain * Fraction(port.scale), column.gain * Fraction(port.zero) + column.bias
+    ends = sorted((digits - bias) / gain for digits in (-PRINTABLE, PRINTABLE))
+    least, most = at_least(fmt, ends[0]), at_most(fmt, ends[1])
     if fmt.fixed:
-        largest = abs(gain) * max(abs(int(port.low)), abs(int(port.high))) + abs(bias)
+        saturated = (1 << fmt.bits - 1) - 1
+        least, most = max(least, -saturated), min(most, saturated)
+        largest = abs(gain) * max(abs(int(least)), abs(int(most))) + abs(bias)
         shift = 61 - int(largest).bit_length()
         arguments = [*(f"INT64_C({round(term * 2**shift)})" for term in (gain, bias)), f"{shift}U"]
     else:
@@ -121,6 +126,9 @@ def _column(column: Column, signal: Signal, port: Port, fmt: Format) -> dict[str
     unit = 10**column.places
     return {
         "name": column.name,
+        "string": _string(column.name),
+        "least": literal(least, fmt),
+        "most": literal(most, fmt),
         "low": literal(port.low, fmt),
         "high": literal(port.high, fmt),
         "real_low": f"{signal.low:.9g}",
@@ -153,6 +161,7 @@ def _sketch(plan: Plan) -> dict[str, Any]:
     fitting = max(_SKETCH_BYTES // (len(plan.ports) * plan.format.bits // 8), 1)
     return {
         "baud": _BAUD,
+        "safe_output": wording.safe_output(plan),
         "streams": streams,
         "sketch_rows": min(fitting, _STREAMING_ROWS if streams else plan.samples),
     }

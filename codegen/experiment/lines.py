@@ -14,6 +14,10 @@ from ..spec.log import LogSection
 COUNTER = "sample"
 _LARGEST = 2_000_000_000
 """Digits are formed in an int32_t, and a float's rounding must not carry them past its end."""
+PRINTABLE = 2_100_000_000
+"""The most digits that the comment on a stop shows. Its value lies beyond the limits, and so beyond those."""
+STOP_OPENING = "# stopped outside the limits: "
+STOP_UNPRINTABLE = " or beyond"
 _STEPS = 100_000
 """Printed steps between a column's limits: finer than a 16-bit converter's."""
 _FEWEST_STEPS = 4000
@@ -52,7 +56,7 @@ class Lines:
     """None where the spec takes the counter for its time."""
     columns: tuple[Column, ...]
     longest: int
-    """Bytes of the longest line, which may be the header, with its newline."""
+    """Bytes of the longest line, which may be the header or the comment on a stop, with its newline."""
     longest_row: int
 
 
@@ -69,7 +73,12 @@ def plan_lines(log: LogSection, signals: Sequence[Signal], period: float, sample
         *(column.width for column in columns),
     ]
     header, row = ",".join(heading) + "\n", sum(widths) + len(widths)
-    return Lines(header, clock, columns, max(len(header.encode()), row), row)
+    stops = [
+        len(f"{STOP_OPENING}{column.name} = {STOP_UNPRINTABLE}\n".encode())
+        + _width(-PRINTABLE, column.places)
+        for column in columns
+    ]
+    return Lines(header, clock, columns, max(len(header.encode()), row, *stops), row)
 
 
 def _check_name(name: str) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..emit.arduino import check_sketch_period
 from ..errors import InputError
 from ..logs.recording import Recording
 from ..model.signals import Signal
@@ -16,6 +17,7 @@ from ..program.program import Port
 from ..spec.formats import FORMATS, Format
 from ..spec.load import ExperimentSpec
 from ..spec.log import Column
+from ..spec.stopping import likely_off
 from ..version import VERSION
 from .excitation import DEFAULT_HOLDS, FROM_NOTHING, Gains, Holds, seeds
 from .lines import Lines, plan_lines
@@ -35,7 +37,8 @@ class Drive:
 
     signal: Signal
     amplitude: float
-    when_stopped: float
+    safe: float
+    """Applied after a stop, and at the end."""
     seed: int
 
 
@@ -85,6 +88,8 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
             "log.period: an experiment needs it.",
             "give the seconds between samples. A tenth of the plant's time constant is a good start.",
         )
+    if spec.code.arduino:
+        check_sketch_period(period)
     warnings = list(earlier.warnings if earlier else ())
     point, chosen = spec.operating_point, spec.experiment
     states = _signals("states", spec.log.states, spec.limits.states, point.states if point else None)
@@ -103,7 +108,7 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
     samples = chosen.samples or sizes.samples
     # A log that is pooled with the earlier one adds more if its signal is another.
     starts = seeds(len(inputs), chosen.seed, *(earlier.digests if earlier else ()))
-    choices = (inputs, amplitudes or sizes.amplitudes, _when_stopped(spec, inputs), starts)
+    choices = (inputs, amplitudes or sizes.amplitudes, _safe_output(spec, inputs), starts)
     fmt = FORMATS[spec.code.format]
     return Plan(
         spec=spec,
@@ -186,11 +191,19 @@ def _rest(spec: ExperimentSpec, earlier: Recording | None, warnings: list[str]) 
 
 
 def _remarks(spec: ExperimentSpec, inputs: Sequence[Signal]) -> Iterator[str]:
+    unsaid = spec.experiment.safe_output is None and spec.monitor.safe_output is None
     for signal in inputs:
         if signal.room == 0:
             yield (
                 f"'{signal.name}' rests at its limit, {signal.point:g}, so half of the test signal is cut "
                 "off. Set operating_point.inputs to what roughly holds the plant where it is to work."
+            )
+        # An input of one sign, as a heater's is, most likely rests at a value that keeps it working.
+        off = likely_off(signal.low, signal.high)
+        if unsaid and off in (signal.low, signal.high) and off != signal.point:
+            yield (
+                f"no safe output is given, so '{signal.name}' stays at {signal.point:g} after a stop, and "
+                f"for ever once done. If {off:g} switches it off, put that in experiment.safe_output."
             )
     if keys := [f"log.{key}" for key in OTHER_FORM_KEYS if getattr(spec.log, key) is not None]:
         yield f"the experiment prints plain CSV. Before you build from its log, review {', '.join(keys)}."
@@ -223,7 +236,7 @@ def _given_amplitudes(amplitudes: Sequence[float], inputs: Sequence[Signal]) -> 
     return amplitudes
 
 
-def _when_stopped(spec: ExperimentSpec, inputs: Sequence[Signal]) -> Sequence[float]:
+def _safe_output(spec: ExperimentSpec, inputs: Sequence[Signal]) -> Sequence[float]:
     """Rest by default, and not 0, which is full reverse for a drive that is centred on half its range."""
     key, values = "experiment.safe_output", spec.experiment.safe_output
     if values is None:

@@ -13,16 +13,14 @@ def experiment_text(plan: Plan, result: Result) -> str:
         f"{drive.signal.name} {drive.signal.point:g} +- {drive.amplitude:g} at most" for drive in plan.drives
     ]
     limits = ", ".join(f"{signal.name} [{signal.low:g}, {signal.high:g}]" for signal in plan.sensed)
-    stopped = ", ".join(f"{drive.signal.name} = {drive.when_stopped:g}" for drive in plan.drives)
-    if any(drive.when_stopped == drive.signal.point != 0 for drive in plan.drives):
-        stopped += ", as at rest. If that is not safe, set experiment.safe_output"
     checks = "the compiled C's signal, clamps and stops, and that this spec reads its lines"
     rows = [
         ("inputs", drives),
         ("signal", [wording.signal(plan), wording.size(plan)]),
         ("length", [wording.length(plan)]),
         ("from log", list(plan.reasons)),
-        ("stops", [f"outside {limits}; it then holds {stopped}"]),
+        ("stops", [f"outside {limits}; it then holds {wording.safe_output(plan)}"]),
+        ("ends", ["on that same output, unless a controller of yours goes on"]),
         (
             "prints",
             [
@@ -50,7 +48,7 @@ def experiment_json(plan: Plan, result: Result) -> dict[str, Any]:
         "samples": plan.samples,
         "holds": plan.holds,
         "amplitude": [drive.amplitude for drive in plan.drives],
-        "safe_output": [drive.when_stopped for drive in plan.drives],
+        "safe_output": [drive.safe for drive in plan.drives],
         "adapts": plan.gains is not None,
         "from_log": plan.reasons,
         "header": plan.lines.header.strip(),

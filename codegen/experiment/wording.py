@@ -23,6 +23,13 @@ def length(plan: Plan) -> str:
     return f"{plan.samples} samples over all runs, which take {duration(plan.samples * plan.period)}"
 
 
+def safe_output(plan: Plan) -> str:
+    values = ", ".join(f"{drive.signal.name} = {drive.safe:g}" for drive in plan.drives)
+    if any(drive.safe == drive.signal.point != 0 for drive in plan.drives):
+        return f"{values}, as at rest. If that is not safe, set experiment.safe_output"
+    return values
+
+
 def baud(plan: Plan) -> float:
     """The rate at which a serial port keeps up, with 10 bits a byte."""
     return 10 * plan.lines.longest_row / plan.period

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from luregen.emit.render import render
 from luregen.experiment.command import open_plan, write_experiment
 from tests.emit.test_misra import LISTED
 from tests.examples.test_arduino import _compile
@@ -32,6 +33,15 @@ def test_it_compiles_strictly_with_no_library_and_no_globals(tmp_path, format, t
     assert [
         name for kind, name in symbols if kind in "UbBdDC" and not re.match("__(?!aeabi_mem)", name)
     ] == []
+
+
+@needs("cc")
+def test_the_harness_exports_all_its_functions_on_windows(tmp_path):
+    out = written(spec_file(tmp_path), tmp_path / "out")
+    (out / "host.c").write_text(render("experiment/host.c.j2", name="plant_experiment"))
+    code = run("cc", "-E", "-P", "-ffreestanding", "-D_WIN32", "host.c", cwd=out)
+    openings = re.findall(r"(?m)^(.*)\bluregen_host_\w+\(", code)
+    assert len(openings) == 5 and all("dllexport" in opening for opening in openings)
 
 
 @needs("cppcheck")

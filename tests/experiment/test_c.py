@@ -66,9 +66,10 @@ def test_a_stop_holds_the_safe_output_until_the_next_start(firmware, y, base):
     firmware.c.start()
     firmware.step([0])
     firmware.c.lines()
-    for reading, wanted in ((y, base), (0, 0)):
+    for reading, wanted, lines in ((y, base, 1), (0, 0, 0), (y, base, 0)):
         out, status = firmware.step([reading], [wanted])
-        assert (out[0], status, firmware.c.lines()) == (pytest.approx(-1, abs=1e-3), STOPPED, b"")
+        assert (out[0], status) == (pytest.approx(-1, abs=1e-3), STOPPED)
+        assert firmware.c.lines().count(b"\n") == lines
     assert firmware.c.start() == 0 and firmware.step([0])[1] == 0
     assert firmware.c.lines().startswith(b"sample,time_ms,y,u\n0,0,0.0000,")
 
@@ -85,10 +86,50 @@ def test_between_runs_the_callers_controller_goes_on_and_no_row_is_lost(firmware
     assert firmware.c.start() == 0
 
 
-def test_once_done_it_does_not_start_again(firmware):
-    firmware.log(Lag(1))
-    assert firmware.c.start() == DONE
-    assert firmware.step([0]) == (pytest.approx([1], abs=1e-3), DONE) and not firmware.c.lines()
+def test_once_done_only_the_callers_controller_goes_on_driving(firmware):
+    safe, own = pytest.approx([-1], abs=1e-3), pytest.approx([2], abs=1e-3)
+    firmware.c.init(700)
+    firmware.c.start()
+    assert {firmware.step([0])[1] for _ in range(700)} == {0}
+    assert firmware.step([0]) == (safe, DONE)
+    assert len(table(firmware.c.lines())) == 700 and firmware.c.start() == DONE
+    assert firmware.step([0]) == (safe, DONE) and not firmware.c.lines()
+    assert firmware.step([0], [2]) == (own, DONE)
+    assert firmware.step([11], [2]) == firmware.step([0], [2]) == (safe, DONE | STOPPED)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_stop_names_the_signal_and_its_value_after_the_rows(tmp_path, format):
+    """The log shows 'far' as -value / 1000, and its limits nearly fill nine digits."""
+    changes = ('["y"]', '["y", "far"]\nscale = { far = -1000 }'), ("[[-10, 10]]", "[[-10, 10], [0, 1.9e12]]")
+    firmware = Firmware(spec_file(tmp_path, *changes), format, rows=4)
+
+    def stop(y, far, base=1):
+        firmware.c.init(4)
+        firmware.c.start()
+        for row in ([0, 1e12], [1]), ([y, far], [base]), ([-10.2, 1e12], [1]):
+            firmware.step(*row)
+        _, _, line = firmware.c.lines().decode().splitlines(keepends=True)
+        assert len(line) <= firmware.plan.lines.longest
+        name, value, more = re.fullmatch(r"# stopped outside the limits: (\w+) = (\S+)(.*)\n", line).groups()
+        return name, float(value), more
+
+    def about(value):
+        return pytest.approx(value, rel=1e-4, nan_ok=True)
+
+    fixed = FORMATS[format].fixed
+    assert stop(10.125, 1e12) == ("y", about(10.125), "")
+    assert stop(0, 1.91e12) == ("far", about(-1.91e9), "")
+    assert stop(-127, 1e12) == (("y", about(-10.24), " or beyond") if fixed else ("y", -127, ""))
+    assert stop(np.inf, 1e12) == ("y", about(10.24 if fixed else 210_000), " or beyond")
+    assert stop(0, 1e30) == ("far", about(-1.9228e9 if fixed else -2.1e9), " or beyond")
+    assert stop(np.nan, 1e12) == ("y", about(np.nan), "")
+    assert stop(0, 1e12, np.nan) == ("u", about(np.nan), "")
+
+
+def test_a_start_drops_the_comment_on_an_earlier_stop(firmware):
+    firmware.step([11])
+    assert firmware.c.start() == 0 and not firmware.c.lines()
 
 
 def test_the_size_never_depends_on_the_present_sample(firmware):
@@ -139,7 +180,8 @@ def test_digits_are_right_for_large_small_and_offset_signals(tmp_path, format):
     ("old", "new", "claim"),
     [
         ("bits >> 17U", "bits >> 16U", "test signal is wrong"),
-        ("? when_stopped[i] : wanted", "? at_rest[i] : (when_stopped[i] * 0.0F) + wanted", "doesn't stop"),
+        ("? safe[i] : wanted", "? at_rest[i] : (safe[i] * 0.0F) + wanted", "doesn't stop"),
+        ("e->stop_column = beyond;", "e->stop_column = 0U;", "a stop doesn't name 'u'"),
         ("line[end] = '-';", "line[end] = '0';", "doesn't show what was sensed"),
     ],
 )

@@ -3,8 +3,10 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
+from luregen.advise.study import study_log
 from luregen.experiment.command import open_plan
 from luregen.logs.read import read_recording
 from luregen.spec.load import load_experiment_spec
@@ -56,6 +58,10 @@ def test_it_says_what_it_chose(tmp_path):
         (("", "[experiment]\nsafe_output = [9]"), "experiment.safe_output[1]: 9 is outside"),
         (("", "[experiment]\nsample = 500"), "did you mean 'samples'?"),
         (("", '[code]\nformat = "f64"\ntarget = "avr"'), "does not support f64"),
+        (
+            ("[log]\nperiod = 0.01", "[code]\narduino = true\n[log]\nperiod = 4295"),
+            "log.period: the sketch's",
+        ),
     ],
 )
 def test_a_spec_that_wont_do_is_refused_by_key(tmp_path, change, message):
@@ -95,6 +101,31 @@ def test_the_same_spec_reads_the_log(tmp_path, keys, period):
     assert read.warnings == () and read.time[-1] == pytest.approx(299 * period, rel=1e-4)
     plant.reset(0, 0)
     assert read.values[1:, 0] == pytest.approx([plant.step([u])[0] for u in read.values[:-1, 1]], abs=2e-4)
+
+
+@pytest.mark.parametrize("section", ["[experiment]", '[monitor]\non_trip = "safe"'])
+def test_a_heater_that_would_stay_on_gets_a_warning_until_it_has_a_safe_output(tmp_path, section):
+    heater = ("[[-3, 5]]", "[[0, 5]]")
+    (warning,) = open_plan(spec_file(tmp_path, heater)).warnings
+    assert "'u' stays at 1" in warning and "If 0 switches it off" in warning
+    plan = open_plan(spec_file(tmp_path, heater, ("", f"{section}\nsafe_output = [0]")))
+    assert (plan.warnings, plan.drives[0].safe) == ((), 0)
+
+
+@pytest.mark.parametrize("stamp", ["", "12:00:01.250 -> "])
+def test_a_log_with_many_stops_is_read_with_a_spec_and_without(tmp_path, stamp):
+    spec = spec_file(tmp_path, ("[log]", '[log]\nfiles = ["log.csv"]'), ("", "[experiment]\nsamples = 400"))
+    firmware = Firmware(spec)
+    firmware.step([np.nan])
+    text = firmware.c.lines() + firmware.log(Lag(5, time_constant=-2))
+    assert text.startswith(b"# stopped") and text.count(b"# stopped") == firmware.stops + 1 > 20
+    log = tmp_path / "log.csv"
+    log.write_text("".join(stamp + line for line in text.decode().splitlines(keepends=True)))
+    study = study_log(log)
+    assert study.spec.columns == ["y", "u"]
+    for read in (study.recording, read_recording(load_experiment_spec(spec).log, tmp_path, ["y", "u"])):
+        assert read.warnings == () and len(read.starts) == text.count(b"sample")
+        assert read.values == pytest.approx(table(text)[:, 2:])
 
 
 def test_awkward_names_stay_text_and_measured_terms_are_logged(tmp_path):
