@@ -288,7 +288,7 @@ def init(log: Path, path: Path | None, as_json: bool) -> None:
         _print(
             as_json,
             {"spec": text, "file": str(path)},
-            f"Wrote {path}. Check its guesses, then run: luregen build {quoted} -o out",
+            f"Wrote {path}. Check its guesses and its safe_output, then run: luregen build {quoted} -o out",
         )
 
 

@@ -14,8 +14,9 @@ from ..arrays import Array
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
 from ..spec.log import Column
-from ..spec.model import OperatingPointSection, Spec
+from ..spec.model import LimitsSection, OperatingPointSection, Spec
 from ..spec.names import MAX_LENGTH, check_name
+from ..spec.stopping import likely_off
 from .fit import resting_states
 from .study import Study, study_log
 
@@ -33,8 +34,9 @@ def starter_spec(log_path: Path, spec_folder: Path) -> str:
         _log(study, _relative(log_path, spec_folder)),
         _operating_point(spec),
         _nonlinearity(study),
-        _limits(study),
+        _limits(study, spec),
         _tracking(study, spec),
+        _monitor(study),
         _rest(study),
     )
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
@@ -49,7 +51,24 @@ def starting_point(study: Study, survey: Survey) -> Spec:
         pairs = zip(resting_states(survey), np.ptp(values[:, :p], axis=0), strict=True)
         point = OperatingPointSection(states=[float(_number(value, spread, 4)) for value, spread in pairs])
     log = spec.log if spec.continuous else spec.log.model_copy(update={"history": "auto"})
-    return spec.model_copy(update={"log": log, "operating_point": point})
+    limits = LimitsSection(inputs=_limits_with_off(study))
+    return spec.model_copy(update={"log": log, "operating_point": point, "limits": limits})
+
+
+def _logged_inputs(study: Study) -> list[list[float]]:
+    """[min, max] of each."""
+    n, m = len(study.spec.log.states), len(study.spec.log.inputs)
+    return [[float(column.min()), float(column.max())] for column in study.recording.values.T[n : n + m]]
+
+
+def _limits_with_off(study: Study) -> list[list[float]] | None:
+    """Where the log only comes near 0, the inputs' limits must be widened to hold the safe output."""
+    logged = _logged_inputs(study)
+    widened = [
+        [low, high] if likely_off(low, high) is None else [min(low, 0.0), max(high, 0.0)]
+        for low, high in logged
+    ]
+    return widened if widened != logged and all(low < high for low, high in widened) else None
 
 
 def _toml(value: Column | Iterable[Column]) -> str:
@@ -80,8 +99,8 @@ def _c_name(stem: str) -> str:
 
 
 def _opening(study: Study, log_path: Path) -> Iterator[str]:
-    yield "# A starting spec from `luregen init`. The roles of the columns are a guess: check them."
-    yield "# Then run `luregen inspect` on this file, and `luregen build` with -o and a folder."
+    yield "# A starting spec from `luregen init`. The roles of the columns and the safe output are guesses."
+    yield "# Check them, run `luregen inspect` on this file, and then `luregen build` with -o and a folder."
     for warning in study.recording.warnings:
         yield "# Note: " + _toml(warning.removeprefix(f"{log_path}: "))[1:-1]
     yield ""
@@ -141,11 +160,30 @@ def _ranges(values: Array) -> str:
     return f"[{', '.join(texts)}]"
 
 
-def _limits(study: Study) -> Iterator[str]:
+def _limits(study: Study, spec: Spec) -> Iterator[str]:
     n, m, values = len(study.spec.log.states), len(study.spec.log.inputs), study.recording.values
-    yield _line("# [limits]", "[min, max]; default: the logged range, shown here")
-    yield f"# states = {_ranges(values[:, :n])}"
-    yield _line(f"# inputs = {_ranges(values[:, n : n + m])}", "set these to what the actuators can do")
+    widened = spec.limits.inputs
+    yield _line("[limits]" if widened else "# [limits]", "[min, max]; default: the logged range, shown here")
+    yield _line(f"# states = {_ranges(values[:, :n])}", "a reading beyond these trips the monitor")
+    if widened:
+        yield _line(f"inputs = {widened}", "as logged, and on to 0: set these to what the actuators can do")
+    else:
+        yield _line(f"# inputs = {_ranges(values[:, n : n + m])}", "set these to what the actuators can do")
+
+
+def _monitor(study: Study) -> Iterator[str]:
+    """Where 0 is no likely guess, it is outside the limits too, so a build asks for the value."""
+    names = study.spec.log.inputs
+    far = [name for name, ends in zip(names, _logged_inputs(study), strict=True) if likely_off(*ends) is None]
+    yield "[monitor]"
+    yield _line('on_trip = "safe"', "a fault stops the plant")
+    yield _line(
+        f"safe_output = {[0] * len(names)}",
+        f"REQUIRED, as the log has {_toml(far)[1:-1]} far from 0: the value that stops the plant"
+        if far
+        else "CHECK that this stops the plant: one value an input",
+    )
+    yield "# 0 suits a heater or a signed drive, but not a cooling fan, or a drive that stops at mid-range."
 
 
 def _tracking(study: Study, spec: Spec) -> Iterator[str]:

@@ -21,7 +21,7 @@ int main(void)
         in[PENDULUM_IN_RATE] = PENDULUM_IN_RATE_FROM_REAL(rate);
         const pendulum_status_t status = pendulum_step(&controller, in, out);
 
-        /* The monitor only reports. This firmware answers a trip by letting go. */
+        /* A trip lets go of the motor. The spec asks for that too, so `wanted` is then 0 already. */
         const float wanted = PENDULUM_OUT_TORQUE_TO_REAL(out[PENDULUM_OUT_TORQUE]);
         const float torque = ((status & PENDULUM_TRIPPED) != 0U) ? 0.0F : wanted;
         BOARD->torque = (int32_t)(torque * BOARD_COUNTS_PER_NM);

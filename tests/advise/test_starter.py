@@ -6,17 +6,19 @@ import shutil
 import numpy as np
 import pytest
 
+import luregen
 from luregen.advise.starter import starter_spec
 from luregen.errors import InputError
 from luregen.logs.read import read_recording
 from luregen.spec.load import load_spec
 from tests.advise.test_inspection import A, B, simulate
 from tests.logs.samples import FORMS, ROWS, TRUTH
+from tests.projects import edit
 
 
-def start(log, folder, edit=str):
+def start(log, folder, change=str):
     folder.mkdir(exist_ok=True)
-    (folder / "spec.toml").write_text(edit(starter_spec(log, folder)), encoding="utf-8")
+    (folder / "spec.toml").write_text(change(starter_spec(log, folder)), encoding="utf-8")
     return load_spec(folder / "spec.toml")
 
 
@@ -84,3 +86,38 @@ def test_derivatives_are_recognised(tmp_path):
     np.savetxt(tmp_path / "run.csv", np.hstack([rows, rows[:, :2] @ A.T]), header="x1 x2 u dx1 dx2")
     log = start(tmp_path / "run.csv", tmp_path).log
     assert (log.states, log.inputs, log.derivatives) == (["x1", "x2"], ["u"], ["dx1", "dx2"])
+
+
+def lag_log(folder, low, high):
+    """A simulated first-order plant, with an input from low to high."""
+    random, y, rows = np.random.default_rng(0), 0.0, []
+    for k, level in enumerate(np.repeat([-1, 1, *random.uniform(-1, 1, 58)], 5)):
+        rows.append([k / 10, y + random.normal(0, 0.002), low + (high - low) * (level + 1) / 2])
+        y = 0.9 * y + 0.1 * level
+    np.savetxt(folder / "run.csv", rows, header="time y u")
+    return folder / "run.csv"
+
+
+def tripped_output(folder):
+    built = luregen.build(folder / "spec.toml", folder / "out", report=False)
+    for _ in range(100):
+        built.step([np.nan])
+    (output,), status = built.step([0.0])
+    assert status & 16
+    return output
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 100), (-12, 12), (20, 60)])
+def test_its_controller_switches_a_heater_or_a_signed_drive_off_on_a_trip(tmp_path, low, high):
+    spec = start(lag_log(tmp_path, low, high), tmp_path)
+    assert spec.limits.inputs == ([[0, high]] if low > 0 else None)
+    assert "CHECK" in (tmp_path / "spec.toml").read_text() and tripped_output(tmp_path) == 0
+
+
+def test_it_asks_what_stops_an_input_that_is_far_from_0(tmp_path):
+    start(lag_log(tmp_path, 1000, 2000), tmp_path)
+    assert re.search(r'safe_output = .*REQUIRED.*"u"', (tmp_path / "spec.toml").read_text())
+    with pytest.raises(InputError, match=r"monitor\.safe_output: 0 is outside the limits of 'u'"):
+        tripped_output(tmp_path)
+    edit(tmp_path / "spec.toml", "safe_output = [0]", "safe_output = [1500]")
+    assert tripped_output(tmp_path) == 1500

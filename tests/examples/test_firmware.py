@@ -44,7 +44,9 @@ def test_the_firmware_balances_the_pendulum_and_follows_its_log(tmp_path):
     assert GENERATED in _build(project)
     assert "upright, with status 0" in _emulate(project)
     assert "upright, with status 0" in _emulate(project, "--tilt=-0.4")
-    assert "Failed: status" in _emulate(project, "--tilt=0.9", status=1)
+    fallen = _emulate(project, "--tilt=0.9", status=1)
+    *_, torque, status = next(line for line in fallen.splitlines() if line.startswith("  2.00")).split()
+    assert "Failed: status" in fallen and float(torque) == 0 and int(status) & 16
 
     def products():
         linked = (project / "build/firmware.elf").stat().st_mtime_ns

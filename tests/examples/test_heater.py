@@ -17,3 +17,6 @@ def test_it_starts_cold_rejects_the_draught_and_moves(tmp_path):
     ends = np.array([simulate.DRAUGHT_AT, simulate.MOVE_AT, simulate.END]) - 1
     assert np.abs(temperature - set_point)[ends].max() < 0.15 and (temperature - set_point).max() < 0.5
     assert set(status) == {0, 4}  # Clamped, and nothing else.
+    for reading in [-127] * 30 + [20] * 30:
+        (power,), status = built.step([reading])
+    assert status & 16 and 0 <= power < 0.002  # Off, to one element of q15.

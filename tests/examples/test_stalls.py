@@ -55,6 +55,7 @@ int main(int, char **arguments)
         rate += 1e-4 * (torque - 0.02 * rate + 0.25 * 9.81 * 0.4 * sin(tilt)) / (0.25 * 0.4 * 0.4);
         tilt += 1e-4 * rate;
     }
+    return torque == 0 && fabs(tilt) > 1 ? 3 : 0; /* it has fallen, and the motor has let go */
 }
 """
 
@@ -66,7 +67,7 @@ def programs(tmp_path_factory):
     generated = folder / "examples/pendulum_loop/pendulum_loop.ino"
     edit(generated, "ANGLE_FROM_REAL(", "ANGLE_FROM_REAL(tilt + ")
     edit(generated, "RATE_FROM_REAL(", "RATE_FROM_REAL(rate + ")
-    edit(generated, "    if (millis()", "    torque = PENDULUM_OUT_TORQUE_TO_REAL(out[0]);\n    if (millis()")
+    edit(generated, "(void)output1;", "torque = output1;")
     (folder / "board.cpp").write_text(BOARD)
     run("cc", "-c", "pendulum.c", cwd=folder)
     for name, sketch in (("generated", generated), ("balance", EXAMPLES / "arduino/balance/balance.ino")):
@@ -101,3 +102,9 @@ def test_a_step_that_is_a_little_late_keeps_the_schedule(programs, sketch):
     gaps, _, printed = _run(programs, sketch, 12_000)
     assert [gap for gap in gaps if gap != PERIOD_US] == [12_000, 8_000]
     assert all(line.endswith("missed 0") for line in printed)
+
+
+@pytest.mark.parametrize("sketch", ["generated", "balance"])
+def test_after_a_stall_in_which_the_pendulum_falls_the_motor_lets_go(programs, sketch):
+    last_step = run(programs / sketch, "600000", cwd=programs, status=3).split("step ")[-1]
+    assert int(last_step.split()[1]) & 16
