@@ -62,7 +62,8 @@ def test_the_generated_sketch_of_a_librarys_second_controller_with_awkward_colum
     library = tmp_path / "libraries/motor"
     build(write_spec(tmp_path), library, format="q15", arduino=True)
     columns = ('*/ "angle" \\', "vitesse é ??/", "int")
-    build(write_spec(tmp_path, "fan", log="fan.csv", columns=columns), library, arduino=True)
+    holds = '[monitor]\non_trip = "hold"'
+    build(write_spec(tmp_path, "fan", log="fan.csv", columns=columns, extra=holds), library, arduino=True)
     sketch = library / "examples/fan_loop/fan_loop.ino"
     # A frozen reading away from rest breaks the promised decay, so the monitor must trip.
     edit(sketch, "FROM_REAL(2.0)", "FROM_REAL(2.25)")
