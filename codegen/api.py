@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, Indices
 from .builds import run_job
+from .emit import wording
 from .emit.record import Record
 from .errors import InputError
 from .job import choose_target, inputs_hash, open_job
@@ -51,6 +52,7 @@ class CompiledController:
     """One instance of the generated C, compiled on first use. Get one from `build`, `from_arrays` or `load`.
 
     K, M, P, decay, slack, level, period, claims, output_error and predicted are as in NAME.json.
+    `verdict` is the summary's, or None for a build of a release before 0.3.0.
     """
 
     def __init__(self, record: Record, files: dict[str, bytes], built: Built | None = None) -> None:
@@ -67,7 +69,8 @@ class CompiledController:
         self.slack, self.level = certificate.slack, certificate.level
         self.claims, self.output_error = dict(certificate.claims), certificate.output_error
         self.predicted = controller.predicted and asdict(controller.predicted)
-        self.warnings = built.warnings if built else ()
+        self.verdict = wording.verdict(record).text if record.findings else None
+        self.warnings = built.warnings if built else tuple(wording.withdrawals(record))
 
     def __repr__(self) -> str:
         return (

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 from . import progress
 from .advise.choice import choose, with_tried_advice
+from .design.findings import examine
+from .emit import wording
 from .emit.files import emit
 from .emit.record import Record
 from .identify.fitting import make_problem
@@ -64,7 +66,9 @@ def generate(
         log=spec.log.model_copy(update={"files": [f"log {k + 1}" for k in range(len(spec.log.files))]}),
         budget=spec.budget,
         files={},
+        findings=examine(controller, survey.experiment),
     )
+    tell(*wording.warnings(record))
     peak = check_frequency_condition(controller)
     record, files = emit(record, target, arduino=spec.code.arduino)
     library = Library(record, files) if verify else None

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import luregen
-from luregen.emit.wording.expected import judgement
 from luregen.identify.samples import Predictor
 from tests.designs import Fleet, record_of, shell, size
 from tests.logs.samples import FORMS, REAL, needs_real_logs
@@ -159,7 +158,7 @@ def test_a_set_point_is_followed_on_a_plain_fit_of_the_log(file, tmp_path):
         y = np.r_[(*past, 1)] @ theta
     assert abs(y[0] - target) < 0.01
     weak = any("integral action is weak" in warning for warning in built.warnings)
-    assert ("removes an offset very slowly" in judgement(record_of(built))[1]) == weak
+    assert ("removes an offset very slowly" in built.verdict) == weak
 
 
 @needs_real_logs

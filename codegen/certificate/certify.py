@@ -16,7 +16,7 @@ from ..program.progress_test import ProgressTest
 from ..rational import Fraction, float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
-from .claims import Grade, grades
+from .claims import Grade, grades, withdrawn
 from .clamped import clamped_bounds, decreases, fitted_to_rounding
 from .decrease import Decrease
 from .monitor import is_well_formed, make_monitor, progress_test
@@ -113,6 +113,7 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
         raise CheckError("the certificate is false: `decay` is not between 0 and 1.", _REBUILD)
     stated = zip(certificate.output_error, bounds.output_errors, strict=True)
     region, ball = _extents(bounds, level, slack)
+    shown = [grades(controller, level, slack, simulated=ran) for ran in (False, True)]
     for holds, fault in (
         (decrease.holds(), "V does not shrink by `decay` for every plant in the set"),
         (_noise_suits_its_model(controller.noise), "the noise is not of the model that it names"),
@@ -139,7 +140,7 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
             "the monitor's thresholds can raise a false alarm",
         ),
         (
-            certificate.claims in [grades(controller, level, slack, simulated=ran) for ran in (False, True)],
+            certificate.claims in [*shown, *(withdrawn(controller, claims) for claims in shown)],
             "`claims` says other than what the check shows",
         ),
     ):

@@ -7,6 +7,7 @@ from ..rational import Fraction, root_above, root_below
 
 Grade = Literal["proved", "statistical", "simulated", "none"]
 Obstacle = Literal["noise", "incomplete fit", "held output"]
+Overstatement = Literal["hidden state", "spare input"]
 CLAIMS = (
     "stable",
     "invariant",
@@ -50,3 +51,26 @@ def grades(controller: Controller, level: float, slack: float, *, simulated: boo
         claims["zero_offset"] = grade
         claims["clamped_loop"] = grade if controller.tracking.clamped else "none"
     return claims
+
+
+def magnifies_disturbances(controller: Controller) -> bool:
+    """Whether the one-step error that `process` bounds is a filtered disturbance: docs/proofs.md, (1)."""
+    layout = controller.layout
+    return bool(controller.noise.process.any() and (layout.memory_of("state") or layout.is_filtered))
+
+
+def overstated(controller: Controller) -> dict[str, Overstatement]:
+    """The claims that releases before 0.3.0 worded too widely for such a controller, each with its cause."""
+    layout, found = controller.layout, dict[str, Overstatement]()
+    if magnifies_disturbances(controller):
+        found = dict.fromkeys(("stable", "invariant", "sampled_loop", "clamped_loop"), "hidden state")
+        found |= {} if layout.integral else {"no_false_alarm": "hidden state"}
+    if 0 < len(layout.integral) < layout.m:
+        found["zero_offset"] = "spare input"
+    return found
+
+
+def withdrawn(controller: Controller, claims: dict[str, Grade]) -> dict[str, Grade]:
+    """The claims of a record from such a release."""
+    causes = overstated(controller)
+    return {claim: "none" if claim in causes else grade for claim, grade in claims.items()}

@@ -72,6 +72,7 @@ def header(record: Record) -> str:
         real=real,
         law=wording.law(record),
         blocks=wording.blocks(record),
+        verdict=wording.verdict(record).text,
         expected=wording.performance(record),
         flags=wording.flags(record),
         inputs=inputs,

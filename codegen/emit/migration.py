@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ..certificate.certify import Certificate
-from ..certificate.claims import invariance_obstacle
+from ..certificate.claims import invariance_obstacle, withdrawn
 from ..model.controller import Controller
 from ..model.layout import Layout
 from ..model.signals import lag_name
@@ -32,12 +32,15 @@ def from_format_1(old: Table) -> Table:
     }
 
 
-def without_false_claims(controller: Controller, certificate: Certificate) -> Certificate:
-    """Format 1 could claim invariance for an incomplete fit, or a held output under which V rose."""
-    obstacle = invariance_obstacle(controller, certificate.level, certificate.slack)
+def without_false_claims(controller: Controller, certificate: Certificate, version: int) -> Certificate:
+    """Of a release before 0.3.0. Format 1 could also claim invariance for an incomplete fit, or a held output
+    under which V rose.
+    """
+    claims = withdrawn(controller, certificate.claims)
+    obstacle = invariance_obstacle(controller, certificate.level, certificate.slack) if version == 1 else None
     if obstacle in ("incomplete fit", "held output"):
-        return replace(certificate, claims=certificate.claims | {"invariant": "none"})
-    return certificate
+        claims["invariant"] = "none"
+    return replace(certificate, claims=claims)
 
 
 def _program(old: Table, layout: Layout) -> Table:

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from ..certificate.certify import Certificate
 from ..errors import CheckError, InputError
 from ..model.controller import Controller
+from ..model.findings import Findings
 from ..program.monitor import Monitor
 from ..program.program import Port, Program
 from ..spec.log import LogSection
@@ -43,6 +44,8 @@ class Record:
     """The hash of each generated file, by its path within the folder."""
     tuning: Target | None = None
     """The target, without its machine, so that the C can be emitted again. Format 1 lacks it."""
+    findings: Findings | None = None
+    """Releases before 0.3.0 lack them."""
 
 
 _INLINED = {"controller": Controller, "certificate": Certificate}
@@ -126,8 +129,10 @@ def from_json(content: bytes, source: str) -> Record:
         raise CheckError(f"{source}: {'.'.join(map(str, detail['loc']))}: {detail['msg']}.", advice) from None
     except ValueError as error:
         raise CheckError(f"{source}: name: {error}.", advice) from None
-    if version == 1:
-        record = replace(record, certificate=without_false_claims(record.controller, record.certificate))
+    if record.findings is None:
+        record = replace(
+            record, certificate=without_false_claims(record.controller, record.certificate, version)
+        )
     for key, value in _views(record).items():
         if table.get(key) != value:
             raise CheckError(f"{source}: '{key}' disagrees with the rest of the file.", advice)

@@ -40,49 +40,30 @@ def _title(record: Record) -> str:
     )
 
 
-def _extents(record: Record, sizes: tuple[float, ...]) -> str:
-    states = record.controller.signals.states
-    return ", ".join(
-        f"{signal.name} {signal.point:.5g} +- {size:.3g}" for signal, size in zip(states, sizes, strict=True)
-    )
-
-
 def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     controller, certificate = record.controller, record.certificate
     signals, radius = controller.signals, math.sqrt(certificate.level)
     halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
     reaches = zip(controller.signals.states, wording.region(record), strict=True)
     region = [f"{state.name} {state.point:.5g} {text}" for state, text in reaches]
-    region.append(f"limited by {certificate.limited_by}")
+    region.append(
+        f"{'nothing is clamped in it; ' * bool(controller.tracking)}limited by {certificate.limited_by}"
+    )
     if len(controller.P) == 2 and not controller.layout.has_state:
         region[-1] += f"; area {math.pi * certificate.level / math.sqrt(np.linalg.det(controller.P)):.3g}"
     parts = ", ".join(f"{source} {size:.2g}" for source, size in certificate.slack_parts.items())
-    ending = f"the state ends within {_extents(record, certificate.ball)}"
+    ending = f"the state ends within {wording.extents(record, certificate.ball)} of its rest"
     if reason := wording.why_not_invariant(record):
-        ending = f"the region is NOT invariant: {reason}"
-    if tracking := controller.tracking:
-        where = (
-            "everywhere within the limits"
-            if certificate.clamped_level is None
-            else "in the region that the header states"
-        )
-        region = [
-            f"with inputs clamped or not: {f'certified {where}' if tracking.clamped else 'NOT certified'}"
-        ]
-        sizes = zip(controller.signals.states, certificate.ball, strict=True)
-        ball = ", ".join(f"{wording.at_least(size)} in {state.name}" for state, size in sizes)
-        ending = (
-            f"the unclamped region is not invariant: {reason}"
-            if reason
-            else f"the state ends within {ball} of its rest"
-        )
+        ending = f"the {'unclamped ' * bool(controller.tracking)}region is NOT invariant: {reason}"
+    slack = f"{certificate.slack:.2g} ({parts}), against sqrt(level) = {radius:.3g}. "
     monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
     return [
         ("gains", wording.law(record)),
         ("at rest", [", ".join(f"{s.name} {s.point:.5g}" for s in signals.states + signals.inputs)]),
         ("decay", [f"{controller.decay:g} a period: sqrt(V) halves within {halving:.3g} s"]),
         ("region", region),
-        ("slack", [f"{certificate.slack:.2g} ({parts}), against sqrt(level) = {radius:.3g}", ending]),
+        ("slack", [slack + wording.slack_in_units(record), ending]),
+        ("clamped", [wording.while_clamped(record)] if controller.tracking else []),
         ("evidence", [wording.evidence(record)]),
         ("claims", [", ".join(f"{claim}: {grade}" for claim, grade in certificate.claims.items())]),
         ("monitor", monitor),
@@ -106,7 +87,7 @@ def build_text(built: Built) -> str:
     files = [f"{path}{'' if path in built.changed else ' (unchanged)'}" for path in built.paths]
     record = built.record
     rows = [
-        ("verdict", [wording.judgement(record)[1]]),
+        ("verdict", [wording.verdict(record).text]),
         *((what, [text]) for what, text in wording.performance(record)),
     ]
     rows += [("set-point", wording.set_points(record))]
@@ -121,7 +102,13 @@ def _facts(record: Record) -> dict[str, Any]:
 
 
 def build_json(built: Built) -> dict[str, Any]:
+    verdict = wording.verdict(built.record)
     return _facts(built.record) | {
+        "verdict": {
+            "quality": verdict.quality,
+            "text": verdict.text,
+            "reasons": list(map(asdict, verdict.reasons)),
+        },
         "verified": built.evidence is not None,
         "warnings": list(built.warnings),
         "files": [str(path) for path in built.paths],
@@ -143,6 +130,7 @@ def verify_text(results: list[Verified]) -> str:
     texts = []
     for result in results:
         rows = [row for row in _certificate_rows(result.record) if row[0] in ("evidence", "claims")]
+        rows += [("withdrawn", wording.withdrawals(result.record))]
         emitted = "the C is what the record gives when it is emitted again"
         files = "each file matches its hash" if result.caveat else emitted
         rows += [("verified", [files, *_verified(result.evidence)])]

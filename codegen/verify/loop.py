@@ -14,20 +14,17 @@ from ..program.elements import Elements, to_elements, to_levels, to_real
 from ..program.flags import Flag
 from ..program.rows import make_rows
 from ..synthesis.patience import trial_moves
+from ..synthesis.settling import settle
 from ..synthesis.simulation import ReferenceLoop
 from ..synthesis.tracking_loop import TrackingLoop
 from .bits import ADVICE
 from .host import Library
 from .vectors import logged_values
 
-_RUNS, _REGULATOR_STEPS = 12, 1200
+_RUNS, _MAX_STEPS = 12, 1200
 """The steps are enough for V to fall by e**10 at any decay up to 0.99."""
-_TRACKER_STEPS = 20_000
-"""A few seconds' work."""
 _RESCALINGS = 3
 """x is not proportional to y where it remembers f, so a start near the edge is found by iterating."""
-_ARRIVED = 2e-4
-"""Of an output's span: the reference simulation has then settled."""
 _NEAR = 0.005
 """Of an output's span: the C must end this near its set-point, or within its certified ball."""
 _WHILE_CLAMPED = 1e-3
@@ -61,7 +58,7 @@ def check_loops(library: Library) -> Loops:
 def _beside(
     library: Library,
     model: ReferenceLoop,
-    reference: list[tuple[Array, Array]],
+    reference: Iterable[tuple[Array, Array]],
     x: Array,
     edges: Array,
     loads: Iterable[Array | float],
@@ -96,7 +93,7 @@ def _regulate(library: Library) -> tuple[Loops, Elements]:
             x[:, : controller.layout.measured] * (0.9 * radius / model.size(x))[:, None], edges=edges
         )
     start, reference = x, []
-    for _ in range(int(np.clip(-10 / math.log(controller.decay), 30, _REGULATOR_STEPS))):
+    for _ in range(int(np.clip(-10 / math.log(controller.decay), 30, _MAX_STEPS))):
         reference.append((x, u := model.control(x, model.terms(x, edges))))
         x = model.advance(x, u, edges)
     own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, repeat(0.0))
@@ -120,14 +117,8 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     model, signals = TrackingLoop(record.controller), record.controller.signals
     moves, tracked = trial_moves(model), model.tracked
     spans, edges = np.ptp(model.state_limits, axis=0), np.zeros(len(moves.start))
-    reference, calm = [], np.zeros(len(edges))
-    for instant in model.run(moves):
-        reference.append((instant.x.copy(), instant.u))
-        error = (np.abs(instant.x[:, tracked] - moves.target) / spans[tracked]).max(axis=1)
-        calm = (calm + 1) * (error < _ARRIVED)
-        settled = calm > max(len(reference) // 4, 16)
-        if (settled | ~(error < 1e3)).all() or len(reference) >= _TRACKER_STEPS:
-            break
+    ideal, ideal_inputs, settled = settle(model, moves)
+    reference = zip(ideal, ideal_inputs, strict=True)
     targets = to_elements(moves.target + [signals.states[k].point for k in tracked], program.references, fmt)
     targets = np.clip(targets, *np.array([[port.low, port.high] for port in program.references], fmt.dtype).T)
     start, loads = model.rest(moves.start)[0], model.load_effects(moves.load)

@@ -31,7 +31,7 @@ def test_a_held_output_under_which_V_rises_is_not_called_invariant(tmp_path):
     assert "Not claimed: with the output held" in prose((tmp_path / "ctl.h").read_text())
     record = record_of(built)
     as_released = replace(record.certificate, claims=built.claims | {"invariant": "simulated"})
-    assert without_false_claims(record.controller, as_released) == record.certificate
+    assert without_false_claims(record.controller, as_released, 1) == record.certificate
 
 
 def test_an_incomplete_fit_is_not_called_invariant():

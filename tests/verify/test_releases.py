@@ -40,7 +40,7 @@ def test_the_folder_verifies_and_replays_its_log(folder):
 @each(SECOND)
 def test_the_record_and_the_spec_open_whole(folder):
     table, spec = stored(folder), load_spec(folder / "spec.toml")
-    del table["digest"], table["format_version"]
+    del table["digest"], table["format_version"], table["claims"]
     written = to_json(from_json((folder / "plant.json").read_bytes(), "plant.json"))
     assert holds_all_of(json.loads(written), table)
     assert to_json(from_json(written.encode(), "plant.json")) == written
@@ -61,3 +61,21 @@ def test_the_loaded_controller_gives_that_releases_outputs_and_its_monitor_accep
     assert [found.step(row)[0].tolist() for row in states] == inputs.tolist()
     options = [f"--reference=set{k + 1}" for k in range(set_points.shape[1])]
     assert "0 of 60 samples raised a flag" in command("replay", folder, folder / "field.csv", *options).stdout
+
+
+WITHDRAWN = {
+    "bounded-history-f32": {"stable", "invariant", "no_false_alarm", "sampled_loop"},
+    "bounded-tracker-q15": {"stable", "invariant", "sampled_loop", "clamped_loop"},
+    "spare-input-f32": {"zero_offset"},
+}
+
+
+@each(SECOND)
+def test_claims_are_repeated_unless_that_release_overstated_them(folder):
+    found, withdrawn = luregen.load(folder), WITHDRAWN.get(folder.name, set())
+    assert all(stored(folder)["claims"][claim] == "proved" for claim in withdrawn)
+    assert found.claims == stored(folder)["claims"] | dict.fromkeys(withdrawn, "none")
+    assert found.verdict is None and len(found.warnings) == bool(withdrawn)
+    if withdrawn:
+        words = " ".join(command("verify", folder).stdout.split())
+        assert found.warnings[0] in words and all(f"{claim}: none" in words for claim in withdrawn)

@@ -1,10 +1,12 @@
 """What a controller is, claims and assumes, in plain words. The header, summary and report all use these."""
 
-from .assumed import assumptions, blind_spot, evidence, validation
+from .assumed import assumptions, blind_spot, evidence, validation, withdrawals
 from .claimed import claims, is_invariant, region, why_not_invariant
-from .expected import judgement, performance
-from .figures import at_least, at_most, flags, macro
+from .expected import performance
+from .figures import at_least, at_most, extents, flags, macro, slack_in_units
 from .formulas import blocks, law, linear_form, set_points
+from .tracked import while_clamped
+from .verdict import verdict, warnings
 
 __all__ = [
     "assumptions",
@@ -14,15 +16,20 @@ __all__ = [
     "blocks",
     "claims",
     "evidence",
+    "extents",
     "flags",
     "is_invariant",
-    "judgement",
     "law",
     "linear_form",
     "macro",
     "performance",
     "region",
     "set_points",
+    "slack_in_units",
     "validation",
+    "verdict",
+    "warnings",
+    "while_clamped",
     "why_not_invariant",
+    "withdrawals",
 ]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ...certificate.claims import invariance_obstacle
+from ...certificate.claims import Overstatement, invariance_obstacle, magnifies_disturbances, overstated
 from ...identify.identifier import UNEXPLORED_GAIN
 from ...logs.digits import MAX_LEVELS
 from ...program.flags import Flag
@@ -11,6 +11,12 @@ from ...program.ports import conversion_type
 from ...program.progress_test import ProgressTest
 from ..record import Record
 from .figures import at_most, macro
+
+_OVERSTATEMENTS: dict[Overstatement, str] = {
+    "hidden state": "noise.process must bound the one-step prediction error, and a state that no sensor sees "
+    "makes that larger than the disturbance",
+    "spare input": "a load that clamps one input leaves an offset, though the others could hold it",
+}
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,10 @@ def evidence(record: Record) -> str:
             "statistical, not a proof"
         )
     if noise.model == "bounded":
-        return "bounded: every plant that the log and the stated noise bounds allow"
+        meaning = ", with `process` as a bound on the one-step prediction error" * magnifies_disturbances(
+            record.controller
+        )
+        return f"bounded: every plant that the log and the stated noise bounds allow{meaning}"
     return "exact: every plant that fits the log to its printed digits"
 
 
@@ -64,6 +73,8 @@ def assumptions(record: Record) -> list[str]:
         }[controller.noise.model],
         "The set of plants, computed from the log in float64, is right. The exact check starts from it.",
     ]
+    if magnifies_disturbances(controller):
+        texts.insert(2, hidden_states(record))
     if controller.noise.incomplete:
         texts.append(
             "The dynamics that these states leave out act like noise. The log shows that there are some, "
@@ -104,6 +115,30 @@ def assumptions(record: Record) -> list[str]:
         "applied with the same timing as the log's."
     )
     return texts
+
+
+def hidden_states(record: Record) -> str:
+    layout = record.controller.layout
+    factor = "several times"
+    if layout.measured == 1 and not layout.is_filtered:
+        factor = f"up to {2 ** len(layout.memory_of('state'))} times, unless they are unstable"
+    return (
+        "noise.process bounds the one-step prediction error, and not the disturbance itself. The states "
+        f"that no sensor sees magnify a disturbance on a logged state {factor}: allow for that in "
+        "noise.process."
+    )
+
+
+def withdrawals(record: Record) -> list[str]:
+    """What an earlier release's header claims, and this one doesn't repeat."""
+    causes = overstated(record.controller) if record.findings is None else {}
+    claims = [claim for claim in record.certificate.claims if claim in causes]
+    return [
+        f"{record.name}.h overstates {', '.join(claim for claim in claims if causes[claim] == cause)}, now "
+        f"graded 'none': {text}. Build again."
+        for cause, text in _OVERSTATEMENTS.items()
+        if cause in causes.values()
+    ]
 
 
 def blind_spot(record: Record) -> str | None:

@@ -4,7 +4,7 @@ from ...certificate.claims import Obstacle, invariance_obstacle
 from ...program.flags import Flag
 from ...synthesis.simulation import ReferenceLoop
 from ..record import Record
-from .figures import at_least, at_most, macro
+from .figures import at_least, at_most, extents, macro, slack_in_units
 from .tracked import tracking_claims
 
 _UNSIMULATED = "Not checked: the build skipped the simulation of the held output."
@@ -21,7 +21,7 @@ def claims(record: Record) -> dict[str, str]:
     texts = {
         "stable": "Within the region, V falls until it meets the floor that noise and rounding set. Exactly: "
         f"{when}, sqrt(V+) <= sqrt({controller.decay!r} V) + {at_least(certificate.slack)} "
-        f"wherever V <= {at_most(certificate.level)}.",
+        f"wherever V <= {at_most(certificate.level)}. {slack_in_units(record)}",
         "invariant": _invariant(record),
         "no_overflow": "No operation overflows or is undefined, for any input."
         if record.program.format.fixed
@@ -29,7 +29,7 @@ def claims(record: Record) -> dict[str, str]:
         "no_false_alarm": _no_false_alarm(record),
         "sampled_loop": _sampled_loop(record),
     }
-    return texts | tracking_claims(record, controller.tracking) if controller.tracking else texts
+    return texts | tracking_claims(record) if controller.tracking else texts
 
 
 def _after_start(record: Record) -> str:
@@ -49,6 +49,7 @@ def _invariant(record: Record) -> str:
             "and no output is clamped. Until then the past is a guess, so a start within the region may "
             "still leave it."
         )
+    text += f" It ends within {extents(record, record.certificate.ball)} of its rest."
     if record.controller.noise.model == "estimated":
         return f"While noise keeps within its allowance, {text}"
     return text[0].upper() + text[1:]

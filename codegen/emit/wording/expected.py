@@ -1,17 +1,6 @@
-"""What the engineer will get, and a plain verdict on it. All of it is predicted, and none proved."""
+"""What the engineer will get. All of it is predicted, and none proved."""
 
-import math
-from typing import Literal
-
-from ...model.linear import GOOD_MARGIN, POOR_MARGIN
 from ..record import Record
-
-Tone = Literal["good", "usable", "poor"]
-
-_NOISY, _VERY_NOISY = 0.012, 0.05
-"""Of an input's span. The first is audible in a motor, and the second wears it."""
-_RINGING = 0.25
-"""Overshoot. A damping ratio of 0.4 gives this."""
 
 
 def performance(record: Record) -> list[tuple[str, str]]:
@@ -42,44 +31,3 @@ def performance(record: Record) -> list[tuple[str, str]]:
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
         ("margins", f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase{delay}"),
     ]
-
-
-def judgement(record: Record) -> tuple[Tone, str]:
-    controller, predicted, tracking = (
-        record.controller,
-        record.controller.predicted,
-        record.controller.tracking,
-    )
-    if predicted is None or (controller.validation and not controller.validation.passed):
-        return "poor", "Poor: the best fit of the log says that this loop may be unstable."
-    noise = max(
-        size / (s.high - s.low)
-        for s, size in zip(controller.signals.inputs, predicted.input_noise, strict=True)
-    )
-    margin = predicted.disk_margin
-    flaws = [
-        (
-            margin < POOR_MARGIN,
-            "its margins are very thin" if margin < POOR_MARGIN else "its margins are thin",
-        )
-        if margin < 0.95 * GOOD_MARGIN
-        else None,
-        (noise > _VERY_NOISY, "its input is noisy") if noise > _NOISY else None,
-        (False, "one more period of delay would make it unstable")
-        if (predicted.delay_margin or math.inf) <= controller.period * (1 + 1e-3)
-        else None,
-        (False, "it overshoots") if tracking and predicted.overshoot > _RINGING else None,
-        (True, "it removes an offset very slowly") if predicted.recovers_slowly else None,
-        (True, "large moves carry a state past its limits") if tracking and tracking.peak > 1 else None,
-        (False, "nothing is certified while an input is clamped")
-        if tracking and not tracking.clamped
-        else None,
-    ]
-    if not (present := [flaw for flaw in flaws if flaw]):
-        return "good", "Good: quiet, with sound margins."
-    reasons = ", and ".join(text for _, text in present)
-    return (
-        ("poor", f"Poor: {reasons}.")
-        if any(grave for grave, _ in present)
-        else ("usable", f"Usable, but {reasons}.")
-    )

@@ -1,7 +1,11 @@
 """Bounds and flags, as every text spells them."""
 
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+import numpy as np
+
+from ...arrays import Array
 from ...program.flags import Flag
 from ..record import Record
 
@@ -17,6 +21,23 @@ def at_least(value: float) -> str:
 
 def at_most(value: float) -> str:
     return f"{float(Context(3, ROUND_FLOOR).create_decimal(repr(value))):g}"
+
+
+def reach(record: Record, P: Array, radius: float) -> Array:
+    """How far each logged state goes where sqrt(x'Px) <= radius."""
+    return np.asarray(radius * np.sqrt(np.diag(np.linalg.inv(P)))[: record.controller.layout.measured])
+
+
+def extents(record: Record, sizes: Iterable[float]) -> str:
+    """A bound on each logged state, in its own units. One that is wider than its limits says nothing."""
+    pairs = zip(record.controller.signals.states, map(float, sizes), strict=True)
+    return ", ".join(f"+-{at_least(size)} in {s.name}" for s, size in pairs if 2 * size < s.high - s.low)
+
+
+def slack_in_units(record: Record) -> str:
+    if sizes := extents(record, reach(record, record.controller.P, record.certificate.slack)):
+        return f"The slack stands for up to {sizes} a period."
+    return "The slack alone spans the limits, so with noise this bounds nothing."
 
 
 def flags(record: Record) -> dict[Flag, str]:

@@ -11,7 +11,7 @@ from .monitor import monitor_section
 from .nonlinearity import class_section
 from .performance import performance_section
 from .region import region_section, trade_off_section
-from .verdict import verdict
+from .verdict import opening
 
 _SECTIONS = (
     performance_section,
@@ -35,7 +35,7 @@ def report_page(built: Built) -> str:
         name=record.name,
         subtitle=f"{record.program.format_name} for {record.target} · designed in {controller.time} time · "
         f"period {controller.period:g} s · inputs {record.inputs_hash[:16]}",
-        verdict=verdict(built),
+        verdict=opening(built),
         sections=[
             section(built)
             for section in _SECTIONS

@@ -44,9 +44,10 @@ def monitor_section(built: Built) -> HtmlSection:
         )
     loops = built.evidence.loops
     faults = loops.status & ~np.uint32(Flag.CLAMPED) if record.controller.tracking else loops.status
+    beyond = f", all after a state had left {'its limits' if record.controller.tracking else 'the region'}"
     text = (
         f"In the same simulated runs, the monitor flagged {np.count_nonzero(faults):,} of "
-        f"{counted(loops.status.size, 'step')}."
+        f"{counted(loops.status.size, 'step')}{beyond if faults.any() else ''}."
     )
     figure = Figure(
         [

@@ -29,7 +29,7 @@ UNVERIFIED = "The compiled C was NOT verified: this build neither compiled nor r
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Opening:
     tone: str
     """`good`, `qualified` or `weak`."""
     judgement: str
@@ -46,20 +46,20 @@ class Verdict:
     warnings: list[str]
 
 
-def verdict(built: Built) -> Verdict:
+def opening(built: Built) -> Opening:
     record, grades = built.record, built.record.certificate.claims
     check, tracks = wording.validation(record), record.controller.tracking is not None
-    quality, judgement = wording.judgement(record)
+    verdict = wording.verdict(record)
     # A tracking loop doesn't lean on its unclamped region, so only a regulator is weakened by leaving it.
     leaves = grades["invariant"] == "none" and not tracks
-    if built.evidence is None or leaves or quality == "poor":
+    if built.evidence is None or leaves or verdict.quality == "poor":
         tone = "weak"
     else:
         proved = grades["stable"] == "proved" and not record.controller.continuous
-        tone = "good" if quality == "good" and (proved or tracks) else "qualified"
-    return Verdict(
+        tone = "good" if verdict.quality == "good" and (proved or tracks) else "qualified"
+    return Opening(
         tone,
-        judgement,
+        verdict.text,
         [(what.capitalize(), text) for what, text in wording.performance(record)],
         _headline(built),
         [
@@ -87,7 +87,7 @@ def _headline(built: Built) -> str:
         "stable within the region" if wording.is_invariant(record) else "V shrinks apart from what noise adds"
     )
     if controller.tracking:
-        finding = "stable, with no offset under a constant load"
+        finding = "stable, with no offset under a constant load that clamps no input"
     if grades["stable"] == "proved":
         sentences = [f"Proved{where}: {finding}."]
     else:
@@ -106,7 +106,7 @@ def _headline(built: Built) -> str:
 def _ending(record: Record) -> str:
     states, certificate = record.controller.signals.states, record.certificate
     if record.controller.tracking:
-        return wording.claims(record)["clamped_loop"]
+        return wording.while_clamped(record)
     if reason := wording.why_not_invariant(record):
         return f"The region is NOT invariant: {reason}. So there is no ball that the state is sure to end in."
     ends = "continuous feedback brings the state" if record.controller.continuous else "the state ends"
