@@ -1,6 +1,7 @@
 """Warnings about a controller that was built: only what is worth acting on."""
 
 from ..design.loop import Outcome
+from ..emit.wording.monitor import fault_outcome, passed_limit
 from ..model.controller import Controller
 from ..model.linear import is_slower, loop_radius, time_constant
 from ..model.tracking import Tracking
@@ -25,6 +26,7 @@ def remarks(outcome: Outcome, proposal: Proposal) -> list[str]:
             _slow_to_follow(outcome, controller),
             _slow_to_recover(controller),
             _overshooting_limits(tracking),
+            _late_trip(controller, tracking),
         ]
     else:
         found.append(_slowing(outcome, closed))
@@ -39,6 +41,18 @@ def remarks(outcome: Outcome, proposal: Proposal) -> list[str]:
             f"down. {step} again with more and larger steps of the input."
         )
     return [each for each in found if each]
+
+
+def _late_trip(controller: Controller, tracking: Tracking) -> str | None:
+    """No trip can mend a dead actuator, so only a sensor's faults count."""
+    for outcome in tracking.runaway.outcomes if tracking.runaway else ():
+        state = controller.signals.states[outcome.state]
+        if outcome.fault != "dead" and (passed_limit(outcome, state) is not None or not outcome.trips):
+            return (
+                f"the monitor can't trip in time on a faulty sensor. {fault_outcome(outcome, state)} Where "
+                "that would do harm, fit a cut-out or a limit switch that doesn't rely on this sensor."
+            )
+    return None
 
 
 def _retreat(outcome: Outcome, controller: Controller) -> str | None:

@@ -12,14 +12,14 @@ from ..program.decrease_test import DecreaseTest
 from ..program.monitor import Monitor
 from ..program.numbers import TooCoarseError
 from ..program.program import Program
-from ..program.progress_test import ProgressTest
+from ..program.runaway_test import RunawayTest
 from ..rational import Fraction, float_above, float_below, root_above, root_below
 from ..spec.model import MonitorSection
 from .bounds import Bounds
 from .claims import Grade, grades, withdrawn
 from .clamped import clamped_bounds, decreases, fitted_to_rounding
 from .decrease import Decrease
-from .monitor import is_well_formed, make_monitor, progress_test
+from .monitor import is_well_formed, make_monitor, runaway_test
 from .thresholds import is_sound, make_test, needs
 
 _REBUILD = "build again from the spec."
@@ -82,9 +82,9 @@ def certify(
         ball=tuple(float_above(size * _HEADROOM) for size in ball),
         limited_by=limited_by,
     )
-    test: DecreaseTest | ProgressTest
+    test: DecreaseTest | RunawayTest
     if tracking := controller.tracking:
-        test = progress_test(controller, program, slack)
+        test = runaway_test(controller, program, slack)
         if tracking.clamped:
             edge, added = clamped_bounds(bounds, tracking.clamped)
             clamped_level = edge and float_below((edge / _HEADROOM) ** 2)
@@ -132,7 +132,7 @@ def _check(decrease: Decrease, bounds: Bounds, certificate: Certificate, monitor
         ),
         (
             (
-                isinstance(test, ProgressTest)
+                not isinstance(test, DecreaseTest)
                 if controller.tracking
                 else isinstance(test, DecreaseTest) and is_sound(test, needs(bounds, level, slack), program)
             )

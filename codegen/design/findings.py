@@ -6,10 +6,10 @@ from ..identify.coverage import extrapolation, sample_weights, two_levels
 from ..logs.experiment import Experiment
 from ..model.controller import Controller
 from ..model.findings import Findings, Overload, Waste
-from ..synthesis.patience import trial_moves
 from ..synthesis.ramp import excursion
 from ..synthesis.settling import settle
 from ..synthesis.tracking_loop import Moves, TrackingLoop
+from ..synthesis.windows import trial_moves
 
 _WASTEFUL, _INVOLVED = 0.1, 0.01
 """Of an input's span. Some overlap is usual in a split range, and a fit leaves about the second by chance."""

@@ -13,6 +13,7 @@ from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
 from ..synthesis.rejections import Proposal, Rejection, TooCoarse, Uncertified
+from ..synthesis.runaway import with_runaway_tests
 from .checks import check_log, check_on_fit, validate
 from .proposals import proposals
 
@@ -61,7 +62,8 @@ def design(spec: Spec, problem: Problem, *, simulated: bool = False) -> Outcome:
 
 def rounded(spec: Spec, proposal: Proposal, *, simulated: bool = False) -> Certified | Uncertified:
     try:
-        controller, program = lower(proposal.controller, FORMATS[spec.code.format])
+        controller = with_runaway_tests(proposal.controller, proposal.problem, spec)
+        controller, program = lower(controller, FORMATS[spec.code.format])
         controller, certificate, monitor = certify(controller, program, spec.monitor, simulated=simulated)
     except NoCertificateError as error:
         return (TooCoarse if isinstance(error, TooCoarseError) else Uncertified)(proposal, error)

@@ -16,6 +16,10 @@ PROGMEM_READERS = {"q15": "pgm_read_word", "q31": "pgm_read_dword", "f32": "pgm_
 _LIMITS = {
     "x": ("", "its limit"),
     "lag": ("lag", "its filter drops a value beyond this"),
+    "y": ("usable", "a reading beyond this is never used"),
+    "w": ("usable", "a reading beyond this is never used"),
+    "load": ("load", "the estimate of the load stops here"),
+    "prediction": ("predicted", "the prediction stops here"),
     "target": ("set_point", "the range of set-points"),
     "move": ("ramp_step", "the most that the reference moves in a period"),
     "sum": ("sum", "the integrator stops here"),

@@ -138,14 +138,17 @@ class Functions:
     def _with_copies(self, body: list[str]) -> list[str]:
         """For all that the compiler knows, a store to the state changes `in`, and one to `out` the state."""
         c, program, prefix = self.c, self.c.program, self.name.upper()
-        readings = ", ".join(c.place(f"in[{k}]") for k in range(len(program.inputs)))
-        *body, end = (_IN.sub("readings", line) for line in body)
+        *body, end = body
+        if not program.watched:  # Otherwise the step copies them itself.
+            readings = ", ".join(c.place(f"in[{k}]") for k in range(len(program.inputs)))
+            copy = f"const {c.value} readings[{prefix}_IN_COUNT] = {{{readings}}};"
+            body = [copy, *(_IN.sub("readings", line) for line in body)]
         if program.references:  # A regulator reads too little after its law to gain by this.
             outputs = (c.place(f"out[{k}]") for k in range(len(program.outputs)))
             body = [f"{c.value} outputs[{prefix}_OUT_COUNT];", *(_OUT.sub("outputs", line) for line in body)]
             body += [f"{out} = outputs{out.removeprefix('out')};" for out in outputs]
         note = "/* Working on a copy spares the compiler from reading anything twice. */"
-        return [note, f"const {c.value} readings[{prefix}_IN_COUNT] = {{{readings}}};", *body, end]
+        return [note, *body, end]
 
     def _fetch(self) -> list[str]:
         count = len(self.c.program.inputs)

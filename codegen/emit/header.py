@@ -82,6 +82,7 @@ def header(record: Record) -> str:
         claims=[(claim, certificate.claims[claim], text) for claim, text in wording.claims(record).items()],
         assumptions=wording.assumptions(record),
         validation=wording.validation(record),
+        faults=wording.fault_outcomes(record),
         blind_spot=wording.blind_spot(record),
         period=real_literal(controller.period, real),
         seconds=controller.period,

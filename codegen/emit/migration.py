@@ -32,6 +32,17 @@ def from_format_1(old: Table) -> Table:
     }
 
 
+def from_format_2(old: Table) -> Table:
+    """Format 3 has other tests for a runaway. An older tracker keeps its own, with their design."""
+    if not old.get("tracking"):
+        return old
+    tracking = dict(old["tracking"])
+    design = dict(tracking.pop("patience"))
+    tracking["settling"] = {key: design.pop(key) for key in ("floor", "window")}
+    test = old["monitor"]["test"] | {"design": design}
+    return old | {"tracking": tracking, "monitor": old["monitor"] | {"test": test}}
+
+
 def without_false_claims(controller: Controller, certificate: Certificate, version: int) -> Certificate:
     """Of a release before 0.3.0. Format 1 could also claim invariance for an incomplete fit, or a held output
     under which V rose.

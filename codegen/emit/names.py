@@ -29,6 +29,21 @@ _ROLES = {
     "increment": ("tracked", "to_add", ""),
     "added": ("tracked", "added", ""),
     "xi": ("tracked", "integral", ""),
+    "y": ("state", "raw", ""),
+    "w": ("term", "raw", ""),
+    "prediction": ("state", "predicted", "the next reading, by the fitted plant with no load"),
+    "load": ("state", "load", "how far the readings have been from those predictions"),
+    "expected": ("state", "expected", ""),
+    "surprise": ("state", "surprise", ""),
+    "last": ("tracked", "last", "the reading at the last step"),
+    "moved": ("tracked", "moved", ""),
+    "mark": ("tracked", "old_load", "the load when the reading last changed"),
+    "drift": ("tracked", "load_change", ""),
+    "anchor": ("tracked", "old_reference", "the reference when the windows began"),
+    "strayed": ("tracked", "reference_change", ""),
+    "demand": ("input", "error", ""),
+    "needed": ("input", "to_hold_here", ""),
+    "aimed": ("input", "to_hold_there", ""),
 }
 """By the letters of a Program's value: whose signal it is, the words after that, and a member's note."""
 _ENDINGS = {"raw": "wanted", "sum": "acc"}

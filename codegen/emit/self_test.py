@@ -54,6 +54,8 @@ def _readings(record: Record) -> Array:
         np.linalg.cholesky(record.controller.P)
     )
     x *= (0.8 * np.sqrt(record.certificate.level) * 0.6 ** np.arange(count) / model.size(x))[:, None]
+    if (tracking := record.controller.tracking) and tracking.runaway:  # Larger moves would be ignored.
+        x /= max(4 * float((np.abs(x[:, : len(signals.states)]) / tracking.runaway.observer.jump).max()), 1)
     edges = np.zeros(count)
     real = np.hstack(
         [

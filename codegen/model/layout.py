@@ -147,7 +147,7 @@ class Layout:
             matrix[self.v] = np.tile(np.eye(count), (self.term_lags + 1, 1))
         return matrix
 
-    def unrest(self) -> list[tuple[int, int | None]]:
+    def gaps(self) -> list[tuple[int, int | None]]:
         """Pairs of columns of x that are equal whenever the loop is at rest, whatever its load.
 
         None stands for the set-point of that state's integrator.

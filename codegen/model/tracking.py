@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .layout import Layout
+from .monitoring import Runaway, Settling
 
 
 @dataclass(frozen=True)
@@ -28,22 +29,6 @@ class ClampedLoop:
 
 
 @dataclass(frozen=True)
-class Patience:
-    """What the monitor allows a healthy loop, from simulations of the fitted plant."""
-
-    floor: float
-    """Below this V, the loop counts as settled."""
-    window: int
-    """Steps within which V's peak falls to a half at least."""
-    error: tuple[float, ...]
-    """For each output: an error beyond this must move it ..."""
-    movement: tuple[float, ...]
-    """... by this much ..."""
-    dwell: int
-    """... within so many steps."""
-
-
-@dataclass(frozen=True)
 class Tracking:
     """With r on its ramp to the set-point, each integrator of x is `xi = sum + feedforward r`, where
     `sum+ = sum + r - y + anti_windup (u - Kx - Mv)`. r is a deviation, as y is.
@@ -62,18 +47,20 @@ class Tracking:
     """Whether every plant in the set is stable with no control."""
     peak: float = 0.0
     """How far a logged state went in simulated large moves: 0 is the middle of its limits, and 1 either."""
-    patience: Patience | None = None
+    settling: Settling | None = None
     clamped: ClampedLoop | None = None
     """None where no certificate was found for it."""
+    runaway: Runaway | None = None
+    """None before format 3."""
 
 
-def unrest_form(layout: Layout, P: Array) -> tuple[Array, Array]:
+def gap_form(layout: Layout, P: Array) -> tuple[Array, Array]:
     """(D, S): with `d = D x`, less r in its first elements, d'Sd is V's least value over every rest state.
 
     The chip doesn't know the load, so it can't compute V about the true one. docs/proofs.md, (26).
     """
     identity = np.eye(layout.n)
-    D = np.array([identity[a] - (0 if b is None else identity[b]) for a, b in layout.unrest()])
+    D = np.array([identity[a] - (0 if b is None else identity[b]) for a, b in layout.gaps()])
     root = np.linalg.solve(np.linalg.cholesky(P), D.T)
     form = np.linalg.inv(root.T @ root)
     return D, (form + form.T) / 2

@@ -8,7 +8,7 @@ Float bounds count each product's rounding, so they hold with fused multiply-add
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ..errors import CheckError
@@ -249,12 +249,20 @@ def _points(controller: Controller) -> dict[str, float]:
     """Each given value's operating point."""
     signals = controller.signals
     tracked = tuple(signals.states[k] for k in controller.layout.integral)
-    groups = {"x": signals.x, "v": signals.measured, "o": signals.inputs, "a": signals.inputs}
-    groups |= dict.fromkeys(("s", "target", "ramp"), tracked) | dict.fromkeys(
-        ("sum", "carry"), signals.integrals
-    )
+    groups = {
+        ("x",): signals.x,
+        ("y", "prediction"): signals.states,
+        ("v", "w"): signals.measured,
+        ("o", "a"): signals.inputs,
+        ("s", "target", "ramp", "last", "anchor"): tracked,
+        ("sum", "carry"): signals.integrals,
+        ("load", "mark"): tuple(replace(state, point=0.0) for state in signals.states),
+    }
     return {
-        f"{prefix}{k + 1}": signal.point for prefix, group in groups.items() for k, signal in enumerate(group)
+        f"{prefix}{k + 1}": signal.point
+        for prefixes, group in groups.items()
+        for prefix in prefixes
+        for k, signal in enumerate(group)
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..arrays import Array
 from ..rational import Fraction, binade, total
 from ..spec.intervals import Interval
 from .analysis import Analysis
@@ -142,6 +143,12 @@ class Builder:
             if size * (1 << shift) + rounding + half_unit(shift) + _SPARE <= wide(fmt).high:
                 return shift
         raise TooCoarseError(f"{fmt.name} can't hold gains this large beside the limits")
+
+
+def weighted(values: Sequence[Value], weights: Array) -> list[Value]:
+    """Without those that have no weight."""
+    pairs = zip(values, weights.tolist(), strict=True)
+    return merged([value.times(Fraction(weight)) for value, weight in pairs if weight])
 
 
 def merged(terms: list[Value]) -> list[Value]:

@@ -10,7 +10,7 @@ from ..model.controller import Controller
 from ..model.tracking import Tracking
 from ..rational import Fraction, binade, power_of_two
 from ..spec.intervals import Interval
-from .builder import Builder, Value, merged
+from .builder import Builder, Value, weighted
 from .numbers import TooCoarseError, at_least, at_most, rounding_error, word
 from .operations import Clamp, Number
 from .ports import to_element
@@ -81,7 +81,7 @@ class Integrators:
 
     def _xi(self, k: int) -> Value:
         builder, total = self.builder, self.builder.given(f"sum{k}")
-        values = [total, *_times(self.ramps, self.tracking.feedforward[k - 1])]
+        values = [total, *weighted(self.ramps, self.tracking.feedforward[k - 1])]
         shift = 0
         if self.format.fixed:  # The top of the sum that fills a word. A thousandth is left for rounding.
             shift = max(
@@ -177,7 +177,7 @@ class Integrators:
         return Value(name, Fraction(port.scale), Fraction(port.zero) - Fraction(point))
 
     def _weighted(self, values: Sequence[Value], weights: Array) -> list[Value]:
-        return _times([self.builder.deviation(value) for value in values], weights)
+        return weighted([self.builder.deviation(value) for value in values], weights)
 
     def _excess(self, index: int) -> Value:
         scale = Fraction(self.program.outputs[index].scale)
@@ -201,10 +201,10 @@ class Integrators:
         layout, total = self.layout, builder.given(f"sum{k}")
         row, logged = layout.integrators[k - 1], range(layout.measured)
         error = [
-            *_times([builder.given(f"ramp{j}") for j in self.numbers], layout.from_reference[row]),
-            *_times([builder.given(f"x{j + 1}") for j in logged], layout.known_rows()[row, logged]),
+            *weighted([builder.given(f"ramp{j}") for j in self.numbers], layout.from_reference[row]),
+            *weighted([builder.given(f"x{j + 1}") for j in logged], layout.known_rows()[row, logged]),
         ]
-        unwinding = _times(excesses, layout.from_excess(self.tracking.anti_windup)[row])
+        unwinding = weighted(excesses, layout.from_excess(self.tracking.anti_windup)[row])
         register = self._register(f"sum{k}", f"sum{k}_next", 0, *seeds, wide=self.format.fixed)
         if self.format.fixed:
             return [register], self._as_sum(k, f"sum{k}_next", [total, *error, *unwinding], none)
@@ -260,14 +260,3 @@ class Integrators:
             (port.low, port.high),
             wide,
         )
-
-
-def _times(values: Sequence[Value], weights: Array) -> list[Value]:
-    """Two of them may be multiples of one element."""
-    return merged(
-        [
-            value.times(Fraction(weight))
-            for value, weight in zip(values, weights.tolist(), strict=True)
-            if weight
-        ]
-    )

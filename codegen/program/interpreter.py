@@ -47,8 +47,9 @@ class Interpreter:
         status = self._call(self.routines.step)
         return [self._memory[place] for place in self._outputs], status
 
-    def register(self, name: str) -> Element:
-        return self._memory[f"c->{name}"]
+    def given(self, name: str) -> Element:
+        """One of the Program's given values, as the last step left it."""
+        return self._memory[self.program.sources[name]]
 
     def _call(self, routine: Routine) -> Element:
         with np.errstate(all="ignore"):

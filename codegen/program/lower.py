@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..model.controller import Controller
 from ..model.layout import Layout
 from ..model.signals import Signal
-from ..model.tracking import unrest_form
+from ..model.tracking import gap_form
 from ..rational import Fraction, exact, root_above, total
 from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
@@ -17,6 +17,7 @@ from .formulas import Formulas
 from .integrators import Integrators, reference_ports
 from .memory import Memory
 from .numbers import TooCoarseError
+from .observer import ObserverLowering
 from .operations import Clamp, Sum
 from .ports import conversion_type, make_port, to_element, with_conversion_error
 from .program import Port, Program
@@ -42,7 +43,7 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     x = [psi[column] for column in range(layout.n)]
     if integrators:
         roots, root_scale = _roots(
-            builder, unrest_form(layout, controller.P)[1], _gaps(builder, layout, x, integrators.ramps)
+            builder, gap_form(layout, controller.P)[1], _gaps(builder, layout, x, integrators.ramps)
         )
     else:
         roots, root_scale = _roots(builder, controller.P, x)
@@ -63,7 +64,10 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     K, M = held[:, : len(x)], held[:, len(x) :]
     if integrators:
         registers, first, applied, tracking = integrators.finish(psi, K, M)
-        registers = memory.registers(psi, first, applied) + registers
+        assert tracking.runaway is not None
+        observer = ObserverLowering(builder, controller, tracking.runaway, program, psi)
+        registers = memory.registers(psi, first, applied) + registers + observer.registers(first, applied)
+        program = replace(program, watched=tuple(observer.watched))
     else:
         registers = memory.registers(psi)
     program = replace(
@@ -105,7 +109,7 @@ def _ports(controller: Controller, fmt: Format) -> Program:
 def _gaps(builder: Builder, layout: Layout, x: list[Value], ramps: list[Value]) -> list[Value]:
     """The differences that vanish at rest. In fixed point each is halved, rounding down, to fit a word."""
     differences, references, shift = [], iter(ramps), int(builder.format.fixed)
-    for k, (a, b) in enumerate(layout.unrest()):
+    for k, (a, b) in enumerate(layout.gaps()):
         values = [x[a], (next(references) if b is None else x[b]).times(Fraction(-1))]
         differences.append(
             builder.shifted_sum(f"d{k + 1}", values, -x[a].scale * shift, x[a].scale * (1 << shift), shift)

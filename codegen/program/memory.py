@@ -132,6 +132,8 @@ class Memory:
                 if all(limits.contains(self.builder.range(name)) for name in stored)
                 else (port.low, port.high)
             )
+        if self.layout.integral:  # A tracking controller uses no reading that is far beyond its limits.
+            return None
         # One guard for a whole chain, so that one test serves when its stages all start from one value.
         chain = zip(self.layout.memory, self.layout.remembered, strict=True)
         ports = [

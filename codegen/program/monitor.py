@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ..spec.model import OnTrip
 from .decrease_test import DecreaseTest
+from .dwell_test import DwellTest
 from .flags import Flag
 from .logic import (
     ONE,
@@ -30,14 +31,14 @@ from .logic import (
 from .numbers import largest_level
 from .operations import Number
 from .program import Program
-from .progress_test import ProgressTest
+from .runaway_test import RunawayTest
 
 LAST_LEVEL = Member("level", "level", "V at the last step")
 
 
 @dataclass(frozen=True)
 class Monitor:
-    test: Annotated[DecreaseTest | ProgressTest, Field(discriminator="kind")]
+    test: Annotated[DecreaseTest | RunawayTest | DwellTest, Field(discriminator="kind")]
     persistence: int
     on_trip: OnTrip
     safe_output: tuple[Number, ...]
@@ -46,7 +47,7 @@ class Monitor:
     arms_in_region: bool = False
     """Flags count toward a trip only after a judged step without any."""
     knows_no_reading: bool = False
-    """In fixed point: the lowest element stands for NaN."""
+    """The step looks for NaN, or for the lowest element, which stands for it in fixed point."""
 
 
 def unknown_level(program: Program) -> Constant:

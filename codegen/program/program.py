@@ -42,8 +42,8 @@ class Register:
     """A value beyond these, or NaN, is not stored. One bad sample then can't stay for ever."""
     wide: bool = False
     """It has the accumulator's type."""
-    stored_by: Literal["step", "ramp", "set_reference"] = "step"
-    """A step stores its own last, and the ramp's before the law."""
+    stored_by: Literal["step", "ramp", "set_reference", "monitor"] = "step"
+    """A step stores its own last, and the ramp's before the law. The monitor's tests store theirs."""
 
     @property
     def values(self) -> list[str]:
@@ -56,6 +56,7 @@ class Program:
 
     x1, x2, ...   x: the elements of `in`, then the registers that remember. Other registers have names
     v1, v2, ...   the measured terms, which follow the states in `in`
+    y1, w1, ...   with `watched`: the states and terms of `in`. x and v are then the readings that are used
     o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
     s1, s2, ...   the reference port: the set-points that NAME_set_reference is given
     a1, a2, ...   the outputs that NAME_take_over is told are being applied
@@ -76,6 +77,8 @@ class Program:
     """Their limits are the range of set-points."""
     excesses: tuple[str, ...] = ()
     """Each output less what the law asked for. It is exactly 0 unless the output was clamped."""
+    watched: tuple[str, ...] = ()
+    """The values that a tracking controller's monitor tests. None before format 3."""
 
     @property
     def format(self) -> Format:
@@ -85,13 +88,21 @@ class Program:
     def inputs(self) -> tuple[Port, ...]:
         return self.states + self.measured
 
+    @property
+    def readings(self) -> list[tuple[str, str]]:
+        """For each element of `in`: the names of the reading that is used, and of the element itself."""
+        groups = ("x", "y", self.states), ("v", "w", self.measured)
+        return [(f"{a}{k + 1}", f"{b}{k + 1}") for a, b, ports in groups for k in range(len(ports))]
+
     @cached_property
     def _given(self) -> list[tuple[str, Port, str]]:
-        n = len(self.states)
+        n, pairs = len(self.states), list(enumerate(zip(self.readings, self.inputs, strict=True)))
+        used = [(x, port, f"work->{x}" if self.watched else f"in[{k}]") for k, ((x, _), port) in pairs]
         return [
-            *((f"x{k + 1}", port, f"in[{k}]") for k, port in enumerate(self.states)),
+            *((raw, port, f"in[{k}]") for k, ((_, raw), port) in pairs if self.watched),
+            *used[:n],
             *((register.name, register.port, f"c->{register.name}") for register in self.registers),
-            *((f"v{k + 1}", port, f"in[{n + k}]") for k, port in enumerate(self.measured)),
+            *used[n:],
             *((f"o{k + 1}", port, f"out[{k}]") for k, port in enumerate(self.outputs)),
             *((f"s{k + 1}", port, f"reference[{k}]") for k, port in enumerate(self.references)),
             *((f"a{k + 1}", port, f"applied[{k}]") for k, port in enumerate(self.outputs) if self.references),
@@ -127,4 +138,6 @@ class Program:
     def pruned(self) -> "Program":
         """Without the operations that nothing uses."""
         stored = [name for register in self.registers for name in register.values]
-        return replace(self, operations=tuple(self.needed_for([*self.results, *self.roots, *stored])))
+        return replace(
+            self, operations=tuple(self.needed_for([*self.results, *self.roots, *self.watched, *stored]))
+        )

@@ -63,6 +63,9 @@ class Routines(ABC):
         self.start = Routine(
             "start", "For the first step: takes the past to have been like the present.", seeds
         )
+        wanted = program.needed_for(clamp.operand for clamp in program.clamps)
+        self.known = [op.name for op in wanted if op.name[1:] not in program.given]
+        """What the law computes. A deviation is cheaper to compute again."""
         self.law, self.advance, shared = self._law_and_advance()
         self.work = [*shared, *[HAS_READING] * monitor.knows_no_reading]
 
@@ -106,9 +109,10 @@ class Routines(ABC):
         applied = [(Local(f"logged{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
         body = [
             *(Declare("value", local, out) for local, out in applied),
+            Declare("flags", STATUS, self.trip.latch.place, constant=False),
+            Paragraph(),
             *start,
             Paragraph(),
-            Declare("flags", STATUS, self.trip.latch.place, constant=False),
             Declare("level", LEVEL, Invoke(self.level)),
             *judge,
             checked(self.check_trip),
@@ -120,18 +124,17 @@ class Routines(ABC):
         return Routine("step", "", body, ("flags", STATUS), public=["c", "in", "out"])
 
     def _law_and_advance(self) -> tuple[Routine, Routine, list[Member]]:
-        """With the values that the first hands to the second. A deviation is cheaper to compute again."""
-        program, wanted = self.program, [clamp.operand for clamp in self.program.clamps]
-        known = [op.name for op in program.needed_for(wanted) if op.name[1:] not in program.given]
+        """With the values that the first hands on."""
+        program, known = self.program, self.known
         values = {r: r.following for r in program.registers if r.stored_by == "step"}
-        read = self._compute(values.values(), known).loads
+        read = self._compute([*values.values(), *program.watched], known).loads
         shared = [
             Member(name, "wide" if self._is_wide(name) else "value", "", owner="work")
             for name in read
             if name in known
         ]
         law: list[Statement] = [
-            self._compute(wanted),
+            self._compute(clamp.operand for clamp in program.clamps),
             *(Assign(member.place, Local(member.name)) for member in shared),
             *(Saturate(op, Place(f"out[{k}]")) for k, op in enumerate(program.clamps)),
         ]

@@ -74,10 +74,14 @@ def is_reading(program: Program, x: Local | Place) -> Expression:
     return no_larger(x, Constant(largest_level(fmt), "value"))
 
 
+def is_missing(program: Program, x: Place) -> Expression:
+    test = is_reading(program, x)
+    return replace(test, symbol="==") if isinstance(test, Binary) else Not(test)
+
+
 def no_reading(program: Program, indices: range | None = None) -> Expression:
     """Whether an element of `in`, or one of those, is no finite number."""
-    tests = (is_reading(program, Place(f"in[{k}]")) for k in indices or range(len(program.inputs)))
-    return AnyOf([replace(test, symbol="==") if isinstance(test, Binary) else Not(test) for test in tests])
+    return AnyOf([is_missing(program, Place(f"in[{k}]")) for k in indices or range(len(program.inputs))])
 
 
 def _limit(name: str, end: str, port: Port, element: Number) -> Constant:

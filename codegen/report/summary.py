@@ -56,7 +56,8 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     if reason := wording.why_not_invariant(record):
         ending = f"the {'unclamped ' * bool(controller.tracking)}region is NOT invariant: {reason}"
     slack = f"{certificate.slack:.2g} ({parts}), against sqrt(level) = {radius:.3g}. "
-    monitor = [wording.claims(record)["no_false_alarm"], *filter(None, [wording.blind_spot(record)])]
+    monitor = [wording.claims(record)["no_false_alarm"], *wording.fault_outcomes(record)]
+    monitor += filter(None, [wording.runaway_settings(record), wording.blind_spot(record)])
     return [
         ("gains", wording.law(record)),
         ("at rest", [", ".join(f"{s.name} {s.point:.5g}" for s in signals.states + signals.inputs)]),
@@ -66,7 +67,7 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
         ("clamped", [wording.while_clamped(record)] if controller.tracking else []),
         ("evidence", [wording.evidence(record)]),
         ("claims", [", ".join(f"{claim}: {grade}" for claim, grade in certificate.claims.items())]),
-        ("monitor", monitor),
+        ("monitor", [*monitor, wording.after_a_trip(record)]),
         ("check", [finding.text for finding in [wording.validation(record)] if finding]),
     ]
 

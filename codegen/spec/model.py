@@ -79,6 +79,8 @@ class MonitorSection(Section):
     arm: Literal["at_start", "in_region"] = "at_start"
     on_trip: OnTrip = "continue"
     safe_output: list[float] | None = None
+    tolerance: list[Positive] | None = None
+    grace_time: Positive | None = None
 
     @model_validator(mode="after")
     def _safe_output_where_used(self) -> Self:

@@ -13,6 +13,11 @@ MAX_INPUTS = 16
 def check_shapes(spec: Spec) -> None:
     n, m = len(spec.log.states), len(spec.log.inputs)
     _check_log(spec, n, m)
+    for key in ("tolerance", "grace_time") if spec.tracking is None else ():
+        if getattr(spec.monitor, key) is not None:
+            raise ValueError(
+                f"monitor.{key}: it is for a controller with a [tracking] table, so leave it out"
+            )
     point = spec.operating_point
     for key, values, count, what in (
         ("log.derivatives", spec.log.derivatives, n, "log.states"),
@@ -25,6 +30,12 @@ def check_shapes(spec: Spec) -> None:
         ("limits.inputs", spec.limits.inputs, m, "log.inputs"),
         ("limits.measured", spec.limits.measured, len(spec.measured), "nonlinearity.measured"),
         ("monitor.safe_output", spec.monitor.safe_output, m, "log.inputs"),
+        (
+            "monitor.tolerance",
+            spec.monitor.tolerance,
+            len(spec.tracking.outputs) if spec.tracking else 0,
+            "tracking.outputs",
+        ),
     ):
         if values is not None and len(values) != count:
             raise ValueError(

@@ -13,12 +13,12 @@ from ..spec.intervals import enclose
 from ..spec.tracking import TrackingSection
 from .given_gains import clamped_loop
 from .goals import PASSIVE
-from .patience import monitor_patience
 from .ramp import Ramp, excursion, holds, large_moves, ramps
 from .rejections import NoMargin, OutOfReach, Rejection
 from .scaling import Design
 from .screening import Candidate
 from .tracking_loop import TrackingLoop
+from .windows import settling_test
 
 _HEADROOM = 1.2
 """On the integrators' range: a fixed-point word ends 2.4 % past its limit, and the anti-windup gets
@@ -65,8 +65,8 @@ def with_set_points(
         peak=ramp.peak,
     )
     controller = _with_integrator_limits(replace(controller, tracking=tracking), ramp)
-    patience = monitor_patience(controller, candidate)
-    return replace(controller, tracking=replace(tracking, patience=patience)) if patience else NoMargin()
+    settling = settling_test(controller, candidate)
+    return replace(controller, tracking=replace(tracking, settling=settling)) if settling else NoMargin()
 
 
 def _out_of_reach(loop: TrackingLoop, tracking: Tracking) -> OutOfReach | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..model.controller import Controller
-from ..model.tracking import unrest_form
+from ..model.tracking import gap_form
 from ..rational import approximate
 from .simulation import ReferenceLoop
 
@@ -66,12 +66,22 @@ class TrackingLoop(ReferenceLoop):
         given = -rows @ np.hstack([layout.steady("term"), identity[:, -1:]])
         return rows @ self._to_psi, np.hstack([np.eye(len(rows), q), given])
 
-    @cached_property
-    def rest_map(self) -> Array:
-        """From [r; v; 1] to [y; u; xi]. Where v decides nothing by itself, the least-squares answer."""
-        A, B = self._rest_equations()
+    def _solved(self, B: Array) -> Array:
+        """Where v decides nothing by itself, the least-squares answer."""
+        A = self._rest_equations()[0]
         rows, columns = np.linalg.norm(A, axis=1, keepdims=True), np.linalg.norm(A, axis=0)
         return np.asarray(np.linalg.lstsq(A / rows / columns, B / rows, rcond=1e-15)[0] / columns[:, None])
+
+    @cached_property
+    def rest_map(self) -> Array:
+        """From [r; v; 1] to [y; u; xi]."""
+        return self._solved(self._rest_equations()[1])
+
+    @cached_property
+    def load_map(self) -> Array:
+        """From a constant that is added to each next y, to the change of [y; u; xi] at rest."""
+        p, q = self.layout.measured, len(self.tracked)
+        return self._solved(-np.eye(q + p + self.m, p, -q))
 
     def rest(self, reference: Array) -> tuple[Array, Array]:
         """(x, u) of the fitted plant at each set-point, with no load."""
@@ -98,9 +108,9 @@ class TrackingLoop(ReferenceLoop):
             yield np.asarray(following * is_logged)
             psi[:, memory] = following[:, memory]
 
-    def unrest(self, x: Array, reference: Array) -> Array:
-        """V's least value over every rest state at that reference."""
-        differences, form = unrest_form(self.layout, self.controller.P)
+    def least_level(self, x: Array, reference: Array) -> Array:
+        """A lower bound on V, since the load is unknown."""
+        differences, form = gap_form(self.layout, self.controller.P)
         d = x @ differences.T
         d[..., : len(self.tracked)] -= reference
         return np.asarray(((d @ form) * d).sum(axis=-1))

@@ -15,7 +15,7 @@ from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
 from .host import Library
 from .loop import Loops, check_loops
-from .vectors import sequences, within_limits
+from .vectors import after_taking_over, sequences, within_limits
 
 _SIZE = 300
 """Gives over a thousand steps, which the interpreter runs in a tenth of a second."""
@@ -53,13 +53,14 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     controller, signals = record.controller, record.controller.signals
     model = ReferenceLoop(controller)
     inputs, n = within_limits(record, _SIZE if program.registers else 12 * _SIZE), len(program.states)
-    real, point = to_real(inputs, program.inputs), np.array([signal.point for signal in signals.inputs])
-    x = real[:, :n] - [signal.point for signal in signals.states]
+    own, point = np.zeros((len(inputs), 0)), np.array([signal.point for signal in signals.inputs])
     if program.registers:
-        steps, x = library.run(inputs), np.hstack([x, _own_state(record, inputs)])
-        judged = np.arange(len(x)) > 0
+        rows = after_taking_over(program, inputs) if program.references else inputs
+        steps, judged, (inputs, own) = library.run(rows), np.arange(len(rows)) > 0, _own_state(record, rows)
     else:
-        steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(x), True)
+        steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(inputs), True)
+    real = to_real(inputs, program.inputs)
+    x = np.hstack([real[:, :n] - [signal.point for signal in signals.states], own])
     if record.monitor.on_trip != "continue":
         judged &= steps.status < Flag.TRIPPED
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
@@ -74,16 +75,17 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     return tuple(worst.tolist())
 
 
-def _own_state(record: Record, inputs: Elements) -> Array:
-    """x without its measured block, at each step of one run but the first.
+def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array]:
+    """(the readings that the law was given, the rest of x), at each step of one run but the first.
 
     The registers are read from the interpreter, which has just matched the C bit for bit.
     """
     program, controller = record.program, record.controller
-    interpreter, rows = Interpreter(make_routines(program, record.monitor)), []
+    interpreter, rows, used = Interpreter(make_routines(program, record.monitor)), [], []
     for row in inputs.tolist():
         interpreter.step(row)
-        rows.append([float(interpreter.register(register.name)) for register in program.registers])
+        used.append([interpreter.given(name) for name, _ in program.readings])
+        rows.append([float(interpreter.given(register.name)) for register in program.registers])
     names, ports = zip(*((register.name, register.port) for register in program.registers), strict=True)
     after = dict(zip(names, to_real(np.array(rows), ports).T, strict=True))
     layout, signals = controller.layout, controller.signals
@@ -96,4 +98,4 @@ def _own_state(record: Record, inputs: Elements) -> Array:
             np.roll(after[f"sum{k + 1}"], 1) + row @ ramps
             for k, row in enumerate(controller.tracking.feedforward)
         ]
-    return np.column_stack(columns)
+    return np.array(used, program.format.dtype), np.column_stack(columns)

@@ -13,10 +13,11 @@ from ..errors import CheckError
 from ..program.elements import Elements, to_elements, to_levels, to_real
 from ..program.flags import Flag
 from ..program.rows import make_rows
-from ..synthesis.patience import trial_moves
+from ..synthesis.ramp import excursion
 from ..synthesis.settling import settle
 from ..synthesis.simulation import ReferenceLoop
 from ..synthesis.tracking_loop import TrackingLoop
+from ..synthesis.windows import trial_moves
 from .bits import ADVICE
 from .host import Library
 from .vectors import logged_values
@@ -27,6 +28,8 @@ _RESCALINGS = 3
 """x is not proportional to y where it remembers f, so a start near the edge is found by iterating."""
 _NEAR = 0.005
 """Of an output's span: the C must end this near its set-point, or within its certified ball."""
+_INSIDE = 0.999
+"""Of the way to a limit. No format rounds a reading by as much as the rest."""
 _WHILE_CLAMPED = 1e-3
 """Of a state's span. Nothing bounds the gap while a clamp opens the loop. This is 8,000 roundings of f32."""
 
@@ -125,10 +128,11 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, loads, targets)
     near = np.clip(record.certificate.ball, _NEAR * spans, 4 * _NEAR * spans)[tracked]
     arrived = (np.abs(own[-1][:, tracked] - moves.target) <= near).all(axis=1)
-    if (settled & ~arrived).any():
+    # Beyond its limits, the C has other rules. A plant that both loops lose magnifies any difference.
+    inside = [(excursion(model, x) < _INSIDE).all(axis=2) for x in (own, ideal)]
+    within = np.logical_and.accumulate(inside[0] & inside[1])
+    if (settled & inside[1].all(axis=0) & ~arrived).any():
         raise CheckError("in closed loop, the compiled C does not reach its set-point.", ADVICE)
-    # A plant that both loops lose magnifies any difference. Beyond its limits, the C has other rules.
-    within = np.logical_and.accumulate((status & Flag.INVALID) == 0)
     gaps = _gaps(model, own, ideal)[within & arrived].max(axis=0, initial=0.0)
     for state, gap, allowed in zip(signals.states, gaps, _allowed_gaps(record, spans), strict=True):
         if not gap <= allowed:

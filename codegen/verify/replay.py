@@ -23,7 +23,7 @@ _REGULATOR_FLAGS = dict(
 )
 _TRACKER_FLAGS = _REGULATOR_FLAGS | {
     Flag.ROSE: "not settling",
-    Flag.OUTSIDE: "no response",
+    Flag.OUTSIDE: "runaway",
     Flag.INVALID: "invalid input or set-point",
 }
 

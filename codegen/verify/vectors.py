@@ -9,11 +9,13 @@ from numpy.random import Generator
 from ..arrays import Array
 from ..emit.record import Record
 from ..program.decrease_test import DecreaseTest
+from ..program.dwell_test import DwellTest
 from ..program.elements import Elements, to_elements
 from ..program.operations import Curve
-from ..program.program import Port
-from ..program.progress_test import STRIKES, ProgressTest
+from ..program.program import Port, Program
 from ..program.rows import Command, make_rows
+from ..program.runaway_test import RunawayTest
+from ..program.settling_test import STRIKES
 from ..spec.formats import Format
 from ..synthesis.simulation import ReferenceLoop
 from ..synthesis.tracking_loop import Moves, TrackingLoop
@@ -76,9 +78,11 @@ def _about_thresholds(record: Record, test: DecreaseTest, size: int, random: Gen
     return runs
 
 
-def _with_commands(record: Record, test: ProgressTest, size: int, random: Generator) -> list[Elements]:
-    """A healthy move; take-overs and set-points, sound and not; a stuck output; and a swing that never
-    dies.
+def _with_commands(
+    record: Record, test: RunawayTest | DwellTest, size: int, random: Generator
+) -> list[Elements]:
+    """A healthy move; take-overs and set-points, sound and not; wild readings; a stuck output; and a
+    swing that never dies.
     """
     program, fmt, tracking = record.program, record.program.format, record.controller.tracking
     assert tracking is not None
@@ -96,16 +100,23 @@ def _with_commands(record: Record, test: ProgressTest, size: int, random: Genera
     for rows in commanded:
         rows[:, -1] = random.choice([*Command, *[Command.NONE] * 4], count)
     longest, far = 4 * size, _corners(program.inputs, fmt, 64, random, within=True)
-    stuck = np.vstack([healthy[:1], far[:1].repeat(min(test.dwell + 4, longest), axis=0)])
-    swing = np.vstack(
-        [healthy[:1], np.resize(far, (min((STRIKES + 1) * test.window + 2, longest), len(far.T)))]
-    )
+    wait = 2 * test.grace + test.window if isinstance(test, RunawayTest) else test.dwell + 4
+    stuck = far[:1].repeat(min(wait, longest), axis=0)
+    swing = np.resize(far.repeat(3, axis=0), (min((STRIKES + 1) * test.window + 2, longest), len(far.T)))
+    spiked = healthy.copy()
+    spiked[::8], spiked[4::16] = sound[0][::8], odd[0][4::16]
     return [
-        make_rows(program, healthy, high),
+        *(make_rows(program, inputs, high) for inputs in (healthy, spiked)),
         *commanded,
-        make_rows(program, stuck),
-        make_rows(program, swing),
+        *(after_taking_over(program, np.vstack([healthy[:1], inputs])) for inputs in (stuck, swing)),
     ]
+
+
+def after_taking_over(program: Program, inputs: Elements) -> Elements:
+    """Rows that take over at the first. That ends the start, in which each jump would seed x again."""
+    rows, resting = make_rows(program, inputs), np.array([clamp.fallback for clamp in program.clamps])
+    rows[:1] = make_rows(program, inputs[:1], applied=resting)
+    return rows
 
 
 def _any_bits(fmt: Format, shape: tuple[int, int], random: Generator) -> Elements:

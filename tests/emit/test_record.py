@@ -50,6 +50,6 @@ def test_a_released_build_opens_whole_and_verifies(folder):
 
 
 def test_a_later_format_is_refused_by_its_version():
-    table = json.loads((RELEASED[0] / "plant.json").read_bytes()) | {"format_version": 3}
-    with pytest.raises(luregen.InputError, match=r"format_version 3 is unknown.*\n.*upgrade"):
+    table = json.loads((RELEASED[0] / "plant.json").read_bytes()) | {"format_version": 4}
+    with pytest.raises(luregen.InputError, match=r"format_version 4 is unknown.*\n.*upgrade"):
         from_json(json.dumps(table).encode(), "plant.json")

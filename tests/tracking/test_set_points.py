@@ -138,7 +138,7 @@ def test_several_inputs_hold_one_output_or_several(outputs, format):
 def test_a_real_fault_trips_the_monitor(fault, format):
     built, x = at_rest(format)
     built.set_reference([60])
-    past = [np.array([43.0])] * 12
+    past = [np.array([43.0])] * int(1.5 * built.predicted["delay_margin"])
     faults = {
         "reversed": lambda y, u: 86 - u,
         "dead": lambda y, u: 0 * u,
@@ -147,7 +147,7 @@ def test_a_real_fault_trips_the_monitor(fault, format):
     if fault == "stuck":
         status = [built.step([50])[1] for _ in range(200)]
     else:
-        status = drive(built, OVEN, x, 600, fault=faults[fault])[2]
+        status = drive(built, OVEN, x, 900, fault=faults[fault])[2]
     assert status[-1] & 16 and not status[1] & 16
 
 

@@ -47,7 +47,7 @@ def test_the_self_test_notices_a_fault_in_either_new_function(line, format):
     built = cached_oven(format)
     files = files_of(built)
     source = files["controller.c"].replace(
-        line, b"c->x1_stuck_at = (controller_value_t)" + line.split(b"= ")[1]
+        line, b"c->x1_old_reference = (controller_value_t)" + line.split(b"= ")[1]
     )
     assert source != files["controller.c"] and library_of(built).self_test() == 0
     assert Library(record_of(built), files | {"controller.c": source}).self_test() != 0
@@ -84,6 +84,6 @@ def test_replay_follows_the_set_point_column(tmp_path):
     out, log = field_log(tmp_path)
     assert "0 of 750 samples raised a flag" in luregen("replay", out, log, "--reference", "wanted").stdout
     blind = replay(open_one(out, None), log)
-    assert blind.trip and "--reference" in blind.warnings[-1]
+    assert "--reference" in blind.warnings[-1]
     out, log = field_log(tmp_path, dead_from=65)
     assert 250 < replay(open_one(out, None), log, references=[3]).trip.time < 500

@@ -42,7 +42,10 @@ def test_the_record_and_the_spec_open_whole(folder):
     table, spec = stored(folder), load_spec(folder / "spec.toml")
     del table["digest"], table["format_version"], table["claims"]
     written = to_json(from_json((folder / "plant.json").read_bytes(), "plant.json"))
-    assert holds_all_of(json.loads(written), table)
+    opened = json.loads(written)
+    if tracking := opened["tracking"]:  # The migration undone.
+        tracking["patience"] = tracking["settling"] | opened["monitor"]["test"]["design"]
+    assert opened["format_version"] == 3 and holds_all_of(opened, table)
     assert to_json(from_json(written.encode(), "plant.json")) == written
     assert (spec.code.format, spec.noise.model) == (table["format"], table["evidence"])
     assert (spec.tracking is None) == (table["tracking"] is None)

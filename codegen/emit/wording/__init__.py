@@ -3,20 +3,24 @@
 from .assumed import assumptions, blind_spot, evidence, validation, withdrawals
 from .claimed import claims, is_invariant, region, why_not_invariant
 from .expected import performance
-from .figures import at_least, at_most, extents, flags, macro, slack_in_units
+from .figures import at_least, at_most, clears_a_trip, extents, flags, macro, slack_in_units
 from .formulas import blocks, law, linear_form, set_points
+from .monitor import after_a_trip, fault_outcomes, runaway_settings
 from .tracked import while_clamped
 from .verdict import verdict, warnings
 
 __all__ = [
+    "after_a_trip",
     "assumptions",
     "at_least",
     "at_most",
     "blind_spot",
     "blocks",
     "claims",
+    "clears_a_trip",
     "evidence",
     "extents",
+    "fault_outcomes",
     "flags",
     "is_invariant",
     "law",
@@ -24,6 +28,7 @@ __all__ = [
     "macro",
     "performance",
     "region",
+    "runaway_settings",
     "set_points",
     "slack_in_units",
     "validation",

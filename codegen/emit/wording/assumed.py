@@ -8,9 +8,9 @@ from ...identify.identifier import UNEXPLORED_GAIN
 from ...logs.digits import MAX_LEVELS
 from ...program.flags import Flag
 from ...program.ports import conversion_type
-from ...program.progress_test import ProgressTest
 from ..record import Record
 from .figures import at_most, macro
+from .monitor import tracker_blind_spot
 
 _OVERSTATEMENTS: dict[Overstatement, str] = {
     "hidden state": "noise.process must bound the one-step prediction error, and a state that no sensor sees "
@@ -75,6 +75,10 @@ def assumptions(record: Record) -> list[str]:
     ]
     if magnifies_disturbances(controller):
         texts.insert(2, hidden_states(record))
+    if record.program.watched:
+        texts.append(
+            f"The law gets each reading. A step that ignores one returns {macro(record, Flag.INVALID)}."
+        )
     if controller.noise.incomplete:
         texts.append(
             "The dynamics that these states leave out act like noise. The log shows that there are some, "
@@ -143,14 +147,9 @@ def withdrawals(record: Record) -> list[str]:
 
 def blind_spot(record: Record) -> str | None:
     """What the monitor can't see, where the slack is large."""
-    controller, slack, test = record.controller, record.certificate.slack, record.monitor.test
-    if isinstance(test, ProgressTest):
-        ports = [(record.program.states[answer.state], answer.error) for answer in test.answers]
-        errors = ", ".join(f"{port.scale * error:.2g} in {port.name}" for port, error in ports)
-        return (
-            f"The monitor can't see a fault that leaves an error below about {errors}, nor a sensor "
-            "stuck at the set-point."
-        )
+    controller, slack = record.controller, record.certificate.slack
+    if controller.tracking:
+        return tracker_blind_spot(record)
     if invariance_obstacle(controller, record.certificate.level, slack) != "noise":
         return None
     steps = ", ".join(

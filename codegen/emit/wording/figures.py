@@ -40,18 +40,20 @@ def slack_in_units(record: Record) -> str:
     return "The slack alone spans the limits, so with noise this bounds nothing."
 
 
+def clears_a_trip(record: Record) -> str:
+    return f"{record.name}_init" + f" or {record.name}_take_over" * bool(record.controller.tracking)
+
+
 def flags(record: Record) -> dict[Flag, str]:
     """What each means for this controller."""
-    tripped = f"{record.monitor.persistence} flagged step(s) in a row; latched until {record.name}_init"
+    tripped = f"{record.monitor.persistence} flagged step(s) in a row; latched until {clears_a_trip(record)}"
     if record.controller.tracking:
         return {
-            Flag.ROSE: "V has stopped falling: the loop doesn't settle",
-            Flag.OUTSIDE: "an output is far from its set-point, and doesn't move",
+            Flag.ROSE: "the loop oscillates, and V has stopped falling",
+            Flag.OUTSIDE: "a runaway: a load that can't be held, or a reading that doesn't answer",
             Flag.CLAMPED: "an output was clamped, which is no fault",
-            Flag.INVALID: (
-                "an input is beyond its limits or no number; or the set-point is, which is no fault"
-            ),
-            Flag.TRIPPED: tripped.replace("flagged step(s)", "step(s) with a fault"),
+            Flag.INVALID: "a reading is beyond its limits, or was ignored; or the set-point was refused",
+            Flag.TRIPPED: tripped.replace("flagged", "faulty"),
         }
     return {
         Flag.ROSE: "V rose more than the certificate allows",

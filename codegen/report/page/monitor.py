@@ -8,7 +8,7 @@ from ...emit import wording
 from ...emit.record import Record
 from ...program.decrease_test import DecreaseTest
 from ...program.flags import Flag
-from ...program.progress_test import STRIKES, ProgressTest
+from ...program.settling_test import STRIKES
 from ...verify.loop import Loops
 from ..results import Built
 from .figure import HALF, Chart, Mark, chart
@@ -26,18 +26,17 @@ _ON_TRIP = {
 def monitor_section(built: Built) -> HtmlSection:
     record = built.record
     monitor, test = record.monitor, record.monitor.test
-    tests = (
-        _decrease_tests(record, test) if isinstance(test, DecreaseTest) else _progress_tests(record, test)
-    ) | {
+    tests = (_decrease_tests(record, test) if isinstance(test, DecreaseTest) else _tracking_tests(record)) | {
         Flag.TRIPPED: f"{counted(monitor.persistence, 'flagged step')} in a row. It stays set until "
-        f"{record.name}_init, and {_ON_TRIP[monitor.on_trip]}",
+        f"{wording.clears_a_trip(record)}, and {_ON_TRIP[monitor.on_trip]}",
     }
     rows = [
         Row(wording.macro(record, flag), [tests.get(flag, meaning)])
         for flag, meaning in wording.flags(record).items()
     ]
     tables = [HtmlTable(f"The flags that {record.name}_step returns", ["flag", "raised when"], rows, "words")]
-    title, blind = "V against the monitor's thresholds", list(filter(None, [wording.blind_spot(record)]))
+    title, blind = "V against the monitor's thresholds", wording.fault_outcomes(record)
+    blind += filter(None, [wording.runaway_settings(record), wording.blind_spot(record)])
     if built.evidence is None:
         return HtmlSection(
             "monitor", title, [f"{UNVERIFIED} So there is no V to show.", *blind], tables=tables
@@ -67,19 +66,15 @@ def _decrease_tests(record: Record, test: DecreaseTest) -> dict[Flag, str]:
     }
 
 
-def _progress_tests(record: Record, test: ProgressTest) -> dict[Flag, str]:
-    period, ports = record.controller.period, record.program.states
-    stalls = " or ".join(
-        f"{ports[each.state].name} is over {each.error * ports[each.state].scale:.3g} from its reference "
-        f"and has moved under {each.movement * ports[each.state].scale:.3g}"
-        for each in test.answers
-    )
+def _tracking_tests(record: Record) -> dict[Flag, str]:
+    period, tracking = record.controller.period, record.controller.tracking
+    assert tracking is not None and tracking.settling is not None and tracking.runaway is not None
     return {
-        Flag.ROSE: (
-            f"V's peak is above {_threshold(record):.3g}, and has not halved, in {STRIKES} windows of "
-            f"{test.window * period:.3g} s in a row"
-        ),
-        Flag.OUTSIDE: f"for {test.dwell * period:.3g} s, {stalls}",
+        Flag.ROSE: f"in {STRIKES} windows of {tracking.settling.window * period:.3g} s in a row, an output "
+        f"clamps, the readings cross their references, and V's peak is above {_threshold(record):.3g} and "
+        "has not halved",
+        Flag.OUTSIDE: f"for over {tracking.runaway.grace * period:.3g} s, the load is more than the outputs "
+        "can hold, or a reading stays the same though the outputs should have moved it",
     }
 
 

@@ -1,0 +1,123 @@
+"""The step of a controller that follows a set-point."""
+
+from .logic import (
+    LEVEL,
+    ONE,
+    STATUS,
+    ZERO,
+    AnyOf,
+    Assign,
+    Binary,
+    Constant,
+    Declare,
+    If,
+    Invoke,
+    Local,
+    Member,
+    Not,
+    Paragraph,
+    Place,
+    Routine,
+    Statement,
+    about,
+    checked,
+    no_larger,
+    update,
+)
+from .monitor import LAST_LEVEL, Monitor
+from .program import Program
+from .readings import COLD, ON_TRACK, PHASE, RESTARTS, RUNNING, TAKEN_OVER, Readings
+from .runaway_test import RunawayTest, check_runaway, failures, limit_on
+from .settling_test import Windows
+from .tracker import CLAMPED, Tracker
+
+_BELOW = Constant(1, "count", "side_below", "a reading was below its reference")
+_ABOVE = Constant(2, "count", "side_above", "it was at or above it")
+_BOTH = Constant(3, "count", "side_both", "it has been on both sides")
+_WAS_CLAMPED = Member("window_clamped", "count", "1 if an output was clamped in this window", 1)
+
+
+class RunawayTracker(Tracker):
+    def __init__(self, program: Program, monitor: Monitor, test: RunawayTest, replaying: bool) -> None:
+        self.numbers = range(1, len(test.outputs) + 1)
+        self.sides = [
+            Member(about(f"ramp{k}", "sides"), "count", "of its reference, in this window", 3)
+            for k in self.numbers
+        ]
+        windows = Windows(program, test.threshold, test.window, [_WAS_CLAMPED, *self.sides])
+        super().__init__(program, monitor, replaying, windows)
+        readings, count = Readings(test, program, self._compute), failures(test)
+        self.work += readings.work
+        self.own_members += [*readings.members, count]
+        self._commands(
+            [*readings.init(), Assign(count.place, ZERO)],
+            readings.any_is_far,
+            readings.copies(),
+            readings.trusted(),
+        )
+
+        read, ramp, settling = readings.routine(), self._ramp(test), self._check_settling()
+        running = Assign(PHASE.place, RUNNING)
+        trusted = If(
+            Binary(STATUS, "==", ZERO), [Assign(RESTARTS.place, ZERO)], note="this bears the start out"
+        )
+        runaway = check_runaway(test, program, lambda names: self._compute(names, self.known), trusted)
+        started = [Assign(ON_TRACK.place, ZERO), *self._if_read([running])]
+        start: list[Statement] = [
+            checked(read),
+            *self._if_first(COLD),
+            If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp)], [running]),
+        ]
+        judge: list[Statement] = [
+            Declare("flags", CLAMPED, Invoke(self.law, [ZERO])),
+            Assign(LAST_LEVEL.place, LEVEL),
+            Paragraph(),
+            If(
+                Binary(PHASE.place, "==", COLD),
+                started,
+                [checked(settling, LEVEL, CLAMPED), checked(runaway)],
+            ),
+        ]
+        self.step, self.parts = (
+            self._step(start, judge, self._unjudged_flags()),
+            [read, ramp, settling, runaway],
+        )
+
+    def _ramp(self, test: RunawayTest) -> Routine:
+        names, meaning = (
+            [f"strayed{k}" for k in self.numbers],
+            "a smaller move of the reference upsets nothing",
+        )
+        moved = [
+            Not(
+                no_larger(
+                    Local(name), limit_on(self.program, name, output.new_reference, "small_move", meaning)
+                )
+            )
+            for name, output in zip(names, test.outputs, strict=True)
+        ]
+        anchors = [Assign(Place(f"c->anchor{k}"), Place(f"c->ramp{k}")) for k in self.numbers]
+        body = [
+            *self._ramp_stores(),
+            self._compute(names),
+            If(AnyOf(moved), [*anchors, *self.windows.restart()]),
+        ]
+        return Routine(
+            "ramp_reference", "Moves the reference toward the set-point. V need not fall meanwhile.", body
+        )
+
+    def _check_settling(self) -> Routine:
+        gather: list[Statement] = [If(Binary(CLAMPED, "!=", ZERO), [Assign(_WAS_CLAMPED.place, ONE)])]
+        registers = {register.name: register for register in self.program.registers}
+        for k, sides in zip(self.numbers, self.sides, strict=True):
+            reading = Place(self.program.sources[registers[f"last{k}"].following])
+            below, above = ([update(sides.place, "|", side)] for side in (_BELOW, _ABOVE))
+            gather.append(If(Binary(reading, "<", Place(f"c->ramp{k}")), below, above))
+        return self.windows.routine(
+            "Flags an oscillation: window after window, V's peak neither halves nor comes down to the level "
+            "of noise, an output is clamped, and each reading crosses its reference.",
+            gather,
+            [Binary(_WAS_CLAMPED.place, "!=", ZERO)],
+            [Binary(sides.place, "==", _BOTH) for sides in self.sides],
+            clamped="flags",
+        )
