@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..identify.problem import Problem
-from ..identify.sensors import friction_levels, prediction_noise
+from ..identify.readings import friction_levels, prediction_noise
 from ..model.controller import Controller
 from ..model.linear import LinearPlant
 from ..model.monitoring import Observer, Runaway
