@@ -90,7 +90,7 @@ def situation(seed: int) -> tuple[str, Situation]:
             tracking | {"limits.states": (100 * states).tolist(), "tracking.range": (90 * states).tolist()}
         ),
         "format too coarse": plain.setting({"code.format": "q15", "limits.states": (3000 * states).tolist()}),
-        "long dead time": plain,
+        "long dead time": plain.setting({"log.history": 0}),
         "input printed late": replace(plain, late=True),
         "loose bounds": plain.setting({"noise.model": "bounded", "noise.process": states[:, 1] / 4}),
     }[kind]

@@ -10,8 +10,8 @@ from luregen.arrays import Array
 from luregen.identify.problem import Problem
 from luregen.model.layout import Lag, Layout
 from luregen.model.linear import GOOD_MARGIN
+from luregen.synthesis.bench import make_bench, step_errors
 from luregen.synthesis.goals import QUIET
-from luregen.synthesis.prediction import make_bench, step_errors
 from luregen.synthesis.response import Response, Testbed
 
 from .rigs import Rig

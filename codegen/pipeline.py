@@ -69,8 +69,8 @@ def generate(
         findings=examine(controller, survey.experiment),
     )
     tell(*wording.warnings(record))
-    peak = check_frequency_condition(controller)
+    check_frequency_condition(controller)
     record, files = emit(record, target, arduino=spec.code.arduino)
     library = Library(record, files) if verify else None
     evidence = check_on_host(library) if library else None
-    return Built(record, files, survey.experiment, problem, evidence, peak, tuple(warnings), library)
+    return Built(record, files, survey.experiment, problem, evidence, tuple(warnings), library)

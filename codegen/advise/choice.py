@@ -5,6 +5,7 @@ The designer is imported late: it is slow to import, and bad input should fail a
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -45,11 +46,15 @@ def choose(
     """With its warnings. `formats` are those that a refusal may propose. Raises NoCertificateError."""
     progress.enter("designing")
     from ..design.loop import design
+    from ..synthesis.pid import with_pid
     from .remarks import remarks
 
     outcome = design(spec, problem, simulated=simulated)
-    if outcome.certified:
-        return outcome.certified, remarks(outcome, outcome.certified.proposal)
+    if certified := outcome.certified:
+        proposal = certified.proposal
+        if spec.design.settling_time is None and not isinstance(spec.design.decay, float):
+            proposal = replace(proposal, controller=with_pid(proposal.problem, proposal.controller))
+        return replace(certified, proposal=proposal), remarks(outcome, proposal)
     from .refusal import explain
 
     with progress.aside(_DIAGNOSING):

@@ -10,6 +10,7 @@ import numpy as np
 from ..design.loop import Outcome
 from ..errors import Change, MendableError, NoCertificateError
 from ..identify.problem import Problem
+from ..model.layout import Role
 from ..model.plants import Uncertainty
 from ..model.signals import rooms, spans
 from ..spec.changes import DERIVED_CLASS, ESTIMATED
@@ -78,13 +79,11 @@ def _noise(problem: Problem, decay: float, *, trusted: bool) -> NoCertificateErr
     )
     logged = np.ptp(problem.survey.experiment.u, axis=0)
     if (weak := _weakest(problem, decay)) is not None:
+        name, motion = problem.variation[weak]
         cause += (
-            f" There is too little excitation in '{problem.names[weak]}', which moves by only "
-            f"{problem.variation[weak]:.2g} (rms) on its own."
+            f" There is too little excitation in '{name}', which moves by only {motion:.2g} (rms) on its own."
         )
-        advice = (
-            f"log again, with '{problem.names[weak]}' moving more often, and independently of the others."
-        )
+        advice = f"log again, with '{name}' moving more often, and independently of the others."
     elif (logged <= share * spans(problem.signals.inputs)).all():
         advice = f"excite the plant {1 / share:.2g} times harder, or reduce the noise."
     else:
@@ -111,20 +110,23 @@ def _lacks_only_data(problem: Problem) -> bool:
     return bool(evident) and problem.survey.is_noise(problem.rows, problem.residual)
 
 
-def _weakest(problem: Problem, decay: float) -> int | None:
+def _weakest(problem: Problem, decay: float) -> tuple[Role, int] | None:
     """A signal whose effect alone, if it were known, would give a solution."""
     layout, (uncertainty, *collinearities) = problem.layout, problem.plants.uncertainties
-    room = rooms((*problem.signals.x, *problem.signals.inputs))
-    columns = [*range(layout.n), *layout.u]
-    ranked = sorted(columns, key=lambda column: problem.variation[column] / room[columns.index(column)])
-    for column in dict.fromkeys([*layout.u[:2], *ranked[:2], *layout.v[:2]]):
+    by_role = {
+        role: [each for each in layout.signals if each[0] == role] for role in ("input", "state", "term")
+    }
+    room = rooms(problem.signals.states)
+    by_role["state"].sort(key=lambda signal: problem.variation[signal][1] / room[signal[1]])
+    for signal in (each for group in by_role.values() for each in group[:2]):
+        column = layout.column(*signal)
         if (size := np.linalg.norm(uncertainty.F[:, column])) > 0:
             direction = uncertainty.F[:, column] / size
             known = Uncertainty(uncertainty.E, uncertainty.F - np.outer(direction, direction @ uncertainty.F))
             if Search(
                 replace(problem, plants=replace(problem.plants, uncertainties=(known, *collinearities)))
             ).feasible(decay):
-                return int(column)
+                return signal
     return None
 
 

@@ -134,7 +134,7 @@ def _omissions(spec: Spec, survey: Survey, layout: Layout, fit: Predictor) -> It
         yield Alternative("nonlinear", 0, richer.curvature.left)
     rows = fit.rows + survey.excerpt.first_row
     if spec.log.history != "auto" and best.memory and survey.leaves_dynamics(rows, fit.residual):
-        ratio = residual_ratio(survey.excerpt, Predictor.of(survey.excerpt, best.layout()), fit)
+        ratio = residual_ratio(survey.excerpt, Predictor.of(survey.corrected, best.layout()), fit)
         if (dead_time := max(survey.dead_times)) > spec.log.history:
             yield Alternative("delay", dead_time, ratio)
         else:

@@ -40,7 +40,8 @@ def explain(outcome: Outcome, formats: Collection[str]) -> NoCertificateError:
     causes: tuple[tuple[type[Rejection], Explanation], ...] = (
         (OutOfReach, out_of_reach),
         (Diverges, _unless_designed(divergence)),
-        (Rejection, lambda each: long_dead_time(each.problem.survey) or mislogged(each.problem)),
+        (Rejection, lambda each: mislogged(each.problem)),
+        (Rejection, _long_dead_time),
         (FarFromLog, _far_from_log),
         (NoTestSignal, _faint),
         (ThinMargin, _faint),
@@ -92,6 +93,11 @@ def _mended_model(outcome: Outcome, *, slower: bool = True) -> NoCertificateErro
     if not (remedy := better_model(outcome, slower=slower)):
         return None
     return NoCertificateError(f"no certificate: {whats_missing(outcome.problem)}.", str(remedy))
+
+
+def _long_dead_time(outcome: Outcome) -> NoCertificateError | None:
+    error = None if outcome.problem.structure else long_dead_time(outcome.problem.survey)
+    return error and (_mended_model(outcome) or error)
 
 
 def _incomplete(outcome: Outcome) -> NoCertificateError | None:

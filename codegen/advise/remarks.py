@@ -2,15 +2,21 @@
 
 from ..design.loop import Outcome
 from ..emit.wording.monitor import fault_outcome, passed_limit
+from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.linear import is_slower, loop_radius, time_constant
 from ..model.tracking import Tracking
 from ..riccati import spectral_radius
 from ..synthesis.rejections import Proposal, Rejected, Unstable
+from ..synthesis.set_points import out_of_reach
+from ..synthesis.small_gain import CentredPlant
+from ..synthesis.tracking_loop import TrackingLoop
 from .missing import REPRINT, extrapolation, failure, late_input, whats_missing
 
 _FAR = 0.5
 """Logged ranges from the log to the operating point."""
+_BINDING = 0.7
+"""Of the small-gain limit. The screening allows 0.9, and a log that is no constraint gives about 0.1."""
 _NOTABLY_SLOWER = 1.25
 """Than the plant alone. A settling time jumps by about this much when an overshoot just leaves the band."""
 _NOTABLE_RETREAT = 0.01
@@ -24,9 +30,10 @@ def remarks(outcome: Outcome, proposal: Proposal) -> list[str]:
     if tracking := controller.tracking:
         found += [
             _slow_to_follow(outcome, controller),
-            _slow_to_recover(controller),
+            _slow_to_recover(outcome, controller),
             _overshooting_limits(tracking),
             _late_trip(controller, tracking),
+            _beyond_reach(problem, controller),
         ]
     else:
         found.append(_slowing(outcome, closed))
@@ -97,14 +104,21 @@ def _slow_to_follow(outcome: Outcome, controller: Controller) -> str | None:
     )
 
 
-def _slow_to_recover(controller: Controller) -> str | None:
-    predicted = controller.predicted
-    if not (predicted and predicted.recovers_slowly):
+def _slow_to_recover(outcome: Outcome, controller: Controller) -> str | None:
+    problem, predicted = outcome.problem, controller.predicted
+    if not (predicted and (predicted.recovers_slowly or predicted.behind_pid)):
         return None
-    return (
-        f"the integral action is weak: an offset from a load, or from a cold start, takes "
-        f"{predicted.recovery_time:.3g} s to fade. A longer or cleaner log allows more."
-    )
+    if problem.structure is None and problem.noise.model == "estimated":
+        step = 'Set log.history = "auto", which lets the design filter the noise, and foresee a dead time.'
+    elif CentredPlant(problem).small_gain(controller.K, controller.M) > _BINDING:
+        step = (
+            "The log leaves the plant too uncertain for more. Log again with larger steps, held for longer."
+        )
+    elif predicted.pid:
+        step = "If loads matter more than moves of the set-point, use the PID that the summary gives."
+    else:
+        step = "The sensors' noise and the margin allow no more."
+    return f"the integral action is weak: a load takes {predicted.recovery_time:.3g} s to fade. {step}"
 
 
 def _slowing(outcome: Outcome, closed: float) -> str | None:
@@ -122,6 +136,15 @@ def _slowing(outcome: Outcome, closed: float) -> str | None:
     return (
         f"the plant is stable, and this controller makes it slower: its time constant goes from "
         f"{alone:.3g} s to {closed:.3g} s. {step}"
+    )
+
+
+def _beyond_reach(problem: Problem, controller: Controller) -> str | None:
+    if not (found := out_of_reach(problem, TrackingLoop(controller))):
+        return None
+    return (
+        f"by the linear fit, {found.place} takes '{found.signal.name}' = {found.needed:.4g}, beyond its "
+        "limits. The log is too weak or too bent to be sure of that. If so, the loop will stop short there."
     )
 
 

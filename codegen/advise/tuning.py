@@ -7,6 +7,7 @@ import numpy as np
 
 from ..design.loop import Outcome
 from ..errors import MendableError, NoCertificateError
+from ..identify.holding import too_weak
 from ..synthesis.performance import Tuner, is_tunable
 from ..synthesis.rejections import Diverges, OutOfReach
 from ..synthesis.sampled import sampled_decay
@@ -117,9 +118,10 @@ def no_margin(outcome: Outcome) -> NoCertificateError | None:
 def out_of_reach(outcome: Outcome) -> NoCertificateError:
     found = outcome.of(OutOfReach)[0]
     signal, widen = found.signal, f"widen limits.{'inputs' if found.is_input else 'states'}."
-    set_point = ", ".join(f"{name} = {value:g}" for name, value in found.set_point.items())
+    if not found.is_sure:
+        return too_weak(outcome.problem.survey.experiment, found.place, signal.name)
     cause = (
-        f"tracking.range: the inputs can't hold {set_point}. That takes '{signal.name}' = "
+        f"tracking.range: the inputs can't hold {found.place}. That takes '{signal.name}' = "
         f"{found.needed:.4g}, and its limits are [{signal.low:g}, {signal.high:g}]."
     )
     if found.held is None:

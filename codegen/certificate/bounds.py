@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..model.controller import Controller
+from ..model.signals import spans
 from ..nonlinearity.classes import function_class
 from ..nonlinearity.slopes import lipschitz_of
 from ..program.analysis import Analysis, UnsoundError, combine
@@ -213,6 +214,12 @@ class Bounds:
         state.
         """
         return np.asarray(np.abs(self._gains) @ (self.sensor_errors + self.input_errors) + self.output_errors)
+
+    @property
+    def rounding_share(self) -> Fraction:
+        """The part of that which is rounding, as a share of the input's span. The largest."""
+        errors = np.abs(self._gains) @ self.input_errors + self.output_errors
+        return Fraction(max(errors / exact(spans(self.controller.signals.inputs))))
 
     def through_inputs(self, sizes: Exact) -> Fraction:
         return self._effect(self._to_u, sizes)

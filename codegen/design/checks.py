@@ -77,15 +77,16 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
         return None
     horizon = len(problem.survey.excerpt.y)
     failures = [
-        _diverges(plants, open_loop(plants, layout, K, M).closed, horizon) for plants in problem.richer.draws
+        _diverges(draws, open_loop(draws, layout, K, M).closed, horizon) for draws in problem.richer.draws
     ]
     unstable = int(np.count_nonzero(np.any(failures, axis=0)))
-    centre = max(float(loop_radius(plant, layout, K, M)) for plant in problem.richer.centres)
+    plants = (*problem.richer.centres, *(each.plant for each in problem.local))
+    centre = max(float(loop_radius(plant, layout, K, M)) for plant in plants)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)
     if passed and problem.longer:
-        (plants,) = problem.longer.draws
-        hidden = int(np.count_nonzero(_diverges(plants, open_loop(plants, layout, K, M).closed, horizon)))
+        (draws,) = problem.longer.draws
+        hidden = int(np.count_nonzero(_diverges(draws, open_loop(draws, layout, K, M).closed, horizon)))
         if hidden > _ALLOWED_IF_LONGER * DRAWS:
             return Validation(DRAWS, hidden, passed=False)
     return Validation(DRAWS, unstable, passed)

@@ -2,21 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import LuregenError
 from ..identify.fitting import refit
 from ..identify.problem import Problem
-from ..model.controller import Controller
 from ..model.linear import POOR_MARGIN
 from ..spec.model import Spec
 from ..synthesis import regulators
 from ..synthesis.performance import Tuner, is_tunable
-from ..synthesis.prediction import make_bench, predict
+from ..synthesis.prediction import predict
 from ..synthesis.rejections import OutOfReach, Proposal, Rejection, Uncertified
-from ..synthesis.response import Testbed
 from ..synthesis.search import Search
 
 Proposals = Iterator[Proposal | Rejection]
@@ -34,10 +31,6 @@ class Brief:
     problem: Problem
     rejections: Sequence[Rejection]
     """So far."""
-
-    @cached_property
-    def _bench(self) -> Testbed:
-        return make_bench(self.problem)
 
     @property
     def is_tuned(self) -> bool:
@@ -58,16 +51,16 @@ class Brief:
         other_cause = any(isinstance(each, Uncertified | OutOfReach) for each in self.rejections)
         return bool(self.problem.structure and self.problem.layout.remembered) and not other_cause
 
-    def offer(self, designs: Iterator[Controller | Rejection]) -> Proposals:
+    def offer(self, designs: Proposals) -> Proposals:
         """With their predicted figures, and without those that are slower than the spec asks."""
         seconds = self.spec.design.settling_time
         for each in designs:
             if isinstance(each, Rejection):
                 yield each
                 continue
-            predicted = predict(self._bench, each, seconds)
+            predicted = predict(each.problem, each.controller, seconds)
             if not seconds or (predicted and predicted.settling_time <= seconds * (1 + 1e-3)):
-                yield Proposal(self.problem, replace(each, predicted=predicted))
+                yield replace(each, controller=replace(each.controller, predicted=predicted))
 
 
 def _tuned(brief: Brief) -> Proposals:
@@ -95,9 +88,11 @@ def _for_margin(brief: Brief, seconds: float | None = None) -> Iterator[Proposal
 def _quicker(brief: Brief) -> Proposals:
     """The pace of a plant that drifts tells little, and so slow a V may fall by less than rounding adds."""
     defaults = regulators.as_asked(Search(brief.problem), brief.spec.design)
-    if default := next((each for each in defaults if isinstance(each, Controller)), None):
+    if default := next((each for each in defaults if isinstance(each, Proposal)), None):
         for factor in _SPEED_UPS:
-            section = brief.spec.design.model_copy(update={"decay": round(default.decay**factor, 5)})
+            section = brief.spec.design.model_copy(
+                update={"decay": round(default.controller.decay**factor, 5)}
+            )
             yield from brief.offer(regulators.as_asked(Search(brief.problem), section))
 
 

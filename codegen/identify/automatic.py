@@ -21,6 +21,8 @@ _MAX_MEMORY = 15
 """Elements added to x, without and with dead times. A solve takes 2 s at 16 states, and 20 s at 24."""
 _USEFUL_DEAD_TIME = 4
 """Periods. A loop can't be faster than its dead time, so sampling it more finely than this gains little."""
+_SLOWEST_POLE = 0.96
+"""A regulator keeps the fit's pole, and is no faster than that."""
 _QUIET = 0.1
 """Sensor noise below this share of a state's step needs no filter."""
 _NOISE_GAIN = 1.5
@@ -78,12 +80,14 @@ def slowest_pole(spec: Spec, period: float) -> float:
         return 0.0
     if (seconds := spec.design.settling_time) and not spec.tracking:  # A set-point's step doesn't stir it.
         return math.exp(-6 * period / seconds)
-    return spec.design.decay if isinstance(spec.design.decay, float) else 1.0
+    if spec.tracking:  # Its designer moves the pole.
+        return 1.0
+    return min(spec.design.decay, _SLOWEST_POLE) if isinstance(spec.design.decay, float) else _SLOWEST_POLE
 
 
 def _allowed(spec: Spec, survey: Survey) -> list[Scored]:
     room = MAX_STATES - len(spec.log.states)
-    if error := long_dead_time(survey):
+    if spec.noise.model != "estimated" and (error := long_dead_time(survey)):
         raise error
     return [
         each
@@ -112,9 +116,9 @@ def _smallest_unrefuted(
 
 
 def long_dead_time(survey: Survey) -> NoCertificateError | None:
-    """The refusal, where x can't hold the dead times and two lags beside them."""
-    recording, dead_times = survey.experiment.recording, survey.best.dead_times
-    if sum(dead_times) + 2 <= _MAX_MEMORY:
+    """The refusal, for a spec whose x must hold each past input by itself."""
+    recording, dead_times = survey.experiment.recording, survey.dead_times
+    if not any(survey.delays):
         return None
     latest = int(np.argmax(dead_times))
     name, periods = recording.names[survey.best.present.measured + latest], dead_times[latest]

@@ -17,9 +17,14 @@ def next_stage(signal: Array, pole: float) -> Array:
     driven = np.concatenate([signal[:1], (1 - pole) * signal[:-1]])
     if not (pole and driven.size):
         return driven
-    band = np.empty((2, len(signal)), order="F")
-    band[0], band[1] = 1, -pole
-    return np.asarray(dtbtrs(band, driven, uplo="L", diag="U")[0]).reshape(signal.shape)
+    return _recursion(driven, np.full(len(signal), pole))
+
+
+def _recursion(driven: Array, poles: Array) -> Array:
+    """`w[t] = poles[t] w[t - 1] + driven[t]`, down the rows."""
+    band = np.empty((2, len(driven)), order="F")
+    band[0], band[1] = 1, -np.roll(poles, -1)
+    return np.asarray(dtbtrs(band, driven, uplo="L", diag="U")[0]).reshape(driven.shape)
 
 
 def chain(signals: Array, pole: float, stages: int) -> Array:
@@ -30,11 +35,12 @@ def chain(signals: Array, pole: float, stages: int) -> Array:
     return np.stack(values, axis=-1)
 
 
-class StartUp:
-    """The samples that chains can use, and the modes `t^k pole^t` that they start each run with.
+class Whitening:
+    """The samples that chains can use, without what no fit should explain: start-ups, and a wandering load.
 
     Nothing tells what a chain held when a run began. Pure delays are filled after `delays` rows, which are
-    left out. Filtered stages never quite forget, so their modes are projected out of every column instead.
+    left out. Filtered stages never quite forget, so their modes `t^k pole^t` are projected out of every
+    column instead. The filter that takes out a load (`load.py`) has one more such mode.
     """
 
     def __init__(self, experiment: Experiment, delays: int, pole: float, stages: int) -> None:
@@ -46,34 +52,57 @@ class StartUp:
         """Degrees of freedom."""
         self.log_determinant = 0.0
         """Of the modes' Gram matrix. A likelihood needs it, or slow poles would gain by absorbing more."""
-        if stages:
+        self._loads: Array | None = None
+        if stages or experiment.loads:
             lengths = np.diff(np.flatnonzero(experiment.ages[rows] == delays), append=len(rows))
             rows, lengths = rows[np.repeat(lengths > stages, lengths)], lengths[lengths > stages]
-            self._find_modes(lengths, pole, stages)
+            firsts, load_poles = np.cumsum(lengths) - lengths, np.ones(len(lengths))
+            if experiment.loads:
+                self._loads = np.array([[each.pole, each.weight] for each in experiment.loads])[
+                    experiment.files(rows)
+                ]
+                load_poles = self._loads[firsts, 0]
+            for load in np.unique(load_poles).tolist():
+                self._find_modes(
+                    firsts[load_poles == load],
+                    lengths[load_poles == load],
+                    [pole] * stages + [load] * (load < 1),
+                )
         self.rows, self.ages = rows, experiment.ages[rows] - delays
 
-    def _find_modes(self, lengths: Indices, pole: float, stages: int) -> None:
-        firsts = np.cumsum(lengths) - lengths
-        lengths = np.minimum(lengths, stages + math.ceil(-_FADED / math.log(pole)))
+    def _find_modes(self, firsts: Indices, lengths: Indices, poles: list[float]) -> None:
+        if not poles:
+            return
+        lengths = np.minimum(lengths, len(poles) + math.ceil(-_FADED / math.log(max(*poles, 1e-9))))
         # Mode k starts with a 1 at row k, so the likelihood is the one given each run's first rows.
-        first_mode = pole ** np.arange(lengths.max(initial=1), dtype=np.float64)
-        modes = np.empty((len(first_mode), stages))
-        modes[:, 0] = first_mode
-        for k in range(1, stages):
-            modes[:, k] = modes[:, k - 1] * np.maximum(np.arange(len(modes)) - k + 1, 0) / (k * pole)
+        modes, before = np.empty((lengths.max(), len(poles))), np.eye(lengths.max(), 1)
+        for k, pole in enumerate(poles):
+            modes[:, k : k + 1] = _recursion(before, np.full(len(before), pole))
+            before = np.vstack([[0], modes[:-1, k : k + 1]])
         for length in np.unique(lengths):
             basis, triangle = np.linalg.qr(modes[:length])
             samples = firsts[lengths == length, None] + np.arange(length)
             self._runs.append((samples, basis))
-            self.lost += stages * len(samples)
+            self.lost += len(poles) * len(samples)
             self.log_determinant += 2 * len(samples) * float(np.log(np.abs(np.diag(triangle))).sum())
 
     @property
     def freedom(self) -> int:
         return len(self.rows) - self.lost
 
-    def removed(self, columns: Array) -> Array:
-        """Takes the modes out of columns with one row a sample, in place."""
+    def applied(self, columns: Array) -> Array:
+        """To columns with one row a sample. They may be overwritten."""
+        if self._loads is None or not columns.size:
+            return self._without_modes(columns)
+        (poles, weights), goes_on = self._loads.T, self.ages > 0
+        steps = columns - np.roll(columns, 1, axis=0) * goes_on[:, None]
+        whitened = self._without_modes(_recursion(steps, poles * goes_on) * weights[:, None])
+        if poles.max() < 1:  # No constant is left, so it is put back: the fit's offset is then the mean load.
+            one = self._without_modes(np.ones((len(columns), 1)))
+            whitened += one @ (one.T @ (columns - whitened)) / max(float(np.vdot(one, one)), 1e-300)
+        return whitened
+
+    def _without_modes(self, columns: Array) -> Array:
         for samples, basis in self._runs:
             columns[samples] -= basis @ (basis.T @ columns[samples])
         return columns

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..logs.experiment import Experiment
 from ..model.layout import Lag, Layout
-from .chains import StartUp
+from .chains import Whitening
 from .nested import Known
 from .samples import regressors
 from .selection import residual_floor
@@ -34,23 +34,23 @@ class Curvature:
 
 
 def find_curvature(
-    experiment: Experiment, poles: list[float], start: StartUp, Psi: Array
+    experiment: Experiment, poles: list[float], white: Whitening, Psi: Array
 ) -> tuple[Curvature, Array] | None:
     """With the columns that it adds to Psi. They have no slope at rest.
 
     `poles` are those of the chain that each new term passes through.
     """
-    rows, floor = start.rows, residual_floor(experiment)
+    rows, floor = white.rows, residual_floor(experiment)
     lags = tuple(Lag("state", k, stage, pole) for k in (0, 1) for stage, pole in enumerate(poles, start=1))
     layout, none = Layout(2, 0, 0, lags), experiment.y[:, :0]
-    if start.freedom < 2 * (Psi.shape[1] + layout.n):
+    if white.freedom < 2 * (Psi.shape[1] + layout.n):
         return None
-    known = Known(start.removed(experiment.outcomes(rows)), Psi, floor=floor, lost=start.lost)
+    known = Known(white.applied(experiment.outcomes(rows)), Psi, floor=floor, lost=white.lost)
     best: tuple[Curvature, Array] | None = None
     for state, z in enumerate(experiment.y.T):
         for formulas, terms in _shapes(z).items() if _sweeps(z) >= _SWEEPS else ():
             curved = replace(experiment, y=terms, u=none, v=none)
-            columns = start.removed(regressors(curved, layout, rows)[:, :-1])
+            columns = white.applied(regressors(curved, layout, rows)[:, :-1])
             gain = known.adding(columns)
             left, chance = (
                 float(np.sqrt(gain.left.min() * (1 + gain.added / gain.freedom))),

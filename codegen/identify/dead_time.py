@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..logs.experiment import Experiment
-from .chains import StartUp, chain
+from .chains import Whitening, chain
 
 LONGEST = 120
 """Periods. Beyond this, the period is so short that no fit of ours would be well conditioned."""
@@ -27,20 +27,20 @@ def scan_dead_times(experiment: Experiment, floor: Array) -> tuple[int, ...]:
     best = np.inf
     dead_times: tuple[int, ...] = (0,) * m
     for pole in _POLES if longest else ():
-        start = StartUp(experiment, longest, pole, _STAGES)
-        rows, delays = start.rows, [0] * m
+        white = Whitening(experiment, longest, pole, _STAGES)
+        rows, delays = white.rows, [0] * m
         others = chain(np.hstack([experiment.y, experiment.v]), pole, _STAGES)[rows]
         inputs = chain(experiment.u, pole, _STAGES)
-        if start.freedom < _SAMPLES_PER_UNKNOWN * (others.shape[1] + m) * (_STAGES + 1):
+        if white.freedom < _SAMPLES_PER_UNKNOWN * (others.shape[1] + m) * (_STAGES + 1):
             break
-        outcomes = start.removed(experiment.outcomes(rows))
+        outcomes = white.applied(experiment.outcomes(rows))
         for index in range(m):
             known = [inputs[rows - delay, k] for k, delay in enumerate(delays) if k != index]
             fixed = np.hstack([np.ones((len(rows), 1)), others.reshape(len(rows), -1), *known])
             delayed = inputs[:, index][rows[:, None] - np.arange(longest + 1)].reshape(len(rows), -1)
-            misfits = _misfits(start.removed(fixed), start.removed(delayed), outcomes, floor)
+            misfits = _misfits(white.applied(fixed), white.applied(delayed), outcomes, floor)
             delays[index] = int(misfits.argmin())
-        if (misfit := misfits.min() + len(floor) * start.log_determinant / start.freedom) < best:
+        if (misfit := misfits.min() + len(floor) * white.log_determinant / white.freedom) < best:
             best, dead_times = misfit, tuple(delays)
     return dead_times
 

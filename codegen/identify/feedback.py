@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
 from .nested import Known, constant
 
@@ -32,6 +32,8 @@ _UNSEEN = 4.0
 """Standard errors. Below this the log shows no effect of the test signal at all."""
 _WEAK = 3.0
 """As _FAINT: the test signal makes less than 95 % of what the states' own past leaves unexplained."""
+_LASTING = 0.2
+"""Of a reading's variance, two periods ahead. A first-order plant with a pole of 0.5 gives this much."""
 _HELD = 0.25
 """Of the rows. A level that lasts two periods repeats in half of them."""
 _FLICKER = 0.05
@@ -60,7 +62,7 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
     # A controller also answers what earlier readings foretold. An input that is its own row's cause doesn't.
     foretold, error = own_past.adding(earlier_states).information
     if foretold < _UNSEEN * error and (feedback > _OVERWHELMING or _is_held(u[rows], u[rows - 1])):
-        return "late"
+        return "late" if feedback <= _OVERWHELMING or _moves_last(y, rows) else "unseen"
     if effect < _UNSEEN * effect_error or (effect < _FAINT and feedback > _OVERWHELMING):
         return "unseen"
     if effect < _FAINT and feedback > _DOMINANT:
@@ -68,7 +70,16 @@ def closed_loop_excitation(experiment: Experiment) -> Excitation:
     return "weak" if effect < _WEAK else "clear"
 
 
+def _moves_last(y: Array, rows: Indices) -> bool:
+    """Whether what is new in a reading is still there in the next. An input's effect is, and noise is not."""
+    earlier = [y[rows - lag] for lag in range(1, LAGS + 1)]
+    gain = Known(y[rows + 1], *earlier, constant(len(rows))).adding(y[rows])
+    return bool(gain.left.min() < 1 - _LASTING)
+
+
 def _is_held(inputs: Array, before: Array) -> bool:
-    """As a test signal is. Feedback on a noisy sensor never rests, or flickers by a count."""
+    """As a test signal is. Feedback on a noisy sensor flickers by a count, and rests only on a limit."""
     moves = (np.abs(inputs - before) / np.maximum(np.ptp(inputs, axis=0), 1e-300)).max(axis=1)
+    between = ((inputs > inputs.min(axis=0)) & (inputs < inputs.max(axis=0))).any(axis=1)
+    moves = moves[between] if between.mean() > _HELD else moves
     return bool(_HELD < np.mean(moves == 0) < 1 and np.median(moves[moves > 0]) > _FLICKER)

@@ -17,11 +17,21 @@ from ..rational import approximate
 from ..spec.changes import changed
 from ..spec.model import Spec
 from .automatic import choose_structure
+from .corrections import Corrections
 from .feedback import LAGS
 from .holding import holding_shift
 from .identifier import Identified, Identifier, distance, require_rows
-from .integrators import with_integrators
-from .limits import check_range, check_safe_output, computed_signals, make_signals, measured_limits
+from .integrators import bounded_in_slope, with_integrators
+from .limits import (
+    check_range,
+    check_safe_output,
+    check_times,
+    computed_signals,
+    make_signals,
+    measured_limits,
+)
+from .misfit import local_plants
+from .observer import with_pole
 from .problem import Problem
 from .richer import fit_longer, fit_richer, slopes_to_try
 from .samples import column_errors
@@ -53,6 +63,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         spec.limits.states,
     )
     check_range(spec, states)
+    check_times(spec, recording.period, states)
     warnings: list[str] = []
     errors = column_errors(spec, experiment, sensors=True)
     errors = np.concatenate([errors[columns.states], errors[columns.measured]])
@@ -60,8 +71,11 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
     span = spans(states)
     vanishing = _vanishing(experiment, nonlinearity, states, errors) if nonlinearity else []
 
+    corrections = _corrections(spec, survey)
+    corrected = corrections.applied(experiment)
+
     def identify(layout: Layout) -> tuple[Identifier, Identified]:
-        identifier = Identifier(spec, experiment, layout, span, vanishing)
+        identifier = Identifier(spec, corrected, layout, span, vanishing, corrections.unused)
         return identifier, identifier.run()
 
     def holds(fitted: tuple[Identifier, Identified]) -> bool:
@@ -89,17 +103,18 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
     incomplete = spec.noise.model == "estimated" and (
         survey.leaves_dynamics(fit.rows, fit.residual) or bool(richer and richer.curvature)
     )
+    columns_of = {signal: identifier.layout.column(*signal) for signal in identifier.layout.signals}
+    variation = {signal: (identifier.names[k], float(fit.variation[k])) for signal, k in columns_of.items()}
     problem = Problem(
         continuous=spec.continuous,
         period=recording.period,
         feeds_back_v=spec.design.feedback == "nonlinear",
-        names=identifier.names,
         signals=_signals(identifier, states, nonlinearity, shift),
         nonlinearity=nonlinearity,
         plants=_plant_set(identifier, fit, shift),
         noise=_noise(spec, experiment, incomplete),
         residual=fit.residual,
-        variation=fit.variation,
+        variation=variation,
         warnings=(*warnings, *identifier.warnings, *_remarks(identifier, fit)),
         rows=fit.rows,
         survey=survey,
@@ -108,10 +123,11 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         longer=fit_longer(survey, richer) if richer and excitation in ("weak", "faint") else None,
         slopes=slopes,
         excitation=excitation,
+        corrections=corrections,
     )
     check_safe_output(spec, problem.signals.inputs)
     if spec.tracking is None:
-        return problem
+        return _with_dead_times(problem)
     if fit.collinearities:
         raise NoCertificateError(
             f"no certificate: too little excitation: '{identifier.names[fit.collinearities[0].column]}' "
@@ -119,7 +135,35 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
             "about the input that another set-point takes.",
             "log again with a test signal added to each input.",
         )
-    return with_integrators(problem, spec.tracking.states(spec.log))
+    tracked = spec.tracking.states(spec.log)
+    ranges = {
+        k: (low - states[k].point, high - states[k].point)
+        for k, (low, high) in zip(tracked, spec.tracking.range, strict=True)
+    }
+    problem = replace(
+        problem,
+        nonlinearity=nonlinearity and bounded_in_slope(nonlinearity, states),
+        local=tuple(
+            replace(each, plant=each.plant.delayed(survey.delays))
+            for each in (local_plants(survey.corrected, richer.layout, slopes[0], ranges) if richer else ())
+        ),
+    )
+    return with_integrators(_with_dead_times(problem), tracked)
+
+
+def _corrections(spec: Spec, survey: Survey) -> Corrections:
+    """Stated bounds hold for the log as it is. A regulator with a numbered history uses instruments."""
+    if spec.noise.model != "estimated" or not (spec.tracking or spec.log.history == "auto"):
+        return Corrections()
+    return (
+        survey.corrections
+        if spec.log.history == "auto"
+        else replace(survey.corrections, delays=(), unused=())
+    )
+
+
+def _with_dead_times(problem: Problem) -> Problem:
+    return with_pole(problem, problem.structure.pole) if problem.structure else problem
 
 
 def given_layout(spec: Spec, history: int) -> Layout:
@@ -220,6 +264,8 @@ def _remarks(identifier: Identifier, fit: Identified) -> list[str]:
         "gains keep it where the log had it."
         for collinearity in fit.collinearities
     ]
+    if unused := ", ".join(f"'{identifier.names[state]}'" for state in identifier.unused):
+        remarks.append(f"the readings of {unused} add nothing to the others', so the fit leaves them out.")
     remarks += [
         f"'{identifier.names[each.column]}' {identifier.dependence(each)} in the log, so the fit "
         "leaves it out."

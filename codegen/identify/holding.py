@@ -1,10 +1,17 @@
 """The input that holds the operating point, where the spec leaves it to the log."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array
-from ..errors import NoRestError
+from ..errors import NoCertificateError, NoRestError
+from ..logs.experiment import Experiment
+from ..model.layout import Layout
 from .identifier import Identified, Identifier, distance
+
+_EXTRAPOLATED = 2.0
+"""Logged ranges beyond the log. No plant is known to be linear over five times what it was tried on."""
 
 
 def holding_shift(identifier: Identifier, fit: Identified) -> Array:
@@ -42,15 +49,45 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
                 "choose a point where the plant can rest: velocities, for one, must be zero.",
             )
         shift = start + _with_other_states_free(identifier, fit, held @ start + origin)
+        psi = (held @ shift + origin)[:, None]
     for index, value in enumerate(experiment.input_point + shift):
         if spec.limits.inputs and not spec.limits.inputs[index][0] < value < spec.limits.inputs[index][1]:
+            name, limits = identifier.names[layout.u[index]], spec.limits.inputs[index]
+            spread = rest_spread(layout, fit.centre, fit.E, fit.F, psi[:, 0], range(layout.measured))[index]
+            if is_unsure(
+                value, spread, limits[0], limits[1], experiment.u[:, index] + experiment.input_point[index]
+            ):
+                raise too_weak(experiment, "the operating point", name)
             raise NoRestError(
                 f"operating_point.states: no input within limits.inputs can hold this point. It takes "
-                f"'{identifier.names[layout.u[index]]}' = {value:.5g}, and the limits are "
-                f"{spec.limits.inputs[index]}.",
+                f"'{name}' = {value:.5g}, and the limits are "
+                f"{limits}.",
                 "move the operating point, or widen the limits.",
             )
     return np.asarray(shift)
+
+
+def rest_spread(layout: Layout, centre: Array, E: Array, F: Array, psi: Array, fixed: Sequence[int]) -> Array:
+    """How far the set lets [the inputs; the states] lie from their rest in psi, while `fixed` states stay."""
+    p = layout.measured
+    free = np.hstack([layout.steady("input"), layout.steady("state") * [k not in fixed for k in range(p)]])
+    effects = np.linalg.solve(E[:p], (centre - np.eye(*centre.shape))[:p] @ free)
+    return np.asarray(np.linalg.norm(F @ psi) * np.linalg.norm(np.linalg.pinv(effects), axis=1))
+
+
+def is_unsure(needed: float, spread: float, low: float, high: float, logged: Array) -> bool:
+    """Whether a value beyond its limits may only be the word of a weak fit."""
+    beyond_log = max(logged.min() - needed, needed - logged.max())
+    return bool(max(low - needed, needed - high) < spread or beyond_log > _EXTRAPOLATED * np.ptp(logged))
+
+
+def too_weak(experiment: Experiment, what: str, name: str) -> NoCertificateError:
+    return NoCertificateError(
+        f"no certificate: {experiment.source} is too weak to tell what '{name}' it takes to hold {what}: the "
+        "plant's steady gain hardly shows in it.",
+        "log again near there, with larger steps of the input, some of them held until the plant has nearly "
+        "settled.",
+    )
 
 
 def _with_other_states_free(identifier: Identifier, fit: Identified, psi: Array) -> Array:

@@ -61,6 +61,8 @@ class Identifier:
     state_span: Array
     vanishing: list[int]
     """The channels of v that were a linear function of y all through the log, as their class has them."""
+    unused: tuple[int, ...]
+    """The states that are to predict nothing."""
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
@@ -106,7 +108,7 @@ class Identifier:
 
     def _fit(self, L: Array | None, offset: bool) -> Identified:
         layout, data = self.layout, self._data
-        outputs = [*range(layout.measured), *layout.memory_of("state")]
+        outputs = [*(k for k in range(layout.measured) if k not in self.unused), *layout.memory_of("state")]
         terms = [column for column in self._curved_terms if L is None or column not in layout.v]
         order = [layout.one] * offset + outputs + terms + layout.u + layout.memory_of("input")
         self._require_samples(len(order))

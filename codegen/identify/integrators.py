@@ -27,15 +27,13 @@ def with_integrators(problem: Problem, tracked: tuple[int, ...]) -> Problem:
     integrals = tuple(Signal(f"integral({s.name})", 0.0, s.low - s.high, s.high - s.low) for s in states)
     return replace(
         problem,
-        names=(*problem.names[: old.n], *(xi.name for xi in integrals), *problem.names[old.n :]),
         signals=replace(signals, layout=layout, integrals=integrals),
-        nonlinearity=problem.nonlinearity and _in_slope(problem.nonlinearity, signals.states),
         plants=PlantSet(centre, uncertainties),
-        variation=np.insert(problem.variation, at, np.inf),
+        fitted=problem.fitted or problem,
     )
 
 
-def _in_slope(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> Nonlinearity:
+def bounded_in_slope(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> Nonlinearity:
     declared = nonlinearity.declared
     if declared.f:
         slopes = Slopes(*gradient_of(declared.expressions, nonlinearity.z_box(states)))

@@ -13,6 +13,11 @@ from ..rational import approximate, float_above
 from ..spec.intervals import enclose
 from ..spec.model import Spec
 
+_LONGEST_SETTLING = 1e6
+"""Periods. V would fall by less in a period than any solver can tell."""
+_LONGEST_RAMP = 1e9
+"""Periods. Its step would be below the resolution of 32 bits."""
+
 
 def make_signals(
     key: str, names: Sequence[str], point: Array, logged: Array, given: list[list[float]] | None
@@ -50,6 +55,23 @@ def check_range(spec: Spec, states: tuple[Signal, ...]) -> None:
                 f"[{state.low:g}, {state.high:g}]{origin}.",
                 "narrow the range, or set limits.states wider, with room for overshoot and noise.",
             )
+
+
+def check_times(spec: Spec, period: float, states: tuple[Signal, ...]) -> None:
+    """For a slip of the exponent, or of the unit."""
+    if (seconds := spec.design.settling_time) and seconds > _LONGEST_SETTLING * period:
+        raise SpecError(
+            f"design.settling_time: {seconds:g} s is {seconds / period:.2g} periods of {period:g} s.",
+            "give it in seconds, or leave it out.",
+        )
+    if spec.tracking and spec.tracking.rate:
+        for rate, index in zip(spec.tracking.rate, spec.tracking.states(spec.log), strict=True):
+            if rate * period * _LONGEST_RAMP < (state := states[index]).span:
+                raise SpecError(
+                    f"tracking.rate: at {rate:g} a second, '{state.name}' would take over a billion "
+                    "periods to cross its limits.",
+                    "give it in the log's units a second, or leave it out.",
+                )
 
 
 def check_safe_output(spec: Spec, inputs: tuple[Signal, ...]) -> None:

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..arrays import Array, Indices
-from ..model.layout import Layout
+from ..model.layout import Layout, Role
 from ..model.linear import LinearPlant
 from ..model.nonlinearity import Nonlinearity
 from ..model.plants import Noise, PlantSet
 from ..model.signals import Signals
 from ..nonlinearity.classes import FunctionClass, function_class
+from .corrections import Corrections
 from .feedback import Excitation
+from .misfit import LocalPlant
 from .richer import RicherFit
+from .samples import regressors, whitening
 from .structure import Structure, describe
 from .survey import Survey
 
@@ -21,16 +24,14 @@ class Problem:
     continuous: bool
     period: float
     feeds_back_v: bool
-    names: tuple[str, ...]
-    """Of the columns of psi."""
     signals: Signals
     nonlinearity: Nonlinearity | None
     plants: PlantSet
     noise: Noise
     residual: Array
-    """(samples, logged states): what the centre of the plant set leaves unexplained."""
-    variation: Array
-    """How much each element of psi moved on its own in the log."""
+    """(samples, logged states): what the fit leaves unexplained of the corrected log."""
+    variation: dict[tuple[Role, int], tuple[str, float]]
+    """Each signal's name, and how much it moved on its own in the log."""
     warnings: tuple[str, ...]
     rows: Indices
     """The recording's row for each residual."""
@@ -45,11 +46,19 @@ class Problem:
     """Of f, as (channels, logged states): at the operating point, then over the log if that differs."""
     excitation: Excitation
     """How well the test signal shows, in a log that was made under a controller."""
+    corrections: Corrections
+    """What was taken out of the log for this fit."""
+    local: tuple[LocalPlant, ...] = ()
+    """Where the plant changes over the range of set-points: what it is at the extremes."""
+    fitted: "Problem | None" = None
+    """The fit's own, where this one has other lags, or integrators."""
 
     @property
     def description(self) -> str:
         """What x remembers, in words."""
-        return describe(self.signals, self.structure.dead_times if self.structure else ())
+        return describe(
+            self.signals, self.structure.dead_times if self.structure else (), self.corrections.delays
+        )
 
     @property
     def layout(self) -> Layout:
@@ -59,6 +68,19 @@ class Problem:
     def may_hide_a_mode(self) -> bool:
         """Whether it was logged under feedback, with too faint a test signal to show all that is unstable."""
         return self.excitation == "faint" or self.longer is not None
+
+    @cached_property
+    def errors(self) -> tuple[Indices, Array]:
+        """(rows, what this layout's centre mispredicts there), with loads and friction left in."""
+        own, layout = self.fitted or self, self.layout
+        if self.corrections == Corrections() and layout.remembered == own.layout.remembered:
+            return self.rows, self.residual
+        experiment = self.survey.excerpt
+        white = whitening(experiment, layout)
+        shift = experiment.input_point - [signal.point for signal in self.signals.inputs]
+        psi = regressors(experiment, layout, white.rows) + layout.steady("input") @ shift
+        errors = experiment.outcomes(white.rows) - psi @ self.plants.centre[: layout.measured].T
+        return white.rows + experiment.first_row, white.applied(errors)
 
     @cached_property
     def shape(self) -> FunctionClass:

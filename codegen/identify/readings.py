@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..arrays import Array
-from .friction import shows_friction
 from .problem import Problem
 
 _FLICKERS = 0.45
@@ -41,6 +40,6 @@ def _flickers(problem: Problem) -> bool:
 
 def friction_levels(problem: Problem) -> Array:
     """For each input, in its own units: the sliding friction that may keep a healthy reading the same."""
-    seen = shows_friction(problem.survey.experiment, problem.rows, problem.residual)
+    seen = problem.survey.corrections.friction
     share = _SEEN if seen else 0.0 if _flickers(problem) else _UNSEEN
     return np.array([share * (signal.high - signal.low) for signal in problem.signals.inputs])

@@ -17,7 +17,7 @@ from ..model.signals import Signal, rooms
 from ..spec.expression import evaluate_all
 from .curvature import Curvature, find_curvature
 from .excitation import find_collinearities
-from .samples import regressors, start_up
+from .samples import regressors, whitening
 from .structure import Structure
 from .survey import Survey
 
@@ -60,6 +60,8 @@ class RicherFit:
     """Of f, as (channels, logged states). The first is the one at the operating point."""
     curvature: Curvature | None
     """A nonlinearity that the spec leaves out. The fit allows for it."""
+    delays: tuple[int, ...]
+    """Periods by which each input acts later than `theta` says."""
     held_for: float | None = None
     """In continuous time theta gives dy/dt, and the plants hold their input for this period."""
 
@@ -77,8 +79,8 @@ class RicherFit:
         return self._plant(self.theta, slope)
 
     def draws_at(self, slope: Array) -> LinearPlant:
-        white = np.random.default_rng(0).standard_normal((DRAWS, len(self.theta), len(self.spread)))
-        errors = _root(self.innovations) / (self.held_for or 1.0) @ white @ self.spread
+        normal = np.random.default_rng(0).standard_normal((DRAWS, len(self.theta), len(self.spread)))
+        errors = _root(self.innovations) / (self.held_for or 1.0) @ normal @ self.spread
         return self._plant(self.theta + errors, slope)
 
     def drift(self, inputs: Array) -> Array:
@@ -87,7 +89,7 @@ class RicherFit:
         return np.asarray(self.theta @ psi * (self.held_for or 1.0))
 
     def _plant(self, theta: Array, slope: Array) -> LinearPlant:
-        plant = LinearPlant.of(self.layout, theta, slope)
+        plant = LinearPlant.of(self.layout, theta, slope).delayed(self.delays)
         return plant if self.held_for is None else plant.sampled(self.held_for)
 
 
@@ -98,7 +100,7 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
     """
     experiment, best = survey.excerpt, survey.best
     if experiment.rates is not None:
-        fit = _fit(experiment, best, 0, slopes)
+        fit = _fit(survey, best, 0, slopes)
         if fit is None or fit.curvature is None:
             return None
         period = experiment.recording.period
@@ -106,13 +108,13 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
     depth, wanted = max(best.lags), (history or 0) + _MORE_LAGS
     most = max(wanted - depth, _MORE_LAGS)
     options = dict.fromkeys([(best.with_even_lags(depth), most), (best, most), (best, most - 1)])
-    richest = next(filter(None, (_fit(experiment, *option, slopes) for option in options)), None)
+    richest = next(filter(None, (_fit(survey, *option, slopes) for option in options)), None)
     if history is None or richest is None:
         return richest
     # On hardware, ever more lags go on gaining a little, by imitating friction or an input that isn't held.
     artefact = _alternates(richest) and _is_smooth(experiment.u)
     for lags in (wanted, wanted - 1) if artefact else (wanted,) if depth + most > wanted else ():
-        modest = _fit(experiment, best.with_even_lags(min(depth, lags)), max(lags - depth, 0), slopes)
+        modest = _fit(survey, best.with_even_lags(min(depth, lags)), max(lags - depth, 0), slopes)
         if modest and artefact and not _alternates(modest):
             return modest
         if (
@@ -130,7 +132,7 @@ def fit_longer(survey: Survey, richer: RicherFit) -> RicherFit | None:
     Under feedback, a mode that lies next to a zero hides from any short fit. In open loop it could not.
     """
     plain = replace(survey.best, dead_times=(0,) * survey.best.present.m).with_even_lags(0)
-    fits = (_fit(survey.excerpt, plain, lags, richer.slopes[:1]) for lags in _LONGER_LAGS)
+    fits = (_fit(survey, plain, lags, richer.slopes[:1]) for lags in _LONGER_LAGS)
     known = _growth_rates(richer)
     longer = max(filter(None, fits), key=lambda fit: _growth_rates(fit).sum(), default=None)
     rates = _growth_rates(longer) if longer else known
@@ -158,31 +160,29 @@ def _is_smooth(inputs: Array) -> bool:
     return bool((power[3 * len(power) // 4 :].sum(axis=0) < _SMOOTH * power.sum(axis=0)).any())
 
 
-def _fit(
-    experiment: Experiment, structure: Structure, more: int, slopes: tuple[Array, ...]
-) -> RicherFit | None:
+def _fit(survey: Survey, structure: Structure, more: int, slopes: tuple[Array, ...]) -> RicherFit | None:
     """The extra lags are pure delays. More stages of a slow filter would add modes that no log pins down."""
-    layout = structure.layout(more)
-    start = start_up(experiment, layout)
-    if layout.one > _MAX_COLUMNS or start.freedom < _SAMPLES_PER_UNKNOWN * (layout.one + 1):
+    experiment, layout = survey.corrected, structure.layout(more)
+    white = whitening(experiment, layout)
+    if layout.one > _MAX_COLUMNS or white.freedom < _SAMPLES_PER_UNKNOWN * (layout.one + 1):
         return None
-    Psi = start.removed(regressors(experiment, layout, start.rows))
-    Y = start.removed(experiment.outcomes(start.rows))
+    Psi = white.applied(regressors(experiment, layout, white.rows))
+    Y = white.applied(experiment.outcomes(white.rows))
     columns = _independent_columns(layout, Psi)
     own = [column for column in columns if column not in layout.u]
     Psi, inputs = Psi[:, own + layout.u], layout.steady("input")[own + layout.u]
 
     poles = [0.0] * more + [structure.pole] * max(structure.lags)
-    curvature, extra = find_curvature(experiment, poles, start, Psi) or (None, Psi[:, :0])
+    curvature, extra = find_curvature(experiment, poles, white, Psi) or (None, Psi[:, :0])
     if curvature:
         Psi = np.hstack([Psi, extra])
         copies = find_collinearities(Psi, _COPY * Psi.std(axis=0), list(range(Psi.shape[1])))
         Psi = np.delete(Psi, [each.column for each in copies if each.column >= len(inputs)], axis=1)
         inputs = np.pad(inputs, ((0, Psi.shape[1] - len(inputs)), (0, 0)))
 
-    theta, spread, innovations = _posterior(Psi, Y, inputs, start.freedom)
+    theta, spread, innovations = _posterior(Psi, Y, inputs, white.freedom)
     to_psi = np.eye(Psi.shape[1], len(columns)) @ np.eye(layout.one + 1)[own + layout.u]
-    return RicherFit(layout, theta @ to_psi, spread @ to_psi, innovations, slopes, curvature)
+    return RicherFit(layout, theta @ to_psi, spread @ to_psi, innovations, slopes, curvature, survey.delays)
 
 
 def _independent_columns(layout: Layout, Psi: Array) -> list[int]:

@@ -13,7 +13,7 @@ from ..model.signals import lag_name
 from ..nonlinearity.slopes import lipschitz_of
 from ..spec.intervals import Interval
 from ..spec.model import Spec
-from .chains import StartUp, next_stage
+from .chains import Whitening, next_stage
 from .regression import Regression
 
 _FLOAT_ERROR = 2.0**-45
@@ -41,11 +41,19 @@ def regressors(experiment: Experiment, layout: Layout, rows: Indices) -> Array:
     return Psi
 
 
-def start_up(experiment: Experiment, layout: Layout) -> StartUp:
+def whitening(experiment: Experiment, layout: Layout) -> Whitening:
     """Of a layout whose filtered stages share one pole, and come last in their chains."""
     delays = max((lag.stage for lag in layout.remembered if not lag.pole), default=0)
     filtered = Counter((lag.source, lag.index) for lag in layout.remembered if lag.pole)
-    return StartUp(experiment, delays, layout.pole, max(filtered.values(), default=0))
+    return Whitening(experiment, delays, layout.pole, max(filtered.values(), default=0))
+
+
+def input_effects(experiment: Experiment, layout: Layout, index: int, signal: Array) -> Array:
+    """The whitened columns of psi that input `index` would have, if it had been `signal`."""
+    white, stages = whitening(experiment, layout), [signal]
+    for pole in layout.poles("input", index):
+        stages.append(next_stage(stages[-1], pole))
+    return white.applied(np.column_stack([*stages[1:], signal])[white.rows])
 
 
 def regressor_names(spec: Spec, experiment: Experiment, layout: Layout) -> tuple[str, ...]:
@@ -101,18 +109,18 @@ def regressor_errors(spec: Spec, experiment: Experiment, layout: Layout, errors:
 def make_regression(spec: Spec, experiment: Experiment, layout: Layout) -> Regression:
     """On every column of psi."""
     errors, columns = column_errors(spec, experiment, sensors=True), Columns.of(spec)
-    start = start_up(experiment, layout)
+    white = whitening(experiment, layout)
     return Regression(
-        Psi=start.removed(regressors(experiment, layout, start.rows)),
-        Y=start.removed(experiment.outcomes(start.rows)),
+        Psi=white.applied(regressors(experiment, layout, white.rows)),
+        Y=white.applied(experiment.outcomes(white.rows)),
         errors=regressor_errors(spec, experiment, layout, errors),
         target_errors=errors[columns.derivatives if spec.continuous else columns.states]
         + (spec.noise.process or 0.0),
         fresh=np.array(layout.v[: layout.channels] + layout.u),
         inputs=np.array(layout.u),
-        rows=start.rows,
-        ages=start.ages,
-        lost=start.lost,
+        rows=white.rows,
+        ages=white.ages,
+        lost=white.lost,
         history=layout.depth,
         continuous=spec.continuous,
     )
@@ -131,11 +139,11 @@ class Predictor:
 
     @staticmethod
     def of(experiment: Experiment, layout: Layout) -> "Predictor":
-        start = start_up(experiment, layout)
-        Psi = start.removed(regressors(experiment, layout, start.rows))
-        Y, size = start.removed(experiment.outcomes(start.rows)), np.linalg.norm(Psi, axis=0) + 1e-300
+        white = whitening(experiment, layout)
+        Psi = white.applied(regressors(experiment, layout, white.rows))
+        Y, size = white.applied(experiment.outcomes(white.rows)), np.linalg.norm(Psi, axis=0) + 1e-300
         theta = np.linalg.lstsq(Psi / size, Y)[0].T / size
-        return Predictor(start.rows, Psi, Y, theta, start.freedom - Psi.shape[1])
+        return Predictor(white.rows, Psi, Y, theta, white.freedom - Psi.shape[1])
 
     @property
     def residual(self) -> Array:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from ..model.layout import Lag, Layout, Role
 from ..model.signals import Signals
 
+ALL_PASS_STAGES = 5
+"""Their phase is within 2 degrees of the dead time's, up to the fastest crossover that it allows."""
+
 
 @dataclass(frozen=True)
 class Structure:
@@ -22,8 +25,8 @@ class Structure:
     def lags_of(self, role: Role) -> list[int]:
         return [lags for (kind, _), lags in zip(self.present.signals, self.lags, strict=True) if kind == role]
 
-    def with_even_lags(self, count: int) -> "Structure":
-        return replace(self, lags=(count,) * len(self.lags))
+    def with_even_lags(self, count: int, unused: Sequence[int] = ()) -> "Structure":
+        return replace(self, lags=tuple(count * (k not in unused) for k in range(len(self.lags))))
 
     @property
     def memory(self) -> int:
@@ -40,22 +43,26 @@ class Structure:
         return replace(self.present, remembered=tuple(remembered))
 
 
-def describe(signals: Signals, dead_times: Sequence[int] = ()) -> str:
-    """What x remembers, as a clause. Without `dead_times`, only delays before a filter count as one."""
-    layout, late = signals.layout, []
+def describe(signals: Signals, dead_times: Sequence[int] = (), delays: Sequence[int] = ()) -> str:
+    """What x remembers, as a clause. An all-pass filter stands for each of `delays`."""
+    layout, late, pole = signals.layout, [], 0.0
     counts: list[str] = []
-    for source, index in dict.fromkeys((lag.source, lag.index) for lag in layout.remembered):
-        poles = [lag.pole for lag in layout.remembered if (lag.source, lag.index) == (source, index)]
-        name, dead_time = signals.of(source)[index].name, 0
-        if source == "input":
+    for role, index in layout.signals:
+        if not (poles := layout.poles(role, index)):
+            continue
+        name, dead_time, delay = signals.of(role)[index].name, 0, 0
+        if role == "input":
             dead_time = dead_times[index] if dead_times else poles.count(0) * layout.is_filtered
-        if dead_time:
-            late.append(lateness(name, dead_time))
-        if count := len(poles) - dead_time:
+            delay = delays[index] if delays else 0
+        if dead_time or delay:
+            late.append(
+                lateness(name, dead_time + delay) + ", for which an all-pass filter stands" * bool(delay)
+            )
+        if count := len(poles) - dead_time - min(delay, ALL_PASS_STAGES):
             counts.append(f"{count} of {name}" if counts else f"{count} lag{'s' * (count > 1)} of {name}")
+            pole = poles[-1]
     lags = " and ".join(filter(None, [", ".join(counts[:-1]), *counts[-1:]]))
-    if layout.is_filtered:
-        lags += f", through a filter with pole {layout.pole:.3g}"
+    lags += f", through a filter with pole {pole:.3g}" * bool(pole)
     return "; ".join(filter(None, [*late, lags])) or "the present sample is enough"
 
 

@@ -8,17 +8,20 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from .corrections import Corrections, find_corrections
 from .feedback import Excitation, closed_loop_excitation
 from .lost_sign import find_lost_sign
 from .omitted import InputInnovations
 from .samples import Predictor, logged_signals
-from .selection import Scored, rank_structures, residual_floor
+from .selection import Scored, residual_floor
 from .structure import Structure
 
 _MAX_VALUES = 1_000_000
 """Rows times signals. A longer log is judged on its liveliest part, which bounds time and memory."""
 _PLAUSIBLE = 0.01
 """The chance, under noise alone, above which a residual is taken to hold no dynamics."""
+_ON_A_GRID = 0.05
+"""Of the gaps between a sensor's values. By chance, next to none are as small as the smallest."""
 _NO_EFFECT = 0.05
 """Of an input's largest effect in one period. Anything less is no more than a fit's error."""
 
@@ -33,9 +36,27 @@ class Survey:
         return self.experiment.excerpt(_MAX_VALUES // max(signals, 10))
 
     @cached_property
+    def _search(self) -> tuple[Corrections, list[Scored]]:
+        return find_corrections(self.excerpt)
+
+    @property
+    def corrections(self) -> Corrections:
+        return self._search[0]
+
+    @cached_property
+    def corrected(self) -> Experiment:
+        """The excerpt as the structures are fitted to it."""
+        return self.corrections.applied(self.excerpt)
+
+    @property
     def candidates(self) -> list[Scored]:
         """Best first."""
-        return rank_structures(self.excerpt)
+        return self._search[1]
+
+    @property
+    def delays(self) -> tuple[int, ...]:
+        """For each input: the part of its dead time that `corrected` no longer has."""
+        return self.corrections.delays or (0,) * self.experiment.u.shape[1]
 
     @property
     def best(self) -> Structure:
@@ -45,19 +66,16 @@ class Survey:
     def dead_times(self) -> tuple[int, ...]:
         """For each input. Lags can stand in for a short delay, so the best fit's first effects decide."""
         best, layout = self.best, self.best.layout()
-        fit = Predictor.of(self.excerpt, layout)
-        if fit.freedom <= 0 or not layout.has_state:
-            return best.dead_times
-        effects = fit.theta / (fit.rms + residual_floor(self.excerpt))[:, None]
-        own = layout.known_rows()
-        dead_times = []
-        for index, delay in enumerate(best.dead_times):
-            psi, sizes = np.eye(layout.one + 1)[layout.u[index]], []
-            for _ in range(delay + best.lags_of("input")[index] + 1):
-                sizes.append(np.linalg.norm(effects @ psi))
-                psi = np.pad(own @ psi, (0, len(psi) - layout.n))
-            dead_times.append(delay + int(np.argmax(np.array(sizes[delay:]) >= _NO_EFFECT * max(sizes))))
-        return tuple(dead_times)
+        fit, dead_times = Predictor.of(self.corrected, layout), np.add(best.dead_times, self.delays)
+        if fit.freedom > 0 and layout.has_state:
+            effects, own = fit.theta / (fit.rms + residual_floor(self.excerpt))[:, None], layout.known_rows()
+            for index, delay in enumerate(best.dead_times):
+                psi, sizes = np.eye(layout.one + 1)[layout.u[index]], []
+                for _ in range(delay + best.lags_of("input")[index] + 1):
+                    sizes.append(np.linalg.norm(effects @ psi))
+                    psi = np.pad(own @ psi, (0, len(psi) - layout.n))
+                dead_times[index] += np.argmax(np.array(sizes[delay:]) >= _NO_EFFECT * max(sizes))
+        return tuple(dead_times.tolist())
 
     @cached_property
     def excitation(self) -> Excitation:
@@ -68,6 +86,16 @@ class Survey:
         return find_lost_sign(self.excerpt, self.best.layout())
 
     @cached_property
+    def resolution(self) -> Array:
+        """For each state: one count of its sensor, or 0 where its readings lie on no grid."""
+        counts = []
+        for y in self.excerpt.y.T:
+            gaps = np.diff(np.unique(y))
+            least = gaps[gaps < 1.5 * gaps.min(initial=np.inf)]
+            counts.append(np.median(least) if len(least) > _ON_A_GRID * len(gaps) + 2 else 0.0)
+        return np.array(counts)
+
+    @cached_property
     def remoteness(self) -> Array:
         """For each state: how many of its logged ranges lie between the log and the operating point."""
         low, high = self.experiment.y.min(axis=0), self.experiment.y.max(axis=0)
@@ -75,7 +103,7 @@ class Survey:
 
     @cached_property
     def innovations(self) -> InputInnovations:
-        return InputInnovations(self.excerpt, max(self.best.dead_times))
+        return InputInnovations(self.excerpt, max(self.best.dead_times) + max(self.delays))
 
     def leaves_dynamics(self, rows: Indices, residual: Array) -> bool:
         """Whether a fit's residuals, at these rows of the recording, still respond to the inputs."""

@@ -12,6 +12,15 @@ from .recording import Recording
 
 
 @dataclass(frozen=True)
+class Load:
+    """How one file's rows are whitened before they are fitted."""
+
+    pole: float
+    """Of the filter that follows a wandering load. 1 where there is none."""
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
 class Experiment:
     """One row for each row of the recording."""
 
@@ -30,6 +39,8 @@ class Experiment:
     recording: Recording
     first_row: int = 0
     """The recording's row at which an excerpt begins."""
+    loads: tuple[Load, ...] = ()
+    """One for each file, where a fit is to allow for them."""
 
     @property
     def source(self) -> str:
@@ -40,6 +51,13 @@ class Experiment:
         """The rows whose outcome is logged, and that have `past` rows of their run before them."""
         has_outcome = np.append(self.ages[1:] > 0, False) | (self.rates is not None)
         return np.flatnonzero(has_outcome & (self.ages >= past))
+
+    def files(self, rows: Indices) -> Indices:
+        """The index of the file that each row came from."""
+        starts, files = self.recording.starts, self.recording.run_files
+        return (
+            0 * rows if files is None else files[starts.searchsorted(rows + self.first_row, side="right") - 1]
+        )
 
     def outcomes(self, rows: Indices) -> Array:
         """y(t+1), or dy/dt in continuous time: the transpose of the paper's X1."""

@@ -133,6 +133,10 @@ class Layout:
         """The column that this stage follows."""
         return self.column(lag.source, lag.index, lag.stage - 1)
 
+    def poles(self, role: Role, index: int) -> list[float]:
+        """Of that signal's chain, stage by stage."""
+        return [lag.pole for lag in self.remembered if (lag.source, lag.index) == (role, index)]
+
     def memory_of(self, source: Role) -> list[int]:
         return [k for k, lag in zip(self.memory, self.remembered, strict=True) if lag.source == source]
 

@@ -1,6 +1,7 @@
 """Linear plants, and the loop that a law closes round them. Floats only: nothing here is a proof."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,21 @@ class LinearPlant:
         A = theta[..., : layout.n] + theta[..., layout.v] @ to_v
         standing = (layout.steady("state") + layout.steady("term") @ slope)[: layout.n]
         return LinearPlant(A, theta[..., layout.u], slope, standing)
+
+    def delayed(self, periods: Sequence[int]) -> "LinearPlant":
+        """With each input acting that much later."""
+        if not any(periods):
+            return self
+        size, added = self.A.shape[-1], (0, sum(periods))
+        A = np.pad(self.A, [(0, 0)] * (self.A.ndim - 2) + [added, added])
+        B = np.pad(self.B, [(0, 0)] * (self.A.ndim - 2) + [added, (0, 0)])
+        for index, count in enumerate(periods):
+            for stage in range(size, size + count):
+                A[..., stage], B[..., index] = B[..., index], np.arange(A.shape[-1]) == stage
+            size += count
+        return LinearPlant(
+            A, B, self.slope, None if self.standing is None else np.pad(self.standing, [added, (0, 0)])
+        )
 
     def sampled(self, period: float) -> "LinearPlant":
         """From `ds/dt = A s + B u`, with u held for the period."""

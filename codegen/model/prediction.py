@@ -2,6 +2,24 @@
 
 from dataclasses import dataclass
 
+LOAD = 0.1
+"""Of an input's span: the load that the figures are given for."""
+_CLEARLY = 1.5
+"""The PID is tuned for the load alone. Gains that also follow a set-point well give up to this much away."""
+
+
+@dataclass(frozen=True)
+class Pid:
+    """`u = ki * integral(r - y) - (kp + kd * d/dt) (y, through a first-order filter)`. Times are seconds."""
+
+    kp: float
+    ki: float
+    kd: float
+    filter_time: float
+    load_peak: float
+    load_area: float
+    recovery_time: float
+
 
 @dataclass(frozen=True)
 class Prediction:
@@ -30,3 +48,22 @@ class Prediction:
     """
     recovers_slowly: bool = False
     """Whether recovery takes far longer than settling, as where feedforward hides a weak integrator."""
+    move_time: float | None = None
+    """As `settling_time`, from the first set-point to the far end of the range, with the ramp and clamps."""
+    load_peak: tuple[float, ...] = ()
+    """For each tracked output: its largest error after a load of LOAD."""
+    load_area: tuple[float, ...] = ()
+    """The integral of that error's size, over seconds."""
+    pid: Pid | None = None
+    """The best for a load on the same fit, within the same noise and margin. For a single loop whose speed
+    the spec leaves open."""
+    local_margin: float | None = None
+    """Where the plant changes over the range of set-points: the least disk margin in it."""
+    gain_spread: float = 1.0
+    """And its largest gain there, over its least."""
+
+    @property
+    def behind_pid(self) -> float | None:
+        """Our summed error after a load over the PID's, where that is clearly larger."""
+        ratio = self.load_area[0] / self.pid.load_area if self.pid and self.pid.load_area else 0
+        return ratio if ratio > _CLEARLY else None

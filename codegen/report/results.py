@@ -30,7 +30,6 @@ class Built:
     problem: Problem
     evidence: Evidence | None
     """None where the compiled C was not checked."""
-    frequency_peak: float
     warnings: tuple[str, ...]
     library: Library | None = None
     """The compiled C, where it was checked."""

@@ -36,7 +36,9 @@ def _with_radius(problem: Problem, design: Design) -> Noise:
     confidence, logged = problem.noise.confidence, problem.layout.measured
     if confidence is None:
         return problem.noise
-    sizes = np.sort(np.linalg.norm(problem.residual @ np.linalg.cholesky(design.P[:logged, :logged]), axis=1))
+    sizes = np.sort(
+        np.linalg.norm(problem.errors[1] @ np.linalg.cholesky(design.P[:logged, :logged]), axis=1)
+    )
     count, unknowns = len(sizes), len(problem.plants.uncertainties[0].F)
     spare = np.arange(int(count * (1 - confidence)) + 1)
     above = max(int(np.count_nonzero(bdtr(spare, count, 1 - confidence) <= 1 - confidence)) - 1, 0)

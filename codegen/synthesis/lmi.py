@@ -30,6 +30,8 @@ from .affine import Blocks, Stack, Unknowns, block_matrix, block_sizes, flat
 from .memory import require_room
 from .scaling import Design, Gains, ScaledProblem
 
+_REGULARISATIONS = (1e-8, 1e-6)
+"""Clarabel's own, and then one with which it gets through the long chains of lags that it fails on."""
 _LARGEST = 1e4
 """Caps the multipliers, which would otherwise grow until rounding the gains mattered."""
 
@@ -184,14 +186,7 @@ class Lmi:
 
     def _solve(self, problem: Any) -> Solved:
         progress.count("LMI")
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                _solve_interruptibly(problem)
-        except BaseException as error:
-            # Clarabel is Rust, and its panics are not Exceptions.
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-                raise
+        if not any(_is_solved(problem, regularisation) for regularisation in _REGULARISATIONS):
             return Solved(None, None, failed=True)
         solution, value = self.unknowns.vector.value, self.unknowns.value
         if solution is None or not np.isfinite(solution).all():
@@ -217,22 +212,27 @@ def _gap(rows: Blocks, given: int = 0) -> list[None]:
     return [None] * (len(rows) - given)
 
 
-def _solve_interruptibly(problem: Any) -> None:
+def _is_solved(problem: Any, regularisation: float) -> bool:
     """Python sees no Ctrl-C during a call into Clarabel, so that gets a thread that can be left behind."""
     errors: list[BaseException] = []
 
     def solve() -> None:
         try:
-            problem.solve(solver=cp.CLARABEL, max_threads=1, max_iter=80, warm_start=False)
+            settings = {"max_threads": 1, "max_iter": 80, "static_regularization_constant": regularisation}
+            problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
         except BaseException as error:
             errors.append(error)
 
     thread = threading.Thread(target=solve, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)  # On Windows, a wait without end is deaf too.
-    if errors:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        thread.start()
+        while thread.is_alive():
+            thread.join(0.1)  # On Windows, a wait without end is deaf too.
+    # Clarabel is Rust, and its panics are not Exceptions.
+    if errors and not isinstance(errors[0], Exception) and type(errors[0]).__name__ != "PanicException":
         raise errors[0]
+    return not errors
 
 
 def _determinant_root(unknowns: Unknowns, W: Stack) -> tuple[Any, list[Any]]:

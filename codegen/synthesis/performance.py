@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import islice
 
 from ..identify.problem import Problem
-from ..model.controller import Controller
 from ..model.linear import GOOD_MARGIN
 from ..spec.model import DesignSection
 from ..spec.tracking import TrackingSection
@@ -18,12 +17,14 @@ from .goals import (
     attainable,
     fastest_first,
     gentlest_first,
+    polished,
     quickest_first,
     with_passivity,
 )
 from .memory import require_room
-from .rejections import NoMargin, OutOfReach, Rejection
-from .screening import Candidate, Family
+from .observers import Families
+from .rejections import NoMargin, OutOfReach, Proposal, Rejection
+from .screening import Candidate
 
 _TRIES = 6
 """Candidates that get an LMI. The screen seldom passes one that fails there."""
@@ -52,64 +53,71 @@ class Tuner:
         asked = section.settling_time is not None or decay is not None
         wanted = Goals(LOUDEST, least_margin) if asked else Goals(QUIET, GOOD_MARGIN)
         for cautious in (False, True):
-            self.family = Family(problem, decay**0.5 if isinstance(decay, float) else 1.0, cautious=cautious)
-            if goals := attainable(self.family, wanted):
+            self.families = Families(
+                problem, decay**0.5 if isinstance(decay, float) else 1.0, cautious=cautious
+            )
+            if goals := attainable(self.families, wanted):
                 break
-        self.goals = goals and with_passivity(self.family, goals)
+        self.goals = goals and with_passivity(self.families, goals)
 
-    def designs(self) -> Iterator[Controller | Rejection]:
+    def designs(self) -> Iterator[Proposal | Rejection]:
         """Best first."""
         if self.goals is None:
             yield NoMargin()
             return
-        family, design = self.family, self.section
+        families, design = self.families, self.section
         if design.settling_time is not None:
             steps = design.settling_time / self.problem.period
             yield from self._completed(
-                gentlest_first(family, replace(self.goals, settling=steps * (1 + 1e-9)))
+                gentlest_first(families, replace(self.goals, settling=steps * (1 + 1e-9)))
             )
         elif isinstance(design.decay, float):
-            yield from self._completed(gentlest_first(family, self.goals))
+            yield from self._completed(gentlest_first(families, self.goals))
         else:
-            yield from self._completed(fastest_first(family, self.goals))
+            ranked = list(fastest_first(families, self.goals))
+            best = [polished(each, self.goals) for each in ranked[:1]]
+            yield from self._completed(dict.fromkeys(best + ranked))
 
     def quickest(self) -> float | None:
         """The shortest settling time that the screen passes, whatever the spec asks for."""
-        candidates = quickest_first(self.family, self.goals) if self.goals else []
+        candidates = quickest_first(self.families, self.goals) if self.goals else []
         return max(candidates[0].settling, 1) * self.problem.period if candidates else None
 
-    def _completed(self, candidates: Iterable[Candidate]) -> Iterator[Controller | Rejection]:
+    def _completed(self, candidates: Iterable[Candidate]) -> Iterator[Proposal | Rejection]:
         """Where the clamped loop should be certified everywhere, those for which it isn't come last."""
         regional = []
-        for controller in self._solved(candidates):
-            if isinstance(controller, Rejection):
-                yield controller
-                if isinstance(controller, OutOfReach):  # No other gains reach it either.
+        for proposal in self._solved(candidates):
+            if isinstance(proposal, Rejection):
+                yield proposal
+                if isinstance(proposal, OutOfReach):  # No other gains reach it either.
                     return
                 continue
-            clamped = controller.tracking and controller.tracking.clamped
+            clamped = (tracking := proposal.controller.tracking) and tracking.clamped
             if self.goals and self.goals.passive and not (clamped and clamped.is_global):
-                regional.append(controller)
+                regional.append(proposal)
             else:
-                yield controller
+                yield proposal
         yield from regional
         yield NoMargin()
 
-    def _solved(self, candidates: Iterable[Candidate]) -> Iterator[Controller | Rejection]:
+    def _solved(self, candidates: Iterable[Candidate]) -> Iterator[Proposal | Rejection]:
         # These import cvxpy, which a regulator with many states can do without.
         from .given_gains import free_loop
         from .set_points import with_set_points
 
         for candidate in islice(candidates, _TRIES):
+            problem = candidate.family.problem
             gains, decay = (candidate.K, candidate.M), self.section.decay
             if not isinstance(decay, float):
-                if (radius := self.family.plant.fastest_radius(*gains)) is None:
+                if (radius := candidate.family.plant.fastest_radius(*gains)) is None:
                     continue
                 decay = 1 - float(f"{1 - (1 - _CLAIMED * (1 - radius)) ** 2:.2g}")
-            design = free_loop(self.problem, gains, round(decay, 10))
+            design = free_loop(problem, gains, round(decay, 10))
             if isinstance(design, Rejection):
                 yield design
-            elif self.tracking is None:
-                yield make_controller(self.problem, design)
-            else:
-                yield with_set_points(make_controller(self.problem, design), design, candidate, self.tracking)
+                continue
+            controller = make_controller(problem, design)
+            found = (
+                with_set_points(controller, design, candidate, self.tracking) if self.tracking else controller
+            )
+            yield found if isinstance(found, Rejection) else Proposal(problem, found)

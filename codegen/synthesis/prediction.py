@@ -4,68 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..identify.friction import shows_friction
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.linear import time_constant
 from ..model.prediction import Prediction
 from ..model.signals import spans
 from ..riccati import spectral_radius
-from .response import SETTLED, Response, RestNoise, Testbed, sensor_noise
+from .bench import load_errors, local_benches, make_bench, step_errors
+from .ramp import range_ends
+from .response import SETTLED, Response, Testbed
+from .settling import settle
+from .tracking_loop import Moves, TrackingLoop
 
-_LEFT_AT_REST = 0.45
-"""Of a residual that shows dry friction. Most of it comes only with motion, but a stiff loop hunts at rest.
-"""
-_HUNTING, _STICKS = 1.8, 1.01
-"""A plant whose modes grow by less than the second can stick at the edge of an encoder's count, and the loop
-then hunts across it. On a simulated servo, that moved the input about so many times more than white noise."""
 _SLOW_RECOVERY = 20
 """Times the longest of the plant's, the loop's and the asked settling time. Sound loops take one to three."""
-_FLOOR_BIAS = 1.15
-"""The lowest point of a fitted spectrum lies about this far below the true floor, in amplitude."""
 
 
-def make_bench(problem: Problem) -> Testbed:
-    if problem.richer:
-        innovations = problem.richer.innovations
-    else:
-        residual = problem.residual * (problem.period if problem.continuous else 1)
-        innovations = residual.T @ residual / len(residual)
-    plant, noise = problem.best_estimate, RestNoise(innovations, 0 * innovations)
-    if not problem.continuous and shows_friction(problem.survey.experiment, problem.rows, problem.residual):
-        factor = _FLOOR_BIAS * (_HUNTING if spectral_radius(plant.A) < _STICKS else 1)
-        noise = RestNoise(_LEFT_AT_REST**2 * innovations, factor**2 * sensor_noise(plant, innovations), True)
-    return Testbed(plant, problem.layout, noise, spans(problem.signals.inputs))
-
-
-def step_errors(response: Response, feedforward: Array | None) -> Array:
-    """(samples, outputs): each output's error, as a share of its own step. It starts at -1.
-
-    With no set-point, each logged state in turn starts off its operating point.
-    """
-    layout = response.layout
-    if feedforward is None:
-        return np.diagonal(response.free(-response.offsets())[:, : layout.measured], axis1=1, axis2=2)
-    errors = response.approach(response.set_point_drive(feedforward))[:, list(layout.integral)]
-    return np.diagonal(errors, axis1=1, axis2=2)
-
-
-def load_errors(response: Response, units: Array) -> Array:
-    """(samples, outputs times inputs): after a load on each input, with each signal scaled by its span.
-
-    With no set-point the load is a pulse, as a constant one would leave an offset.
-    """
-    bench, tracked = response.bench, list(response.layout.integral)
-    if tracked:
-        errors = response.approach(bench.to_plant)[:, tracked] / units[tracked, None]
-    else:
-        errors = response.free(bench.to_plant)[:, : len(units)] / units[:, None]
-    return np.asarray(errors * bench.input_spans).reshape(len(errors), -1)
-
-
-def predict(bench: Testbed, controller: Controller, asked: float | None = None) -> Prediction | None:
+def predict(problem: Problem, controller: Controller, asked: float | None = None) -> Prediction | None:
     """None where the loop is unstable on that fit. `asked` is the spec's settling time."""
+    bench = make_bench(problem)
     response, tracking = Response(bench, controller.K, controller.M), controller.tracking
     if response.radius >= 1:
         return None
@@ -86,12 +43,34 @@ def predict(bench: Testbed, controller: Controller, asked: float | None = None) 
     recovery = response.recovery_steps(load_errors(response, spans(controller.signals.states)))
     alone = _open_loop_settling(bench)
     pace = max(prediction.settling_time, asked or 0) / controller.period
+    peaks, areas, _ = zip(*map(response.load_figures, controller.layout.integral), strict=True)
+    ends = [Response(each, controller.K, controller.M) for each in local_benches(problem, bench)]
+    margins = [each.disk_margin for each in ends]
+    tails = [each.settling_steps(step_errors(each, tracking.feedforward)) for each in ends if each.radius < 1]
+    gains = [max(each.gain, 1e-2) for each in problem.local] or [1.0]
     return replace(
         prediction,
+        move_time=_rounded(max([_move_steps(controller, tracking.rate), *tails]) * controller.period),
+        load_peak=tuple(map(_rounded, peaks)),
+        load_area=tuple(_rounded(area * controller.period) for area in areas),
+        local_margin=_rounded(min(margins)) if margins else None,
+        gain_spread=_rounded(max(gains) / min(gains)),
         recovers_slowly=alone is not None and recovery > _SLOW_RECOVERY * max(alone, pace),
         recovery_time=_rounded(recovery * controller.period),
         open_loop_settling_time=None if alone is None else _rounded(alone * controller.period),
     )
+
+
+def _move_steps(controller: Controller, rate: tuple[float, ...]) -> int:
+    loop = TrackingLoop(controller)
+    ends = np.array([end for end in range_ends(loop) if end.any()]).reshape(-1, len(loop.tracked))
+    if not len(ends):
+        return 0
+    target = ends[[np.abs(ends / np.ptp(loop.state_limits, axis=0)[loop.tracked]).max(axis=1).argmax()]]
+    x, *_ = settle(loop, Moves(0 * target, target, np.zeros((1, loop.m))))
+    off = (np.abs(x[:, 0, loop.tracked] - target) > SETTLED * np.abs(target)) & (target != 0)
+    ramp = (1 - SETTLED) * np.abs(target / rate).max()  # The simulation ends before a very slow one does.
+    return int(max(np.flatnonzero(off.any(axis=1))[-1] + 1, ramp))
 
 
 def _rounded(value: float) -> float:

@@ -50,15 +50,12 @@ class Ramp:
 
 def large_moves(loop: TrackingLoop) -> Moves:
     """To each end of the range, and to the operating point from as far off as the plant can rest."""
-    controller, tracking, tracked = loop.controller, loop.controller.tracking, loop.tracked
+    tracking, tracked, limits = loop.controller.tracking, loop.tracked, loop.state_limits[:, loop.tracked]
     assert tracking is not None
-    states = [controller.signals.states[k] for k in tracked]
-    point = np.array([state.point for state in states])
-    low, high = np.array([tracking.low, tracking.high]) - point
-    limits = np.array([[state.low, state.high] for state in states]).T - point
     pairs = []
     for chosen in np.unique(np.vstack([np.eye(len(tracked)), np.ones(len(tracked))]), axis=0):
-        for near, far in ((low, high), (high, low)):
+        ends = range_ends(loop, chosen)
+        for near, far in (ends, ends[::-1]):
             pairs += [((far + share * (near - far)) * chosen, far * chosen) for share in _SHARES]
         for side in limits:
             starts = np.linspace(0, _FARTHEST_START, 46)[1:, None] * side * chosen
@@ -67,9 +64,25 @@ def large_moves(loop: TrackingLoop) -> Moves:
             )
             pairs += [(start, 0 * start) for start in starts[held][-1:]]
     start, target = np.array(
-        [pair for pair in pairs if (pair[0] != pair[1]).any()] or [(0 * low, 1e-3 * limits[1])]
+        [pair for pair in pairs if (pair[0] != pair[1]).any()] or [(0 * limits[1], 1e-3 * limits[1])]
     ).transpose(1, 0, 2)
     return Moves(start, target, np.zeros((len(start), loop.m)))
+
+
+def range_ends(loop: TrackingLoop, chosen: Array | float = 1.0) -> list[Array]:
+    """As deviations, for the outputs that `chosen` marks."""
+    tracking, states = loop.controller.tracking, loop.controller.signals.states
+    assert tracking is not None
+    ends = np.array([tracking.low, tracking.high]) - [states[k].point for k in loop.tracked]
+    return [_furthest_held(loop, end * chosen) for end in ends]
+
+
+def _furthest_held(loop: TrackingLoop, end: Array) -> Array:
+    """The end of the range, or as far toward it as the fitted plant can be held with room to arrive."""
+    if holds(loop, end[None], 1)[0]:
+        return end
+    way = np.linspace(0, 1, 101)[:, None] * end
+    return np.asarray(way[max(np.logical_and.accumulate(holds(loop, way, _PEAK)).sum() - 1, 0)])
 
 
 def holds(loop: TrackingLoop, references: Array, share: float) -> Array:
@@ -90,7 +103,10 @@ def excursion(loop: TrackingLoop, x: Array) -> Array:
 def ramps(loop: TrackingLoop, moves: Moves, candidate: Candidate, given: Array | None) -> list[Ramp]:
     """For each strength of anti-windup, its best rate, or the given one. The best come first."""
     spans, slowest = np.ptp(loop.state_limits, axis=0)[loop.tracked], 0.05 / max(candidate.settling, 5)
-    rates = np.outer(np.geomspace(1, slowest, _RATES), spans) if given is None else given[None]
+    rates = np.outer(np.geomspace(1, slowest, _RATES), spans)
+    if given is not None:  # One that is too slow to simulate is gentler still than one that isn't.
+        given = np.minimum(given, spans)
+        rates = np.maximum(given, spans * min(slowest, 10 / _LONGEST))[None]
     peaks, overruns, costs = _try(loop, moves, rates, candidate.anti_windups)
     for _ in range(_EXTENSIONS if given is None else 0):
         if (overruns[:, -1] == 0).any():
@@ -105,7 +121,12 @@ def ramps(loop: TrackingLoop, moves: Moves, candidate: Candidate, given: Array |
     for i, ranked in enumerate(costs + _OVERRUN * overruns):
         k = np.flatnonzero(ranked <= ranked.min() + np.log(_NEARLY_AS_GOOD))[-1]
         strength = UNWINDINGS[i], candidate.anti_windups[i], float(candidate.passivities[i])
-        chosen.append((ranked[k], Ramp(rates[k], *strength, float(peaks[i, k]), float(ranked[k]))))
+        chosen.append(
+            (
+                ranked[k],
+                Ramp(rates[k] if given is None else given, *strength, float(peaks[i, k]), float(ranked[k])),
+            )
+        )
     return [ramp for _, ramp in sorted(chosen, key=lambda pair: pair[0])]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..identify.problem import Problem
-from ..model.controller import Controller
 from ..model.linear import LinearPlant, is_slower, loop_radius
 from ..model.plants import Uncertainty
 from ..model.signals import rooms
@@ -15,7 +14,7 @@ from ..rational import approximate
 from ..riccati import regulator_cost, spectral_radius
 from ..spec.model import DesignSection
 from .assembly import make_controller
-from .rejections import Diverges, Rejection
+from .rejections import Diverges, Proposal, Rejection
 from .response import SETTLED
 from .sampled import sampled_decay
 from .scaling import Design
@@ -38,7 +37,7 @@ _SETTLING_RATES = (1.0, 1.4, 2.0, 3.0)
 """Multiples of the rate at which V settles in the time asked. A state can lag V by the region's aspect."""
 
 
-def as_asked(search: Search, section: DesignSection) -> Iterator[Controller | Rejection]:
+def as_asked(search: Search, section: DesignSection) -> Iterator[Proposal | Rejection]:
     problem = search.problem
     for design in _designs(search, section):
         if isinstance(design, Rejection):
@@ -46,11 +45,11 @@ def as_asked(search: Search, section: DesignSection) -> Iterator[Controller | Re
             continue
         controller = make_controller(problem, design)
         if not problem.continuous:
-            yield controller
+            yield Proposal(problem, controller)
         elif (ratio := sampled_decay(controller, problem.period)) is None:
             yield Diverges(controller)
         else:
-            yield replace(controller, sampled_decay=ratio)
+            yield Proposal(problem, replace(controller, sampled_decay=ratio))
 
 
 def _designs(search: Search, section: DesignSection) -> Designs:

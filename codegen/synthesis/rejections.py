@@ -46,12 +46,15 @@ class NoMargin(Rejection):
 
 @dataclass(frozen=True)
 class OutOfReach(Rejection):
-    """To rest at `set_point`, the fitted plant needs `signal` to be `needed`, which is beyond its limits."""
+    """To rest at `place`, the fitted plant needs `signal` to be `needed`, which is beyond its limits."""
 
-    set_point: dict[str, float]
+    place: str
+    """Such as "level = 20"."""
     signal: Signal
     is_input: bool
     needed: float
+    is_sure: bool
+    """False where the log leaves that in doubt."""
     held: tuple[float, float] | None
     """With one tracked output: the part of the range in which the inputs have a tenth to spare."""
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..model.layout import Layout
-from ..model.linear import LinearPlant, open_loop
+from ..model.linear import GOOD_MARGIN, LinearPlant, open_loop
+from ..model.prediction import LOAD
 from ..riccati import covariance, spectral_radius
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
@@ -23,12 +24,14 @@ _DENSE = 64
 """A response has every step up to twice this, and from there this many for each doubling of the time."""
 _DOUBLINGS = 18
 """To 16 million periods."""
+_BORNE = 0.95
+"""Of the small-gain limit for a period of delay."""
 _WIDEST_MARGIN = 100.0
 
 
-def resolvent(A: Array, B: Array, radius: float = 1.0) -> Spectrum:
+def resolvent(A: Array, B: Array, radius: float = 1.0, angles: Array = ANGLES) -> Spectrum:
     """`inv(zI - A) B`, round the circle of that radius."""
-    points = radius * np.exp(1j * ANGLES)
+    points = radius * np.exp(1j * angles)
     return np.asarray(np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None].astype(complex)))
 
 
@@ -54,17 +57,18 @@ class RestNoise:
     """Two covariances, on the logged states."""
 
     innovations: Array
-    """Passes through the plant's dynamics, as the fit's residual does."""
+    """All that the fit leaves unexplained. It passes through the plant's dynamics."""
     sensors: Array
-    """Is added to the readings alone."""
+    """The part of that which is white noise on the readings. Effort spent on the rest is no chatter."""
     has_friction: bool = False
 
 
 def sensor_noise(plant: LinearPlant, innovations: Array) -> Array:
-    """White noise on a reading is the floor of its spectrum."""
-    p = len(innovations)
-    shaping = resolvent(plant.A, np.eye(len(plant.A), p))[:, :p]
-    return np.diag(np.einsum("wij,jk,wik->wi", shaping, innovations, shaping.conj()).real.min(axis=0))
+    """The variance of white noise on each reading: the floor of the spectrum, above the plant's band."""
+    p, angles = len(innovations), np.linspace(np.pi / 4, np.pi, 3 * 8)
+    shaping = resolvent(plant.A, np.eye(len(plant.A), p), angles=angles)[:, :p]
+    spectrum = np.einsum("wij,jk,wik->wi", shaping, innovations, shaping.conj()).real
+    return np.asarray(spectrum.reshape(3, 8, p).mean(axis=1).min(axis=0))  # A resonance may fill one band.
 
 
 class Testbed:
@@ -102,10 +106,19 @@ class Response:
         """1 / |S - I/2|: the inputs' gains may be anywhere in a disk from (2 - a)/(2 + a) to its inverse."""
         return 1 / peak(self._complementary + np.eye(self.layout.m) / 2) if self.radius < 1 else 0.0
 
+    @cached_property
+    def kept_margin(self) -> float:
+        """The disk margin, or less where a period of delay weighs more. GOOD_MARGIN bears one period.
+
+        Firmware is often later than its log was, and a fit is least sure of a plant at its fastest.
+        """
+        late = peak(self._complementary * np.abs(np.exp(1j * ANGLES) - 1)[:, None, None])
+        return min(self.disk_margin, _BORNE * GOOD_MARGIN / (late + 1e-300))
+
     def classical_margins(self) -> tuple[float, float]:
         """(gain, phase in degrees), one input at a time."""
         gain, phase = _WIDEST_MARGIN, 180.0
-        for loop in self._loops:
+        for loop in self.loops:
             real = [*_crossings(loop, loop.imag).real, loop[-1].real]
             gain = min([gain, *(max(-value, -1 / value) for value in real if value < 0)])
             phase = min([phase, *np.degrees(np.abs(np.angle(-_crossings(loop, np.abs(loop) - 1))))])
@@ -114,7 +127,7 @@ class Response:
     def delay_margin(self) -> float | None:
         """Periods, at one input at a time. None where no loop's gain reaches 1."""
         delays = []
-        for loop in self._loops:
+        for loop in self.loops:
             height = np.abs(loop) - 1
             lags = np.angle(-_crossings(loop, height)) % (2 * np.pi)
             delays += [*lags / _crossings(ANGLES + 0j, height).real]
@@ -122,7 +135,7 @@ class Response:
         return float(min(delays)) if delays else None
 
     @property
-    def _loops(self) -> Spectrum:
+    def loops(self) -> Spectrum:
         """(inputs, frequencies): the loop broken at each input, with the others closed."""
         T = np.diagonal(self._complementary, axis1=1, axis2=2).T
         return np.asarray(-T / (1 + T))
@@ -130,18 +143,21 @@ class Response:
     @cached_property
     def covariance(self) -> Array:
         """Of the loop's state at rest, with the logged states as their sensors show them."""
-        p, noise, entry = self.layout.measured, self.bench.noise, np.eye(len(self.A), self.layout.measured)
-        sensed = self.A[:, :p] - np.eye(len(self.A), self.bench.size) @ self.bench.plant.A[:, :p]
-        driven = entry @ noise.innovations @ entry.T + sensed @ noise.sensors @ sensed.T
-        return np.asarray(covariance(self.A, driven) + entry @ noise.sensors @ entry.T)
+        entry = np.eye(len(self.A), self.layout.measured)
+        return covariance(self.A, entry @ self.bench.noise.innovations @ entry.T)
 
     @property
     def output_noise(self) -> Array:
         return np.asarray(np.sqrt(np.abs(np.diag(self.covariance)[: self.layout.measured])))
 
-    @property
+    @cached_property
     def input_noise(self) -> Array:
-        return np.asarray(np.sqrt(np.abs(np.diag(self.K @ self.covariance @ self.K.T))))
+        """What the sensors' noise alone causes."""
+        p, sensors = self.layout.measured, self.bench.noise.sensors
+        entry = np.eye(len(self.A), p)
+        sensed = self.A[:, :p] - np.eye(len(self.A), self.bench.size) @ self.bench.plant.A[:, :p]
+        seen = covariance(self.A, sensed @ sensors @ sensed.T) + entry @ sensors @ entry.T
+        return np.asarray(np.sqrt(np.abs(np.diag(self.K @ seen @ self.K.T))))
 
     @cached_property
     def _powers(self) -> list[Array]:
@@ -180,6 +196,12 @@ class Response:
     def recovery_steps(self, errors: Array) -> int:
         """Until they have fallen to a twentieth of their peak."""
         return self.settling_steps(errors / (np.abs(errors).max() + 1e-300))
+
+    def load_figures(self, state: int) -> tuple[float, float, int]:
+        """(peak, sum, steps to fade) of its error, after a load of LOAD on the input that moves it most."""
+        errors = self.approach(LOAD * self.bench.to_plant * self.bench.input_spans)[:, state]
+        errors = errors[:, [np.abs(errors).max(axis=0).argmax()]]
+        return float(np.abs(errors).max()), float(self.summed(errors)), self.recovery_steps(errors)
 
     def approach(self, drive: Array) -> Array:
         """From rest, under constant `drive` on the next state: the state less its final value."""

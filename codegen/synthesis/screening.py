@@ -11,8 +11,8 @@ from .. import progress
 from ..arrays import Array
 from ..identify.problem import Problem
 from ..model.signals import spans
-from ..riccati import regulator_cost
-from .prediction import load_errors, make_bench, step_errors
+from ..riccati import covariance, regulator_cost
+from .bench import load_errors, local_benches, make_bench, step_errors
 from .response import Response
 from .small_gain import CentredPlant
 
@@ -26,7 +26,7 @@ _INTEGRALS = (-7.5, -6.0, -4.5, -3.0, -1.5, 0.0)
 _CAUTIONS = (0.0, 3.0)
 _RATES = (-6.0, -3.0, -2.0, -1.0)
 """The coarse grid. It spans loops that settle in a few periods to ones that take thousands."""
-_STRIDES = (0.75, 0.375, 0.1875)
+STRIDES = (0.75, 0.375, 0.1875)
 """Of the pattern search. Gains go with the square root of a weight, or slower, so the last moves them by a
 fifth.
 """
@@ -43,8 +43,8 @@ _OVERSHOOT = 0.04
 
 
 class Candidate:
-    def __init__(self, family: "Family", weights: Weights, K: Array, M: Array) -> None:
-        self.family, self.weights, self.K, self.M = family, weights, K, M
+    def __init__(self, family: "Family", K: Array, M: Array) -> None:
+        self.family, self.K, self.M = family, K, M
         self.response = Response(family.bench, K, M)
 
     @cached_property
@@ -60,6 +60,12 @@ class Candidate:
         entry = np.eye(len(response.A), len(family.spans)) * family.spans
         answers = response.K @ response.free(entry) / family.bench.input_spans[:, None]
         return math.sqrt(response.summed(answers.reshape(len(answers), -1) ** 2))
+
+    @cached_property
+    def local_margin(self) -> float:
+        """The least disk margin anywhere in the range of set-points."""
+        margins = (Response(bench, self.K, self.M).disk_margin for bench in self.family.local)
+        return min(margins, default=self.response.disk_margin)
 
     @cached_property
     def small_gain(self) -> float:
@@ -100,9 +106,25 @@ class Candidate:
 
     @cached_property
     def log_error(self) -> float:
-        """The logarithm of the summed errors: after a step, times after a load on each input."""
+        """Of the summed errors after a step, times those after a load on each input."""
         return math.log(
             self.response.summed(self._step_errors) * self.response.summed(self._load_errors) + 1e-300
+        )
+
+    def neighbours(self) -> Callable[[Array], "Candidate"]:
+        """From a vector to other gains. Each element changes the input's answer to loads and noise alike."""
+        response, bench, spread = self.response, self.family.bench, 0 * np.outer(self.K[0], self.K[0])
+        for entry in (
+            bench.to_plant * bench.input_spans,
+            bench.from_x[:, : len(self.family.spans)] * self.family.spans,
+        ):
+            gramian = bench.from_x.T @ covariance(response.A, entry @ entry.T) @ bench.from_x
+            spread += gramian / ((self.K @ gramian * self.K).sum(axis=1) @ bench.input_spans**-2)
+        directions = np.linalg.inv(np.linalg.cholesky(spread + 1e-9 * np.diag(np.diag(spread)))) * self.K.any(
+            axis=0
+        )
+        return lambda step: Candidate(
+            self.family, self.K + bench.input_spans[:, None] * step.reshape(self.K.shape) @ directions, self.M
         )
 
     @cached_property
@@ -123,6 +145,7 @@ class Family:
     def __init__(self, problem: Problem, radius: float = 1.0, *, cautious: bool = False) -> None:
         self.problem, self.layout, self.radius, self.cautious = problem, problem.layout, radius, cautious
         self.plant, self.bench = CentredPlant(problem), make_bench(problem)
+        self.local = local_benches(problem, self.bench)
         self.spans = spans(problem.signals.states)
         self._tried: dict[Weights, Candidate | None] = {}
         self._units = spans(problem.signals.x) / 2
@@ -140,8 +163,10 @@ class Family:
         """The stable ones of all that have been tried."""
         return [candidate for candidate in self._tried.values() if candidate]
 
-    def search(self, badness: Callable[[Candidate], float], *, rough: bool = False) -> None:
-        """Tries the grid, then more and more finely about its best."""
+    def search(
+        self, badness: Callable[[Candidate], float], strides: int, start: Weights | None = None
+    ) -> tuple[float, Weights]:
+        """From `start`, or else from the best of the grid, by that many ever finer strides."""
 
         def of(weights: Weights) -> float:
             return badness(candidate) if (candidate := self._candidate(weights)) else math.inf
@@ -150,22 +175,23 @@ class Family:
         grid = itertools.product(
             _EFFORTS, _INTEGRALS if self.layout.integral else _RATES, _CAUTIONS if self.cautious else (0.0,)
         )
-        best = min([*grid, *self._tried], key=of)
+        best = min([*([start] if start else grid), *self._tried], key=of)
         directions = [(1, 0, 0), (0, 1, 0), (1, 1, 0), (1, -1, 0), *([(0, 0, 1)] * others)]
-        for stride in _STRIDES[: 1 if rough else None]:
+        for stride in STRIDES[:strides]:
             for _ in range(_MOVES):
-                a, b, c = start = best
+                a, b, c = before = best
                 around = [
                     (a + s * i, b + s * j, c + s * k) for i, j, k in directions for s in (stride, -stride)
                 ]
-                if (best := min([start, *around], key=of)) == start:
+                if (best := min([before, *around], key=of)) == before:
                     break
+        return of(best), best
 
     def _candidate(self, weights: Weights) -> Candidate | None:
         if weights not in self._tried:
             progress.count("candidate")
             gains = self._gains(weights)
-            candidate = Candidate(self, weights, *gains) if gains else None
+            candidate = Candidate(self, *gains) if gains else None
             self._tried[weights] = candidate if candidate and candidate.response.radius < 1 else None
         return self._tried[weights]
 

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..identify.holding import is_unsure, rest_spread
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.tracking import ClampedLoop, Tracking
+from ..riccati import spectral_radius
 from ..spec.intervals import enclose
 from ..spec.tracking import TrackingSection
 from .given_gains import clamped_loop
@@ -47,7 +49,9 @@ def with_set_points(
         candidate.family.idle_radius is not None,
     )
     loop = TrackingLoop(replace(controller, tracking=tracking))
-    if rejection := _out_of_reach(loop, tracking):
+    rejection = out_of_reach(problem, loop)
+    # A stable plant that falls short of a set-point only rests on a limit, so a doubt stops no build.
+    if rejection and (rejection.is_sure or spectral_radius(problem.best_estimate.A) >= 1):
         return rejection
 
     idle = candidate.family.idle_radius
@@ -69,8 +73,9 @@ def with_set_points(
     return replace(controller, tracking=replace(tracking, settling=settling)) if settling else NoMargin()
 
 
-def _out_of_reach(loop: TrackingLoop, tracking: Tracking) -> OutOfReach | None:
-    signals = loop.controller.signals
+def out_of_reach(problem: Problem, loop: TrackingLoop) -> OutOfReach | None:
+    signals, tracking, layout = loop.controller.signals, loop.controller.tracking, loop.layout
+    assert tracking is not None
     tracked = [signals.states[k] for k in loop.tracked]
     sides = [
         np.linspace(low, high, 33 if len(tracked) == 1 else 3)
@@ -83,11 +88,20 @@ def _out_of_reach(loop: TrackingLoop, tracking: Tracking) -> OutOfReach | None:
         return None
     at, column = np.unravel_index(beyond.argmax(), beyond.shape)
     signal = [*signals.inputs, *signals.states][column]
+    needed, (plants, *_) = float(signal.point + np.hstack([u, x])[at, column]), problem.plants.uncertainties
+    psi = np.concatenate([x[at], loop.terms(x[at][None], np.zeros(1))[0], u[at], [1]])
+    spread = rest_spread(layout, problem.plants.centre, plants.E, plants.F, psi, loop.tracked)[column]
+    experiment = problem.survey.experiment
+    logged = np.hstack([experiment.u + experiment.input_point, experiment.y + experiment.state_point])
+    seen = logged[:, loop.m :][:, loop.tracked]
+    was_there = ((seen.min(axis=0) <= set_points[at]) & (set_points[at] <= seen.max(axis=0))).all()
+    misfit = was_there and (problem.local or problem.noise.incomplete)
     return OutOfReach(
-        {state.name: float(value) for state, value in zip(tracked, set_points[at], strict=True)},
+        ", ".join(f"{state.name} = {value:g}" for state, value in zip(tracked, set_points[at], strict=True)),
         signal,
         bool(column < loop.m),
-        float(signal.point + np.hstack([u, x])[at, column]),
+        needed,
+        not (misfit or is_unsure(needed, spread, signal.low, signal.high, logged[:, column])),
         _held_range(loop, tracked[0].point, set_points[:, 0]) if len(tracked) == 1 else None,
     )
 

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..model.controller import Controller
 from ..model.monitoring import Settling
 from ..model.tracking import gap_form
-from .prediction import load_errors
+from .bench import load_errors
 from .ramp import excursion, large_moves
 from .screening import Candidate
 from .tracking_loop import Instant, Moves, TrackingLoop

@@ -17,7 +17,7 @@ from benchmarks.faulty import Rig, faulty_rig
         ("missing dynamics", 'set log.history = "auto"'),
         ("decay too fast", "set design.decay = "),
         ("short log", "log "),
-        ("long dead time", "log again with a period of"),
+        ("long dead time", "periods late"),
         ("input printed late", "printed one row late"),
         ("loose bounds", 'set noise.model = "estimated", and leave out noise.process, which builds'),
     ],

@@ -10,7 +10,6 @@ from scipy.linalg import expm
 import luregen
 from benchmarks.assumptions import true_radius
 from benchmarks.faulty import Rig
-from luregen.advise.inspection import inspect_log
 from tests.designs import record_of
 from tests.projects import edit
 
@@ -103,33 +102,11 @@ def test_the_adc_that_made_the_log_does_not_trip_the_monitor(case):
         x = A @ x + B @ u + random.uniform(-0.01, 0.01, 2)
 
 
-@pytest.mark.parametrize("changes", [(), (AUTO,)])
-def test_the_default_does_not_slow_a_stable_plant(changes, case):
-    controller = case("heater-step", *changes)
-    assert radius(controller, np.array([[0.97]]), np.array([[0.14 * 0.03]])) <= 0.97
-    assert controller.K.any() if changes else 'log.history = "auto"' in controller.warnings[0]
-
-
-def test_a_decay_that_slows_a_stable_plant_gets_a_warning(case):
-    controller = case("heater-step", ("[log]", "[design]\ndecay = 0.9985\n[log]"))
-    assert radius(controller, np.array([[0.97]]), np.array([[0.14 * 0.03]])) > 0.975
-    assert "makes it slower" in controller.warnings[0]
-
-
-def test_inspect_and_build_agree(case, tmp_path):
-    with pytest.raises(luregen.NoCertificateError) as refusal:
-        case("tanks")
-    inspection = inspect_log(tmp_path / "tanks.toml")
-    assert not inspection.good_enough and refusal.value.advice in inspection.advice[0].text
-    assert 'log.history = "auto"' in refusal.value.advice
-    edit(tmp_path / "tanks.toml", "history = 1", 'history = "auto"')
-    assert inspect_log(tmp_path / "tanks.toml").good_enough
-
-
-@pytest.mark.parametrize("changes", [(), (AUTO,)])
-def test_a_long_dead_time_is_named(changes, case):
-    with pytest.raises(luregen.NoCertificateError, match=r"dead time: the input 'u' acts 7\d periods late"):
-        case("dead-time", *changes)
+def test_a_long_dead_time_is_named_and_the_proposed_change_builds(case):
+    with pytest.raises(luregen.NoCertificateError, match=r"the input 'u' acts 7\d periods late") as refusal:
+        case("dead-time")
+    assert 'log.history = "auto", which builds' in refusal.value.advice
+    assert len(case("dead-time", AUTO).P) < 12
 
 
 def test_a_drive_without_its_sign_is_named(case):

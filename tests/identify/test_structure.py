@@ -75,9 +75,9 @@ def test_the_dead_time_is_found(periods, closed):
 
 
 def test_logging_at_the_named_period_builds_a_stable_loop():
-    """One lag of 60 s, after 100 s."""
+    """One lag of 60 s, after 100 s. Stated bounds allow no all-pass filter in place of the dead time."""
 
-    def attempt(period):
+    def attempt(period, **tables):
         rig = late_lag(np.exp(-period / 60), round(100 / period))
         inputs = np.repeat(
             np.random.default_rng(0).uniform(-1, 1, (1500, 1)), max(1, int(40 / period)), axis=0
@@ -86,10 +86,11 @@ def test_logging_at_the_named_period_builds_a_stable_loop():
         for u in inputs[:1500]:
             states.append(rig.sense(state, random))
             state = rig.advance(state, u, random)
-        return radius(rig, build(states, inputs[:1500], period))
+        return radius(rig, build(states, inputs[:1500], period, **tables))
 
     with pytest.raises(luregen.NoCertificateError, match=r"acts (99|100|101) periods late") as refusal:
-        attempt(1.0)
+        attempt(1.0, noise={"model": "bounded", "measurement": [0.01]})
+    assert attempt(1.0) < 1
     assert attempt(float(re.search(r"period of ([\d.]+) s", refusal.value.advice)[1])) < 1
 
 

@@ -185,7 +185,7 @@ def sector_for_slopes(record):
 
 def narrow_sum(record):
     def narrowed(register):
-        port = replace(register.port, low=register.port.low // 4, high=register.port.high // 4)
+        port = replace(register.port, low=register.port.low // 16, high=register.port.high // 16)
         return (
             replace(register, port=port, guard=(port.low, port.high)) if register.name == "sum1" else register
         )

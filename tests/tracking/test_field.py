@@ -20,7 +20,7 @@ def test_a_rig_is_held_better_than_by_ten_minutes_work(name, format, tmp_path):
     assert ours.held and ours.peak <= 1 and not (ours.trips or rest.tripped) and rest.chatter <= 0.012
     assert np.prod([ours.errors[job] / theirs.errors[job] for job in ours.errors]) < 0.7 * 0.5 * 0.5
     assert faults_caught(rig, built, 4) == 3
-    assert 0.5 <= built.predicted["settling_time"] / settling_time(rig, built, 10) <= 2
+    assert 0.5 <= built.predicted["move_time"] / settling_time(rig, built, 10) <= 2
 
 
 @pytest.mark.parametrize(("seed", "format"), [(13, "q31"), (24, "f32")])

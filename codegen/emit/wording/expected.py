@@ -1,5 +1,9 @@
 """What the engineer will get. All of it is predicted, and none proved."""
 
+from collections.abc import Iterator
+
+from ...model.controller import Controller
+from ...model.prediction import LOAD, Prediction
 from ..record import Record
 
 
@@ -17,17 +21,42 @@ def performance(record: Record) -> list[tuple[str, str]]:
     ]
     gain = "over 100" if predicted.gain_margin >= 100 else f"{predicted.gain_margin:.2g}"
     delay = "" if predicted.delay_margin is None else f", {predicted.delay_margin:.2g} s of delay"
+    ends, move = "", f"; {predicted.move_time:.3g} s for a large one" if predicted.move_time else ""
+    if (least := predicted.local_margin) is not None:
+        ends = f"; at the worst set-point, a factor of {(2 + least) / max(2 - least, 0.04):.2g} or more"
     return [
         (
             "settling",
             f"{predicted.settling_time:.3g} s to within 5 % of a small {after}, with "
-            f"{100 * predicted.overshoot:.0f} % overshoot",
+            f"{100 * predicted.overshoot:.0f} % overshoot{move}",
         ),
-        *(
-            []
-            if (fade := predicted.recovery_time) is None
-            else [("load", f"its offset fades in {fade:.3g} s")]
-        ),
+        *_loads(controller, predicted),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
-        ("margins", f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase{delay}"),
+        (
+            "margins",
+            f"a factor of {gain} in gain, {predicted.phase_margin:.0f} degrees in phase{delay}{ends}",
+        ),
     ]
+
+
+def _loads(controller: Controller, predicted: Prediction) -> Iterator[tuple[str, str]]:
+    if predicted.recovery_time is None:
+        return
+    fades, tracked = f"fades in {predicted.recovery_time:.3g} s", controller.layout.integral
+    names = (controller.signals.states[k].name for k in tracked)
+    peaks = " and ".join(
+        f"{name} by {peak:.2g}" for name, peak in zip(names, predicted.load_peak, strict=False)
+    )
+    yield (
+        "load",
+        f"{100 * LOAD:g} % of an input's range moves {peaks}, and {fades}"
+        if peaks
+        else f"its offset {fades}",
+    )
+    if pid := predicted.pid:
+        ratio = pid.load_area / predicted.load_area[0]
+        text = f"by {pid.load_peak:.2g}, in {pid.recovery_time:.3g} s: {ratio:.2g} times our summed error"
+        gains = (
+            f", with kp {pid.kp:g}, ki {pid.ki:g} /s, kd {pid.kd:g} s and a filter of {pid.filter_time:g} s"
+        )
+        yield "best PID", text + gains * bool(predicted.behind_pid)

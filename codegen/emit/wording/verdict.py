@@ -23,6 +23,8 @@ Kind = Literal[
     "no_delay_margin",
     "overshoot",
     "slow_recovery",
+    "behind_pid",
+    "gain_changes",
     "move_passes_limit",
     "load_passes_limit",
     "clamping_uncertified",
@@ -35,6 +37,10 @@ _NOISY, _VERY_NOISY = 0.012, 0.05
 """Of an input's span. The first is audible in a motor, and the second wears it."""
 _RINGING = 0.25
 """Overshoot. A damping ratio of 0.4 gives this."""
+_FEEBLE = 3
+"""Times the best PID's error. A PID that is tuned by a rule of thumb does about that well."""
+_BENT = 2
+"""The largest gain over the least. A load's error goes with its inverse."""
 _NEARLY_LINEAR = 1 / 8
 """Of a state's span. A gain that grows 25 times over all of it grows by half over this: within margins."""
 
@@ -81,7 +87,10 @@ def _of_small_signals(record: Record) -> Iterator[Reason]:
     if predicted is None or (controller.validation and not controller.validation.passed):
         yield Reason("unstable_fit", "poor", "the best fit of the log says that this loop may be unstable")
         return
-    if predicted.disk_margin < POOR_MARGIN:
+    if (
+        min(predicted.disk_margin, 2 if predicted.local_margin is None else predicted.local_margin)
+        < POOR_MARGIN
+    ):
         yield Reason("thin_margins", "poor", "its margins are very thin")
     elif predicted.disk_margin < 0.95 * GOOD_MARGIN:
         yield Reason("thin_margins", "usable", "its margins are thin")
@@ -94,6 +103,12 @@ def _of_small_signals(record: Record) -> Iterator[Reason]:
         yield Reason("overshoot", "usable", "it overshoots")
     if predicted.recovers_slowly:
         yield Reason("slow_recovery", "poor", "it removes an offset very slowly")
+    if ratio := predicted.behind_pid:
+        text = f"a load leaves {ratio:.2g} times the error that it does under the best PID"
+        yield Reason("behind_pid", "poor" if ratio > _FEEBLE else "usable", text)
+    if predicted.gain_spread > _BENT:
+        text = f"the plant's gain changes {predicted.gain_spread:.2g} times over the range"
+        yield Reason("gain_changes", "usable", text)
 
 
 def _of_large_signals(record: Record) -> Iterator[Reason]:

@@ -15,7 +15,7 @@ _FEW = 40
 
 def log_section(built: Built) -> HtmlSection:
     controller, recording = built.record.controller, built.experiment.recording
-    signals, rows = controller.signals, built.problem.rows
+    signals, rows = controller.signals, built.problem.errors[0]
     logged = signals.states + signals.inputs
     width = len(recording.names)
     columns = [*range(len(logged)), *range(width - len(signals.measured), width)]
@@ -47,11 +47,11 @@ def log_section(built: Built) -> HtmlSection:
             [Mark("series", "residual", time[rows], values, "residual")],
             f"rms {np.sqrt(np.mean(values**2)):.2g}, largest {np.abs(values).max():.2g}",
         )
-        for state, values in zip(signals.states, built.problem.residual.T, strict=True)
+        for state, values in zip(signals.states, built.problem.errors[1].T, strict=True)
     ]
     if controller.noise.model == "estimated":
         root = np.linalg.cholesky(controller.P[: len(signals.states), : len(signals.states)])
-        sizes = np.linalg.norm(built.problem.residual @ root, axis=1)
+        sizes = np.linalg.norm(built.problem.errors[1] @ root, axis=1)
         marks = [
             Mark("series", "residual", time[rows], sizes),
             Mark("levels", "threshold", y=controller.noise.radius, label="what the slack allows for"),
@@ -97,6 +97,6 @@ def samples_in_region(built: Built) -> int:
     # The log's inputs were measured from a reference that need not be the operating point.
     shift = experiment.input_point - [signal.point for signal in signals.inputs]
     layout = built.problem.layout
-    psi = regressors(experiment, layout, built.problem.rows) + layout.steady("input") @ shift
+    psi = regressors(experiment, layout, built.problem.errors[0]) + layout.steady("input") @ shift
     x, P = psi[:, : layout.n], controller.P
     return int(np.count_nonzero(np.einsum("ti,ti->t", x @ P, x) <= built.record.certificate.level))

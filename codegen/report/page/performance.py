@@ -9,7 +9,7 @@ from ...emit import wording
 from ...identify.samples import regressors
 from ...model.linear import LinearPlant
 from ...riccati import spectral_radius
-from ...synthesis.prediction import make_bench, step_errors
+from ...synthesis.bench import make_bench, step_errors
 from ...synthesis.response import SETTLED, Response
 from ...synthesis.simulation import ReferenceLoop
 from ..results import Built

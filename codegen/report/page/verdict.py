@@ -60,7 +60,7 @@ def opening(built: Built) -> Opening:
     return Opening(
         tone,
         verdict.text,
-        [(what.capitalize(), text) for what, text in wording.performance(record)],
+        [(what[0].upper() + what[1:], text) for what, text in wording.performance(record)],
         _headline(built),
         [
             *([check.text] if check else []),
