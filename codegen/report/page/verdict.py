@@ -66,8 +66,7 @@ def opening(built: Built) -> Opening:
             *([check.text] if check else []),
             _ending(record),
             _checks(built),
-            (tracks and wording.blind_spot(record))
-            or "Outside the region, the only promise is outputs within limits.",
+            *([] if tracks else ["Outside the region, the only promise is outputs within limits."]),
         ],
         [(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
         [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
