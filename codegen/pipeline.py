@@ -8,7 +8,6 @@ from .design.findings import examine
 from .emit import wording
 from .emit.files import emit
 from .emit.record import Record
-from .identify.fitting import make_problem
 from .identify.survey import Survey
 from .logs.experiment import make_experiment
 from .logs.recording import Recording
@@ -46,9 +45,9 @@ def generate(
     progress.enter("fitting the plant")
     survey = Survey(make_experiment(spec, recording))
     with with_tried_advice(spec, survey):
-        problem = make_problem(spec, survey)
-        tell(*problem.warnings)
-        design, remarks = choose(spec, problem, target.formats, simulated=verify)
+        design, remarks = choose(
+            spec, survey, target.formats, simulated=verify, on_fit=lambda problem: tell(*problem.warnings)
+        )
         tell(*remarks)
 
     progress.enter("checking the C")
@@ -73,4 +72,4 @@ def generate(
     record, files = emit(record, target, arduino=spec.code.arduino)
     library = Library(record, files) if verify else None
     evidence = check_on_host(library) if library else None
-    return Built(record, files, survey.experiment, problem, evidence, tuple(warnings), library)
+    return Built(record, files, problem.survey.experiment, problem, evidence, tuple(warnings), library)

@@ -3,21 +3,25 @@
 The designer is imported late: it is slow to import, and bad input should fail at once.
 """
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import progress
-from ..errors import MendableError, NoCertificateError
+from ..emit.wording.curved import shape_of
+from ..errors import LuregenError, MendableError, NoCertificateError
+from ..identify.fitting import make_problem
 from ..identify.problem import Problem
+from ..identify.straightening import straightened
 from ..identify.survey import Survey
 from ..spec.model import Spec
+from ..synthesis.rejections import OutOfReach, TooCoarse
 
 if TYPE_CHECKING:
-    from ..design.loop import Certified
+    from ..design.loop import Certified, Outcome
 
 _DIAGNOSING: progress.Aside = "refused; looking for the cause"
 
@@ -41,15 +45,60 @@ def with_tried_advice(spec: Spec, survey: Survey) -> Iterator[None]:
 
 
 def choose(
-    spec: Spec, problem: Problem, formats: Collection[str], *, simulated: bool = False
+    spec: Spec,
+    survey: Survey,
+    formats: Collection[str],
+    *,
+    simulated: bool = False,
+    on_fit: Callable[[Problem], None] = lambda _: None,
 ) -> tuple["Certified", list[str]]:
-    """With its warnings. `formats` are those that a refusal may propose. Raises NoCertificateError."""
+    """With its warnings. `formats` are those that a refusal may propose. Raises NoCertificateError.
+
+    The curves that the log shows are tried first. `on_fit` gets the fit that is built on, or refused.
+    """
+    shapes: list[str] = []
+    for own, straight in straightened(spec, survey):
+        curves = zip(survey.experiment.recording.names, straight.curves, strict=True)
+        shapes = shapes or [shape_of(name, curve) for name, curve in curves if curve]
+        with suppress(np.linalg.LinAlgError):
+            if outcome := _unless_refused(own, straight, simulated):
+                on_fit(outcome.problem)
+                return _chosen(outcome, formats)
+    shown = f"log shows that {', and that '.join(shapes)}, but no design holds with that curve."
+    try:
+        on_fit(problem := make_problem(spec, survey))
+        certified, remarks = _chosen(_designed(spec, problem, simulated), formats)
+    except NoCertificateError as error:
+        if shapes:
+            error.cause += f" The {shown}"
+        raise
+    warning = f"the {shown} This one takes the plant to be linear. Log it at more levels across the range."
+    return certified, [warning] * bool(shapes) + remarks
+
+
+def _designed(spec: Spec, problem: Problem, simulated: bool) -> "Outcome":
     progress.enter("designing")
     from ..design.loop import design
+
+    return design(spec, problem, simulated=simulated)
+
+
+def _unless_refused(spec: Spec, survey: Survey, simulated: bool) -> "Outcome | None":
+    """Two refusals stand, which a linear design would only hide: a range out of reach, a coarse format."""
+    try:
+        outcome = _designed(spec, make_problem(spec, survey), simulated)
+    except LuregenError:
+        return None
+    stands = any(each.is_sure for each in outcome.of(OutOfReach)) or outcome.of(TooCoarse)
+    whole = outcome.certified and not outcome.certified.proposal.compromise
+    return outcome if whole or (stands and not outcome.certified) else None
+
+
+def _chosen(outcome: "Outcome", formats: Collection[str]) -> tuple["Certified", list[str]]:
     from ..synthesis.pid import with_pid
     from .remarks import remarks
 
-    outcome = design(spec, problem, simulated=simulated)
+    spec = outcome.spec
     if certified := outcome.certified:
         proposal = certified.proposal
         if spec.design.settling_time is None and not isinstance(spec.design.decay, float):

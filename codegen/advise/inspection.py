@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import LuregenError
-from ..identify.fitting import make_problem
 from ..identify.problem import Problem
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
@@ -103,7 +102,8 @@ def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
     spec = starting_point(study, survey) if study.guessed else study.spec
     tried = Survey(make_experiment(spec, study.recording)) if study.guessed else survey
     problem, refusal = _try_build(spec, tried)
-    layout = problem.layout if problem and not study.guessed else layout_of(study.spec, survey)
+    as_logged = problem and not (study.guessed or problem.survey.curves)
+    layout = problem.layout if problem and as_logged else layout_of(study.spec, survey)
     fit = describe_fit(study.spec, survey, layout)
     return Inspection(
         files=study.files,
@@ -122,13 +122,12 @@ def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
 
 def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError | None]:
     """A build's own steps, as far as the certificate."""
-    problem = None
+    fits: list[Problem] = []
     try:
         with with_tried_advice(spec, survey):
-            problem = make_problem(spec, survey)
-            return choose(spec, problem, FORMATS)[0].proposal.problem, None
+            return choose(spec, survey, FORMATS, on_fit=fits.append)[0].proposal.problem, None
     except LuregenError as error:
-        return problem, error
+        return (fits[-1] if fits else None), error
 
 
 def _fit_sections(fit: FitSummary) -> Iterator[list[str]]:

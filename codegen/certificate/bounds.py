@@ -16,6 +16,7 @@ from ..nonlinearity.slopes import lipschitz_of
 from ..program.analysis import Analysis, UnsoundError, combine
 from ..program.numbers import largest_level, rounding_error, tiny
 from ..program.operations import Clamp
+from ..program.port_curves import curve_errors
 from ..program.program import Port, Program
 from ..rational import Exact, Fraction, exact, power_of_two, product, root_above, root_below, total
 from ..spec.intervals import ZERO, Interval, enclose
@@ -58,7 +59,10 @@ class Bounds:
         self.rho = root_below(Fraction(controller.decay))
         self.extents = self.metric.extents()
         self._psi = psi_forms(controller, self.analysis)
-        self.output_errors = exact([self._output_error(i) for i in range(len(program.outputs))])
+        curves = curve_errors(controller.signals, program)
+        slopes, on_states = exact([curves.get(("in", k), (1, 0)) for k in range(self.logged)]).T
+        on_outputs = exact([curves.get(("out", i), (1, 0))[1] for i in range(len(program.outputs))])
+        self.output_errors = exact([self._output_error(i) for i in range(len(program.outputs))]) + on_outputs
         self.gauge = self._gauge()
         self._uncertainties = [
             (self.metric.of_ball(exact(uncertainty.E)), exact(uncertainty.F))
@@ -75,7 +79,9 @@ class Bounds:
             for ports in (program.states, program.measured)
         ]
         self.sensor_errors = self._seen_errors(exact(noise.measurement), exact(noise.measured))
-        self.input_errors = self._seen_errors(*quantisation)
+        self.input_errors = self._seen_errors(slopes * quantisation[0] + on_states, quantisation[1])
+        # x remembers the law's value, and the plant what it felt.
+        self.input_errors[: self.n] += (exact(controller.layout.steady("input")) @ on_outputs)[: self.n]
         self.input_errors[: self.n] += carried_errors(controller, program, self.analysis)
         self.sensing = self._state_part(self.sensor_errors) + self._state_part(self.input_errors)
         """Bounds |e|."""

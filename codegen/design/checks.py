@@ -80,7 +80,7 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
         _diverges(draws, open_loop(draws, layout, K, M).closed, horizon) for draws in problem.richer.draws
     ]
     unstable = int(np.count_nonzero(np.any(failures, axis=0)))
-    plants = (*problem.richer.centres, *(each.plant for each in problem.local))
+    plants = (*problem.richer.centres, *(each.plant for each in problem.extremes))
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in plants)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)

@@ -25,8 +25,10 @@ def examine(controller: Controller, experiment: Experiment) -> Findings:
         else ((k, state.point, state.point) for k, state in enumerate(controller.signals.states))
     )
     y, u = experiment.y + experiment.state_point, experiment.u + experiment.input_point
+    states = controller.signals.states
+    ranges = [(k, states[k].logged(low), states[k].logged(high)) for k, low, high in held]
     return Findings(
-        tuple(filter(None, (extrapolation(k, y[:, k], weights, low, high) for k, low, high in held))),
+        tuple(filter(None, (extrapolation(k, y[:, k], weights, low, high) for k, low, high in ranges))),
         tuple(filter(None, (two_levels(k, logged, weights) for k, logged in enumerate(u.T)))),
         _overload(TrackingLoop(controller)) if tracking else None,
         _wastes(controller),

@@ -36,6 +36,7 @@ from .lyapunov import lyapunov_body
 from .names import Names
 from .statements import Statements
 from .syntax import block_comment, folded, indented, level_type, noted, wide_type
+from .tables import through_curves
 
 _POINTERS = ("c", "in", "reference", "applied", "out", "work")
 _ARRAYS = {"in": "IN_COUNT", "out": "OUT_COUNT", "reference": "REFERENCE_COUNT", "applied": "OUT_COUNT"}
@@ -98,8 +99,8 @@ def signature(routine: Routine, pointers: Sequence[str], name: str, fmt: Format)
 
 
 class Functions:
-    def __init__(self, statements: Statements, *, copies: bool) -> None:
-        self._copies = copies
+    def __init__(self, statements: Statements, *, replaying: bool) -> None:
+        self._replaying, self._copies = replaying, bool(statements.program.registers) and not replaying
         self.c, self.name, self.format = statements, statements.name, statements.format
         self._pointers: dict[str, dict[str, bool]] = {}
         """Of each routine so far."""
@@ -132,6 +133,7 @@ class Functions:
             body = [*self._fetch(), *(_IN.sub("packed", line) for line in body)]
         elif "in" in routine.public and "in" not in used:
             body = ["(void)in; /* its gains are all zero */", *body]
+        body = through_curves(self.c, routine, body, replaying=self._replaying)
         pointers = routine.public or [f"{'const ' * (not used[p])}{p}" for p in _POINTERS if p in used]
         return signature(routine, pointers, self.name, self.format), [*chain(*map(folded, _tidy(body)))]
 

@@ -113,7 +113,7 @@ def _described(signals: Sequence[Signal]) -> list[dict[str, Any]]:
         {
             "name": signal.name,
             "macro": macro,
-            "rest": repr(float(signal.point)),
+            "rest": repr(float(signal.logged(signal.point))),
             "off": likely_off(signal.low, signal.high),
         }
         for signal, macro in zip(signals, macros, strict=True)

@@ -61,8 +61,9 @@ def header(record: Record) -> str:
     real = conversion_type(program.inputs + program.outputs, fmt).c_type
     region = [f"The region reaches {text}." for text in wording.region(record)] + [""] * len(signals.measured)
     errors = [
-        f"The code is within {wording.at_least(error)} of the exact law."
-        for error in certificate.output_error
+        f"The code is within {wording.at_least(error)} of the exact law"
+        f"{f' for {each.law_name}' * bool(each.curve)}."
+        for error, each in zip(certificate.output_error, signals.inputs, strict=True)
     ]
     inputs = _elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed)
     references = zip(controller.layout.integral, wording.set_points(record), strict=True)
@@ -73,7 +74,7 @@ def header(record: Record) -> str:
         law=wording.law(record),
         blocks=wording.blocks(record),
         verdict=wording.verdict(record).text,
-        expected=wording.performance(record),
+        expected=[*wording.performance(record), *(("curve", text) for text in wording.curves(record))],
         flags=wording.flags(record),
         inputs=inputs,
         references=[replace(inputs[state], description=text) for state, text in references],
@@ -108,7 +109,8 @@ def _elements(
             macro,
             real_literal(port.scale, real),
             real_literal(port.zero, real),
-            f"{port.name}: from {signal.low:.9g} to {signal.high:.9g}, at rest {signal.point:.9g}. "
+            f"{port.name}: from {signal.low:.9g} to {signal.high:.9g}, "
+            f"at rest {signal.logged(signal.point):.9g}. "
             + (f"Value = {port.zero:.9g} + {port.scale:.9g} * element. " if fixed else "")
             + note,
         )

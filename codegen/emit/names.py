@@ -7,7 +7,7 @@ from a signal always has a word after it, so it is never a keyword or a system's
 import re
 from collections.abc import Iterable
 
-from ..program.operations import Absolute, Clamp, Curve, Multiply, Sum
+from ..program.operations import Absolute, Clamp, Curve, Lookup, Multiply, Sum
 from .record import Record
 from .syntax import macro_names
 
@@ -47,7 +47,13 @@ _ROLES = {
 }
 """By the letters of a Program's value: whose signal it is, the words after that, and a member's note."""
 _ENDINGS = {"raw": "wanted", "sum": "acc"}
-_TEMPORARIES = {Sum: "scaled", Multiply: "product", Clamp: "limited", Absolute: "magnitude"}
+_TEMPORARIES = {
+    Sum: "scaled",
+    Multiply: "product",
+    Clamp: "limited",
+    Absolute: "magnitude",
+    Lookup: "looked_up",
+}
 
 
 class Names:

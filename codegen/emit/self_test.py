@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.signals import as_logged, straight
 from ..program.elements import to_elements
 from ..program.flags import Flag
 from ..program.interpreter import Interpreter
@@ -36,11 +37,14 @@ def commands(record: Record) -> tuple[list[Number], list[Number]]:
     """(reference, applied). The ramp reaches this set-point in its third step, so its value is tested."""
     program, controller = record.program, record.controller
     assert controller.tracking is not None
-    first, tracking = _readings(record)[0, list(controller.layout.integral)], controller.tracking
-    way = np.where(2 * first < np.add(tracking.low, tracking.high), 2.5, -2.5) * tracking.rate
-    reference = to_elements(
-        np.clip(first + way, tracking.low, tracking.high), program.references, program.format
+    tracking, tracked = (
+        controller.tracking,
+        [controller.signals.states[k] for k in controller.layout.integral],
     )
+    first = straight(tracked, _readings(record)[0, list(controller.layout.integral)])
+    way = np.where(2 * first < np.add(tracking.low, tracking.high), 2.5, -2.5) * tracking.rate
+    wanted = as_logged(tracked, np.clip(first + way, tracking.low, tracking.high))
+    reference = to_elements(wanted, program.references, program.format)
     return reference.tolist(), [clamp.fallback for clamp in program.clamps]
 
 
@@ -59,7 +63,7 @@ def _readings(record: Record) -> Array:
     edges = np.zeros(count)
     real = np.hstack(
         [
-            x[:, : len(signals.states)] + [s.point for s in signals.states],
+            as_logged(signals.states, x[:, : len(signals.states)] + [s.point for s in signals.states]),
             model.terms(x, edges)[:, : len(signals.measured)],
         ]
     )
@@ -80,8 +84,9 @@ def known_answers(record: Record) -> list[KnownStep]:
         rows[[0, TAKE_OVER_AT], -1] = Command.SET_REFERENCE, Command.TAKE_OVER
     # Past outputs come back as inputs, so with history a fused operation's effect can grow.
     spread = np.array(record.certificate.output_error) * (
-        0 if fmt.fixed else 1000 if program.registers else 8
+        0 if fmt.fixed else 1000 if program.registers or program.curves else 8
     )
+    spread /= [each.curve.slopes.min() if each.curve else 1 for each in record.controller.signals.inputs]
     answers = []
     for row in rows.tolist():
         elements, (out, status) = row[: len(program.inputs)], interpreter.step(row)

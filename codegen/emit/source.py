@@ -13,6 +13,7 @@ from .render import render
 from .self_test import TAKE_OVER_AT, commands, known_answers
 from .statements import Statements
 from .syntax import level_type, wide_type
+from .tables import table_functions
 
 _MOST_INLINE_PRODUCTS = 20
 """On AVR, a product in line saves 8 cycles and costs 34 bytes more than a call. This keeps that under 700."""
@@ -25,8 +26,9 @@ def source(record: Record, target: Target, *, replaying: bool = False) -> str:
     names = names_of(record, routines)
     names.reserve(declared(record.name, header(record)))
     c = Statements(record, target, names)
-    functions = Functions(c, copies=bool(program.registers) and not replaying).functions(routines.all)
+    functions = Functions(c, replaying=replaying).functions(routines.all)
     curves = [curve_function(c, op) for op in program.operations if isinstance(op, Curve)]
+    curves += table_functions(c)
     products = sum(len(op.terms) for op in program.operations if isinstance(op, Sum))
     return render(
         "NAME.c.j2",

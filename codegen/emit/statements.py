@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..program.operations import Absolute, Clamp, Curve, Multiply, Operation, Sum
+from ..program.operations import Absolute, Clamp, Curve, Lookup, Multiply, Operation, Sum
 from ..program.program import Port
 from .sums import Sums
 
@@ -40,6 +40,9 @@ class Statements(Sums):
         number = f"_{same.index(op) + 1}" if len(same) > 1 else ""
         return f"{self.name}_{op.function}_by_{'table' if len(op.pieces) > 1 else 'polynomial'}{number}"
 
+    def lookup_name(self, op: Lookup) -> str:
+        return f"{self.name}_table_{op.name[1:]}"
+
     def lines(self, operation: Operation) -> list[str]:
         declared = f"const {self.value} {self.names[operation.name]} ="
         match operation:
@@ -57,6 +60,8 @@ class Statements(Sums):
             case Clamp():
                 name = self.names[operation.name]
                 return [f"{self.value} {name};", f"(void){self.clamp(operation, name)};"]
+            case Lookup():
+                return [f"{declared} {self.lookup_name(operation)}({self.operand(operation.operand)});"]
             case Curve():
                 return [f"{declared} {self.curve_name(operation)}({self.operand(operation.operand)});"]
 

@@ -10,7 +10,7 @@ from ..logs.experiment import Columns, Experiment, finds_input, make_experiment
 from ..model.layout import Layout
 from ..model.nonlinearity import Nonlinearity
 from ..model.plants import Noise, PlantSet, Uncertainty
-from ..model.signals import Signal, Signals, spans
+from ..model.signals import Signal, Signals, spans, with_curves
 from ..nonlinearity.classes import class_on_states, function_class
 from ..nonlinearity.membership import make_nonlinearity
 from ..rational import approximate
@@ -18,6 +18,7 @@ from ..spec.changes import changed
 from ..spec.model import Spec
 from .automatic import choose_structure
 from .corrections import Corrections
+from .curve_effects import with_curve_effects
 from .feedback import LAGS
 from .holding import holding_shift
 from .identifier import Identified, Identifier, distance, require_rows
@@ -35,6 +36,7 @@ from .observer import with_pole
 from .problem import Problem
 from .richer import fit_longer, fit_richer, slopes_to_try
 from .samples import column_errors
+from .straightening import in_law_units
 from .survey import Survey
 
 _SLOW = 0.9995
@@ -45,9 +47,9 @@ _MOVES_THE_SIGNALS = {"nonlinearity.f", "operating_point.inputs"}
 
 def refit(spec: Spec, survey: Survey, change: Change) -> tuple[Spec, Problem]:
     """Raises as a build of the changed spec would, as far as its Problem."""
-    spec = changed(spec, change)
+    spec = changed(spec, in_law_units(change, spec, survey))
     if _MOVES_THE_SIGNALS & change.keys():
-        survey = Survey(make_experiment(spec, survey.experiment.recording))
+        survey = replace(survey, experiment=make_experiment(spec, survey.experiment.recording))
     return spec, make_problem(spec, survey)
 
 
@@ -62,6 +64,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         recording.values[:, columns.states],
         spec.limits.states,
     )
+    states = with_curves(states, survey.curves)
     check_range(spec, states)
     check_times(spec, recording.period, states)
     warnings: list[str] = []
@@ -109,7 +112,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         continuous=spec.continuous,
         period=recording.period,
         feeds_back_v=spec.design.feedback == "nonlinear",
-        signals=_signals(identifier, states, nonlinearity, shift),
+        signals=_signals(identifier, states, nonlinearity, shift, survey),
         nonlinearity=nonlinearity,
         plants=_plant_set(identifier, fit, shift),
         noise=_noise(spec, experiment, incomplete),
@@ -126,6 +129,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         corrections=corrections,
     )
     check_safe_output(spec, problem.signals.inputs)
+    problem = with_curve_effects(spec, problem)
     if spec.tracking is None:
         return _with_dead_times(problem)
     if fit.collinearities:
@@ -145,7 +149,11 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         nonlinearity=nonlinearity and bounded_in_slope(nonlinearity, states),
         local=tuple(
             replace(each, plant=each.plant.delayed(survey.delays))
-            for each in (local_plants(survey.corrected, richer.layout, slopes[0], ranges) if richer else ())
+            for each in (
+                local_plants(survey.corrected, richer.layout, slopes[0], ranges, problem.signals)
+                if richer
+                else ()
+            )
         ),
     )
     return with_integrators(_with_dead_times(problem), tracked)
@@ -206,7 +214,11 @@ def _vanishing(
 
 
 def _signals(
-    identifier: Identifier, states: tuple[Signal, ...], nonlinearity: Nonlinearity | None, shift: Array
+    identifier: Identifier,
+    states: tuple[Signal, ...],
+    nonlinearity: Nonlinearity | None,
+    shift: Array,
+    survey: Survey,
 ) -> Signals:
     spec, experiment, layout = identifier.spec, identifier.experiment, identifier.layout
     columns, names, values = Columns.of(spec), experiment.recording.names, experiment.recording.values
@@ -221,7 +233,7 @@ def _signals(
     at_rest = np.zeros(len(spec.measured))
     measured = make_signals("measured", names[columns.measured], at_rest, values[:, columns.measured], limits)
     computed = computed_signals(nonlinearity, states) if nonlinearity and layout.memory_of("term") else ()
-    return Signals(states, inputs, measured, layout, computed)
+    return Signals(states, with_curves(inputs, survey.curves[len(states) :]), measured, layout, computed)
 
 
 def _noise(spec: Spec, experiment: Experiment, incomplete: bool) -> Noise:

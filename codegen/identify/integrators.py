@@ -24,7 +24,7 @@ def with_integrators(problem: Problem, tracked: tuple[int, ...]) -> Problem:
         for each in problem.plants.uncertainties
     )
     states = [signals.states[k] for k in tracked]
-    integrals = tuple(Signal(f"integral({s.name})", 0.0, s.low - s.high, s.high - s.low) for s in states)
+    integrals = tuple(Signal(f"integral({s.law_name})", 0.0, s.low - s.high, s.high - s.low) for s in states)
     return replace(
         problem,
         signals=replace(signals, layout=layout, integrals=integrals),

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import SpecError
 from ..model.nonlinearity import Nonlinearity
-from ..model.signals import Signal
+from ..model.signals import Signal, found_terms
 from ..nonlinearity.classes import class_on_states
 from ..rational import approximate, float_above
 from ..spec.intervals import enclose
@@ -111,4 +111,5 @@ def computed_signals(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> 
     """The terms of f's formula, each with an even range that holds it within the state limits."""
     box, section = nonlinearity.z_box(states), nonlinearity.declared
     sizes = [float_above(enclose(expression, box).magnitude) or 1.0 for expression in section.expressions]
-    return tuple(Signal(name, 0.0, -size, size) for name, size in zip(section.f or (), sizes, strict=True))
+    names = found_terms(states) or section.f or ()
+    return tuple(Signal(name, 0.0, -size, size) for name, size in zip(names, sizes, strict=True))

@@ -13,6 +13,7 @@ from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
 from ..model.layout import Layout
 from ..model.linear import LinearPlant
+from ..model.signals import Signal, Signals
 from .nested import Known
 from .samples import Predictor, input_effects
 from .selection import residual_floor
@@ -36,7 +37,11 @@ class LocalPlant:
 
 
 def local_plants(
-    experiment: Experiment, layout: Layout, slope: Array, ranges: dict[int, tuple[float, float]]
+    experiment: Experiment,
+    layout: Layout,
+    slope: Array,
+    ranges: dict[int, tuple[float, float]],
+    signals: Signals,
 ) -> list[LocalPlant]:
     """The most unlike of them, or none where one model serves. `ranges` are by state, as deviations."""
     terms, by_input, by_state = _terms(experiment, list(ranges))
@@ -71,7 +76,7 @@ def local_plants(
 
     gains, stiffness = 1 + (by_input * weights).sum(axis=2), (by_state * weights[:, None]).sum(axis=3)
     centre, found = LinearPlant.of(layout, fit.theta, slope), []
-    for where, rows in _parts(experiment, ranges):
+    for where, rows in _parts(experiment, ranges, signals.states + signals.inputs):
         gain, A = gains[rows].mean(axis=0), centre.A.copy()
         A[:, list(ranges)] += centre.B @ stiffness[rows].mean(axis=0)
         share = max(gain / gains.mean(axis=0), key=lambda each: abs(np.log(max(each, 1e-3))))
@@ -108,9 +113,11 @@ def _terms(experiment: Experiment, tracked: list[int]) -> list[Array]:
     return [np.stack(each, axis=1) for each in zip(*found, strict=True)]
 
 
-def _parts(experiment: Experiment, ranges: dict[int, tuple[float, float]]) -> list[tuple[str, Indices]]:
+def _parts(
+    experiment: Experiment, ranges: dict[int, tuple[float, float]], named: tuple[Signal, ...]
+) -> list[tuple[str, Indices]]:
     """The rows near each of some levels of a tracked output, and of an input, within the ranges."""
-    p, names = experiment.y.shape[1], experiment.recording.names
+    p = experiment.y.shape[1]
     signals, points = (
         np.hstack([experiment.y, experiment.u]),
         np.append(experiment.state_point, experiment.input_point),
@@ -130,5 +137,6 @@ def _parts(experiment: Experiment, ranges: dict[int, tuple[float, float]]) -> li
         for part in range(_KNOTS):
             rows = np.flatnonzero(within & (edges[1:-1].searchsorted(values) == part))
             if len(rows) >= _FEWEST_ROWS:
-                parts.append((f"near {names[column]} = {values[rows].mean() + points[column]:.3g}", rows))
+                level = named[column].logged(values[rows].mean() + points[column])
+                parts.append((f"near {named[column].name} = {level:.3g}", rows))
     return parts

@@ -1,6 +1,6 @@
 """The fit of a log: all that the search for gains needs, and the means to check its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..arrays import Array, Indices
@@ -17,6 +17,21 @@ from .richer import RicherFit
 from .samples import regressors, whitening
 from .structure import Structure, describe
 from .survey import Survey
+
+
+@dataclass(frozen=True)
+class CurveSlopes:
+    """Of the inputs' and the sensors' curves, each where it is worst in the part that the loop works in."""
+
+    sensors: Array | float = 1.0
+    against_log: Array | float = 1.0
+    """The same, over its root mean square in the log."""
+    to_readings: Array | float = 1.0
+    """Of each sensor's inverse, on average over the log."""
+    to_inputs: Array | float = 1.0
+    """Of each input's inverse."""
+    open: float | None = None
+    """The factor by which the log leaves their product open."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +65,11 @@ class Problem:
     """What was taken out of the log for this fit."""
     local: tuple[LocalPlant, ...] = ()
     """Where the plant changes over the range of set-points: what it is at the extremes."""
+    along: tuple[LocalPlant, ...] = ()
+    """Where f is steepest and flattest in that range."""
+    band: tuple[LocalPlant, ...] = ()
+    """With the slopes of the inputs' and the sensors' curves at the edges of what the log leaves open."""
+    slopes_of_curves: CurveSlopes = field(default_factory=CurveSlopes)
     fitted: "Problem | None" = None
     """The fit's own, where this one has other lags, or integrators."""
 
@@ -59,6 +79,11 @@ class Problem:
         return describe(
             self.signals, self.structure.dead_times if self.structure else (), self.corrections.delays
         )
+
+    @property
+    def extremes(self) -> tuple[LocalPlant, ...]:
+        """Each must keep a margin."""
+        return self.along + self.local + self.band
 
     @property
     def layout(self) -> Layout:

@@ -14,8 +14,10 @@ one could hide in it."""
 
 def resolution(problem: Problem) -> Array:
     """Of each logged state: the least step between its values."""
-    steps = (np.diff(np.unique(column)) for column in problem.survey.experiment.y.T)
-    return np.array([step.min() if len(step) else 0.0 for step in steps])
+    steps = (
+        np.diff(np.unique(column)) for column in (problem.survey.as_logged or problem.survey).experiment.y.T
+    )
+    return np.multiply([step.min() if len(step) else 0.0 for step in steps], problem.slopes_of_curves.sensors)
 
 
 def prediction_noise(problem: Problem) -> Array:
@@ -23,7 +25,9 @@ def prediction_noise(problem: Problem) -> Array:
     white = np.minimum(
         problem.residual.std(axis=0), np.diff(problem.residual, axis=0).std(axis=0) / np.sqrt(2)
     )
-    return np.asarray(np.maximum(white, resolution(problem) / np.sqrt(12)))
+    return np.asarray(
+        np.maximum(white * problem.slopes_of_curves.against_log, resolution(problem) / np.sqrt(12))
+    )
 
 
 def _flickers(problem: Problem) -> bool:
@@ -32,7 +36,7 @@ def _flickers(problem: Problem) -> bool:
     White noise of variance 1 gives neighbouring second differences a covariance of -4. Motion adds to that.
     """
     experiment = problem.survey.experiment
-    bends = np.diff(experiment.y, 2, axis=0)
+    bends = np.diff(experiment.y, 2, axis=0) * problem.slopes_of_curves.against_log
     products = (bends[1:] * bends[:-1])[experiment.ages[3:] >= 3]
     variance = np.minimum(-products.sum(axis=0) / (4 * max(len(products), 1)), prediction_noise(problem) ** 2)
     return bool((variance > (_FLICKERS * resolution(problem)) ** 2)[list(problem.layout.integral)].all())

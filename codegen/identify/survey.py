@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from ..model.curves import StaticCurve
 from .corrections import Corrections, find_corrections
 from .feedback import Excitation, closed_loop_excitation
 from .lost_sign import find_lost_sign
@@ -29,6 +30,10 @@ _NO_EFFECT = 0.05
 @dataclass(frozen=True)
 class Survey:
     experiment: Experiment
+    curves: tuple[StaticCurve | None, ...] = ()
+    """For each state, then each input, where the experiment has been straightened."""
+    as_logged: "Survey | None" = None
+    """The one that it was straightened from."""
 
     @cached_property
     def excerpt(self) -> Experiment:

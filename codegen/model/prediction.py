@@ -22,6 +22,16 @@ class Pid:
 
 
 @dataclass(frozen=True)
+class WorstStep:
+    """Of small steps anywhere in the range of set-points."""
+
+    where: str
+    """The overshoot is largest."""
+    settling_time: float
+    overshoot: float
+
+
+@dataclass(frozen=True)
 class Prediction:
     settling_time: float
     """Seconds, to within 5 % of a small step of the set-point. For a regulator, of a small initial offset."""
@@ -61,6 +71,10 @@ class Prediction:
     """Where the plant changes over the range of set-points: the least disk margin in it."""
     gain_spread: float = 1.0
     """And its largest gain there, over its least."""
+    worst_step: WorstStep | None = None
+    """None where it is much like that at the operating point."""
+    open_slope: float | None = None
+    """The factor by which the log leaves the slopes of the inputs' and the sensors' curves open."""
 
     @property
     def behind_pid(self) -> float | None:

@@ -14,12 +14,12 @@ from functools import lru_cache
 from ..errors import CheckError
 from ..model.controller import Controller
 from ..rational import Fraction, binade, exact, power_of_two, total
-from ..spec.expression import Application, Atom, Expression, Product, Variable, atoms
+from ..spec.expression import Application, Atom, Expression, Product, Tabulated, Variable, atoms
 from ..spec.formats import Format
 from ..spec.intervals import ONE, ZERO, Interval, apply, enclose_atom, image
-from . import curves
+from . import curves, segments
 from .numbers import rounding_error, tiny, wide, word
-from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Sum, half_unit
+from .operations import Absolute, Clamp, Curve, Lookup, Multiply, Number, Operation, Sum, half_unit
 from .program import Port, Program
 
 Symbol = str | Atom | None
@@ -148,6 +148,8 @@ class Analysis:
                 fact = self._absolute(operation)
             case Curve():
                 fact = self._curve(operation)
+            case Lookup():
+                fact = self._lookup(operation)
         narrow = not (isinstance(operation, Sum) and operation.wide)
         _require(operation.name, (word if narrow else wide)(self.format), fact.range)
         if operation.name in self.excesses:
@@ -220,6 +222,21 @@ class Analysis:
         )
         error = self.distance(op.operand, scale, argument) / abs(scale)
         return Fact(abs(fact.range), {atom: 1 / abs(scale)}, error, fact.finite)
+
+    def _lookup(self, op: Lookup) -> Fact:
+        atom, fact, own = (
+            self.atoms[op.term],
+            self.facts[op.operand],
+            segments.own_error(self.format, op.table),
+        )
+        if not isinstance(atom, Tabulated) or own is None or not fact.finite:
+            raise UnsoundError(op.name, "is no sound table of f, on a bounded operand")
+        _require(op.name, Interval.between(op.table.knots[0], op.table.knots[-1]), fact.range)
+        step, scale, curve, zero = Fraction(op.step), Fraction(op.scale), atom.curve, Fraction(0)
+        steepest = max(map(abs, curve.slopes(curve.knots[0], curve.knots[-1])))
+        inherited = steepest * self.distance(op.operand, step, self.ideal(atom.argument)) / abs(scale)
+        error = own + segments.distance(op.table, curve.in_units((zero, zero), (step, scale))) + inherited
+        return Fact(Interval.between(min(op.table.values), max(op.table.values)), {atom: 1 / scale}, error)
 
     def _curve(self, op: Curve) -> Fact:
         (atom, argument), fact = self._argument(op.name, op.term, op.function), self.facts[op.operand]

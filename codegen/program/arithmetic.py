@@ -1,11 +1,12 @@
 """The value of an operation, with the same bits as the C."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .operations import Absolute, Clamp, Curve, Multiply, Number, Operation, Sum, half_unit
+from .operations import Absolute, Clamp, Curve, Lookup, Multiply, Number, Operation, Segments, Sum, half_unit
 from .program import Program
 
 Element = Any
@@ -44,6 +45,13 @@ def _evaluator(op: Operation, cast: Cast) -> Evaluator:
             return lambda values: -values[op.operand] if values[op.operand] < 0 else values[op.operand]
         case Curve():
             return _curve(op, cast)
+        case Lookup():
+            return lambda values: looked_up(op.table, values[op.operand], cast)
+
+
+def looked_up(table: Segments, x: Element, cast: Cast) -> Element:
+    k = bisect_right(table.knots, x, 1, len(table.slopes)) - 1
+    return cast(table.values[k]) + _shifted(cast(table.slopes[k]) * (x - cast(table.knots[k])), table.shift)
 
 
 def _sum(op: Sum, cast: Cast) -> Evaluator:

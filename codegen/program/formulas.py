@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from ..rational import Fraction, binade, total
-from ..spec.expression import Application, Atom, Expression, Product, Smooth, Variable
+from ..spec.expression import Application, Atom, Expression, Product, Smooth, Tabulated, Variable
 from ..spec.intervals import ZERO, Interval, apply
 from . import curves
 from .builder import Builder, Value
 from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest, word
-from .operations import Absolute, Clamp, Curve, Multiply
+from .operations import Absolute, Clamp, Curve, Lookup, Multiply
+from .segments import make_segments
 
 _DEGREES = {"q15": (9, 2), "q31": (15, 5), "f32": (13, 4), "f64": (23, 9)}
 """The highest degree worth its time: for one polynomial, and for a table."""
@@ -65,6 +66,8 @@ class Formulas:
             return self._variable(atom.index)
         if isinstance(atom, Product):
             return self._product(self.value(atom.left), self.value(atom.right), term)
+        if isinstance(atom, Tabulated):
+            return self._lookup(atom, self.value(atom.argument), term)
         if atom.function == "abs":
             value = self.value(atom.argument)
             name = self.builder.add(Absolute(self.builder.temporary(), value.name, term, float(value.scale)))
@@ -89,6 +92,17 @@ class Formulas:
             Multiply(self.builder.temporary(), left.name, right.name, shift, term, scales)
         )
         return Value(name, left.scale * right.scale * (1 << shift))
+
+    def _lookup(self, atom: Tabulated, value: Value, term: int) -> Value:
+        fmt, span, zero = self.format, self.builder.range(value.name), Fraction(0)
+        step, real = Fraction(float(value.scale)), span.times(value.scale)
+        scale = self.builder.scale_for(
+            max(abs(atom.curve.at(x)) for x in atom.curve.corners(real.low, real.high))
+        )
+        curve = atom.curve.in_units((zero, zero), (step, scale))
+        table = make_segments(fmt, curve, at_most(fmt, span.low), at_least(fmt, span.high))
+        lookup = Lookup(self.builder.temporary(), value.name, table, term, float(step), float(scale))
+        return Value(self.builder.add(lookup), scale)
 
     def _saturation(self, value: Value, term: int) -> Value:
         edge = nearest(self.format, min(1 / abs(value.scale), word(self.format).high - 1))

@@ -13,6 +13,7 @@ from ..spec.intervals import Interval
 from .builder import Builder, Value, weighted
 from .numbers import TooCoarseError, at_least, at_most, rounding_error, word
 from .operations import Clamp, Number
+from .port_curves import curve_errors
 from .ports import to_element
 from .program import Port, Program, Register
 
@@ -31,10 +32,16 @@ _RESIDUE = Fraction(1, 1 << 50)
 def reference_ports(controller: Controller, program: Program) -> tuple[Port, ...]:
     """Scaled as the matching states, with the range of set-points as their limits."""
     tracking, ports = controller.tracking, [program.states[k] for k in controller.layout.integral]
-    ranges = zip(ports, tracking.low, tracking.high, strict=True) if tracking else ()
-    references = []
-    for port, low, high in ranges:  # Rounded outward, so that the ends of the range are never flagged.
+    ranges = (
+        zip(controller.layout.integral, ports, tracking.low, tracking.high, strict=True) if tracking else ()
+    )
+    references, curves = [], curve_errors(controller.signals, program)
+    for k, port, low, high in ranges:  # Rounded outward, so that the ends of the range are never flagged.
         ends = (Interval.between(low, high) - Interval.point(port.zero)).times(1 / Fraction(port.scale))
+        if curve := curves.get(("in", k)):
+            rounding = 2 * rounding_error(program.format, Interval.between(port.low, port.high))
+            ends = ends.widened(curve[0] * rounding + curve[1] / Fraction(port.scale))
+            ends = ends.clamped(Interval.between(port.low, port.high))
         limits = at_most(program.format, ends.low), at_least(program.format, ends.high)
         references.append(Port(f"set-point of {port.name}", port.scale, port.zero, *limits))
     return tuple(references)

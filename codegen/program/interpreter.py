@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arithmetic import Arithmetic, Element
+from .arithmetic import Arithmetic, Element, looked_up
 from .logic import Routine, Scope
 from .monitor import LAST_LEVEL
-from .operations import Number
+from .operations import Number, Segments
 from .rows import Command
 from .step import Routines
 from .tracker import Tracker
@@ -23,6 +23,9 @@ class Interpreter:
         arrays["applied"] = program.outputs if program.references else ()
         self._given = [f"{array}[{k}]" for array, ports in arrays.items() for k in range(len(ports))]
         self._outputs = [f"out[{k}]" for k in range(len(program.outputs))]
+        curves = [curve for array, ports in arrays.items() if ports for curve in program.curves_of(array)]
+        self._forward = [curve.forward if curve else None for curve in curves]
+        self._inverse = [curve.inverse if curve else None for curve in program.curves_of("out")]
         self._memory: dict[str, Element] = {}
         self.reset()
 
@@ -38,14 +41,21 @@ class Interpreter:
 
     def step(self, row: Sequence[Number]) -> tuple[list[Element], int]:
         """(out, status), after any command of the row."""
-        self._memory.update(zip(self._given, map(self._arithmetic.cast, row), strict=False))
+        for place, table, value in zip(self._given, self._forward, row, strict=False):
+            self._memory[place] = self._through(table, self._arithmetic.cast(value))
         if len(row) > len(self.program.inputs) and isinstance(self.routines, Tracker):
             if int(row[-1]) & Command.SET_REFERENCE:
                 self._call(self.routines.set_reference)
             if int(row[-1]) & Command.TAKE_OVER:
                 self._call(self.routines.take_over)
         status = self._call(self.routines.step)
-        return [self._memory[place] for place in self._outputs], status
+        outputs = zip(self._inverse, self._outputs, strict=True)
+        return [self._through(table, self._memory[place]) for table, place in outputs], status
+
+    def _through(self, table: Segments | None, x: Element) -> Element:
+        if table and table.knots[0] < x < table.knots[-1]:
+            return looked_up(table, x, self._arithmetic.cast)
+        return x
 
     def given(self, name: str) -> Element:
         """One of the Program's given values, as the last step left it."""

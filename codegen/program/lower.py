@@ -19,6 +19,7 @@ from .memory import Memory
 from .numbers import TooCoarseError
 from .observer import ObserverLowering
 from .operations import Clamp, Sum
+from .port_curves import port_curves
 from .ports import conversion_type, make_port, to_element, with_conversion_error
 from .program import Port, Program
 
@@ -102,6 +103,7 @@ def _ports(controller: Controller, fmt: Format) -> Program:
     real = conversion_type([*states, *measured, *outputs], fmt)
     given = (tuple(with_conversion_error(port, fmt, real) for port in group) for group in (states, measured))
     program = Program(fmt.name, next(given), next(given), tuple(outputs))
+    program = replace(program, curves=port_curves(signals, program))
     excesses = tuple(f"excess{k + 1}" for k in range(len(outputs)) if controller.tracking)
     return replace(program, references=reference_ports(controller, program), excesses=excesses)
 

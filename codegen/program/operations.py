@@ -89,7 +89,29 @@ class Curve:
     kind: Literal["curve"] = "curve"
 
 
-Operation = Annotated[Sum | Multiply | Clamp | Absolute | Curve, Field(discriminator="kind")]
+@dataclass(frozen=True)
+class Segments:
+    """`values[k] + (slopes[k] * (x - knots[k]) >> shift)`, for the segment k that holds x."""
+
+    knots: tuple[Number, ...]
+    values: tuple[Number, ...]
+    slopes: tuple[Number, ...]
+    shift: int
+
+
+@dataclass(frozen=True)
+class Lookup:
+    name: str
+    operand: str
+    table: Segments
+    term: int
+    step: float
+    """The real number that one unit of the operand stands for."""
+    scale: float
+    kind: Literal["lookup"] = "lookup"
+
+
+Operation = Annotated[Sum | Multiply | Clamp | Absolute | Curve | Lookup, Field(discriminator="kind")]
 
 
 def operands(operation: Operation) -> list[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from ..spec.formats import FORMATS, Format, FormatName
-from .operations import Clamp, Number, Operation, operands
+from .operations import Clamp, Number, Operation, Segments, operands
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,20 @@ class Port:
     high: Number
     conversion_error: float = 0.0
     """In fixed point: the elements by which the header's FROM_REAL can miss, beside rounding to nearest."""
+
+
+@dataclass(frozen=True)
+class PortCurve:
+    """Between an element of the API and the value that the operations have of it."""
+
+    array: Literal["in", "out"]
+    index: int
+    forward: Segments
+    """From the API's element."""
+    inverse: Segments | None = None
+    """To it. Only an output has one."""
+    reference: int | None = None
+    """The set-point that passes through it too."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,17 @@ class Program:
     """Each output less what the law asked for. It is exactly 0 unless the output was clamped."""
     watched: tuple[str, ...] = ()
     """The values that a tracking controller's monitor tests. None before format 3."""
+    curves: tuple[PortCurve, ...] = ()
+
+    def curves_of(self, array: str) -> list[PortCurve | None]:
+        """For each element of one of the API's arrays."""
+        own = {(curve.array, curve.index): curve for curve in self.curves}
+        if array == "reference":
+            tracked = {curve.reference: curve for curve in self.curves}
+            return [tracked.get(k) for k in range(len(self.references))]
+        if array == "in":
+            return [own.get(("in", k)) for k in range(len(self.inputs))]
+        return [own.get(("out", k)) for k in range(len(self.outputs))]
 
     @property
     def format(self) -> Format:

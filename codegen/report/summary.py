@@ -45,7 +45,7 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     signals, radius = controller.signals, math.sqrt(certificate.level)
     halving = -2 * math.log(2) / math.log(controller.decay) * controller.period
     reaches = zip(controller.signals.states, wording.region(record), strict=True)
-    region = [f"{state.name} {state.point:.5g} {text}" for state, text in reaches]
+    region = [f"{state.name} {state.logged(state.point):.5g} {text}" for state, text in reaches]
     region.append(
         f"{'nothing is clamped in it; ' * bool(controller.tracking)}limited by {certificate.limited_by}"
     )
@@ -60,7 +60,10 @@ def _certificate_rows(record: Record) -> list[tuple[str, list[str]]]:
     monitor += filter(None, [wording.runaway_settings(record), wording.blind_spot(record)])
     return [
         ("gains", wording.law(record)),
-        ("at rest", [", ".join(f"{s.name} {s.point:.5g}" for s in signals.states + signals.inputs)]),
+        (
+            "at rest",
+            [", ".join(f"{s.name} {s.logged(s.point):.5g}" for s in signals.states + signals.inputs)],
+        ),
         ("decay", [f"{controller.decay:g} a period: sqrt(V) halves within {halving:.3g} s"]),
         ("region", region),
         ("slack", [slack + wording.slack_in_units(record), ending]),
@@ -91,7 +94,7 @@ def build_text(built: Built) -> str:
         ("verdict", [wording.verdict(record).text]),
         *((what, [text]) for what, text in wording.performance(record)),
     ]
-    rows += [("set-point", wording.set_points(record))]
+    rows += [("curve", wording.curves(record)), ("set-point", wording.set_points(record))]
     rows += [("memory", [built.problem.description] if record.controller.layout.remembered else [])]
     rows += [*_certificate_rows(record), ("verified", _verified(built.evidence)), ("files", files)]
     return f"{_title(built.record)}\n{labelled_rows(rows)}"

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..rational import Fraction
+from .polyline import Polyline, polyline
 
 Smooth = Literal["sin", "cos", "tanh", "atan", "reciprocal"]
 Function = Literal[Smooth, "abs", "sat"]
@@ -38,7 +39,13 @@ class Application:
     argument: "Expression"
 
 
-Atom = Variable | Product | Application
+@dataclass(frozen=True)
+class Tabulated:
+    curve: Polyline
+    argument: "Expression"
+
+
+Atom = Variable | Product | Application | Tabulated
 
 
 @dataclass(frozen=True)
@@ -69,7 +76,7 @@ def walk(expression: Expression) -> Iterator[Atom]:
         if isinstance(atom, Product):
             yield from walk(atom.left)
             yield from walk(atom.right)
-        elif isinstance(atom, Application):
+        elif isinstance(atom, Application | Tabulated):
             yield from walk(atom.argument)
         yield atom
 
@@ -102,6 +109,9 @@ def evaluate(expression: Expression, z: Array) -> Array:
             value = z[..., atom.index]
         elif isinstance(atom, Product):
             value = evaluate(atom.left, z) * evaluate(atom.right, z)
+        elif isinstance(atom, Tabulated):
+            points = np.array([atom.curve.knots, atom.curve.values], float)
+            value = polyline(evaluate(atom.argument, z), points[0], points[1])
         else:
             value = FUNCTIONS[atom.function](evaluate(atom.argument, z))
         value = value if weight == 1 else float(weight) * value

@@ -5,13 +5,14 @@ import math
 import re
 import warnings
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
 from ..rational import Fraction
 from .base import suggestion
-from .expression import FUNCTIONS, Application, Expression, Function, Product, Variable, walk
+from .expression import FUNCTIONS, Application, Expression, Function, Product, Tabulated, Variable, walk
+from .polyline import SEGMENTS, Polyline
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 64
@@ -20,7 +21,7 @@ MAX_EXPONENT = 16
 MAX_CONSTANT = 1e30
 
 _PLAIN: dict[str, Function] = {"sin": "sin", "cos": "cos", "tanh": "tanh", "atan": "atan", "abs": "abs"}
-_NAMES = (*_PLAIN, "sat", "deadzone")
+_NAMES = (*_PLAIN, "sat", "deadzone", "table")
 _GRAMMAR = f"f may use numbers, pi, z1, z2, ..., + - * /, whole powers (**) and {', '.join(_NAMES)}"
 
 
@@ -57,6 +58,8 @@ def _convert(node: ast.expr, depth: int) -> Expression:
             return _convert(operand, depth + 1).times(Fraction(-1 if isinstance(sign, ast.USub) else 1))
         case ast.BinOp(left=left, op=operator, right=right):
             return _limited(_binary(operator, _convert(left, depth + 1), _convert(right, depth + 1)))
+        case ast.Call(func=ast.Name(id="table"), args=[argument, *points], keywords=[]):
+            return _limited(_table(_convert(argument, depth + 1), points, depth + 1))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in _NAMES:
                 raise ValueError(f"the function '{name}' is unknown{suggestion(name, _NAMES)}")
@@ -137,6 +140,26 @@ def _function(name: str, arguments: list[Expression]) -> Expression:
         raise ValueError(f"the second argument of {name} must be a positive number")
     saturated = _call("sat", arguments[0].times(1 / width.constant)).times(width.constant)
     return saturated if name == "sat" else arguments[0] + saturated.times(Fraction(-1))
+
+
+def _table(argument: Expression, points: list[ast.expr], depth: int) -> Expression:
+    pairs = [
+        [_convert(x, depth) for x in each.elts] if isinstance(each, ast.Tuple) else [] for each in points
+    ]
+    if not 1 < len(pairs) <= SEGMENTS + 1 or any(
+        len(pair) != 2 or pair[0].terms or pair[1].terms for pair in pairs
+    ):
+        raise ValueError(
+            f"write table(z, (z, value), (z, value), ...), with 2 to {SEGMENTS + 1} pairs of numbers"
+        )
+    curve = Polyline(*(tuple(each.constant for each in axis) for axis in zip(*pairs, strict=True)))
+    if not all(a < b for a, b in pairwise(curve.knots)):
+        raise ValueError("the first numbers of a table's pairs must rise")
+    return (
+        Expression.of(Tabulated(curve, argument))
+        if argument.terms
+        else Expression(curve.at(argument.constant))
+    )
 
 
 def _call(function: Function, argument: Expression) -> Expression:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from mpmath import libmp
 
 from ..rational import Exact, Fraction
-from .expression import Atom, Expression, Function, Product, Variable
+from .expression import Atom, Expression, Function, Product, Tabulated, Variable
 
 _PRECISION, _GRID_BITS = 110, 100
 """Bits of mpmath's intervals, and of the grid that their ends are rounded out to."""
@@ -138,7 +138,14 @@ def enclose_atom(atom: Atom, box: Sequence[Interval]) -> Interval:
     if isinstance(atom, Product):
         left = enclose(atom.left, box)
         return left.squared() if atom.left == atom.right else left * enclose(atom.right, box)
-    return apply(atom.function, enclose(atom.argument, box))
+    x = enclose(atom.argument, box)
+    if isinstance(atom, Tabulated):
+        return _hull([atom.curve.at(corner) for corner in atom.curve.corners(x.low, x.high)])
+    return apply(atom.function, x)
+
+
+def _hull(values: Sequence[Fraction]) -> Interval:
+    return Interval(min(values), max(values))
 
 
 def slope(expression: Expression, box: Sequence[Interval], index: int) -> Interval:
@@ -153,4 +160,9 @@ def _atom_slope(atom: Atom, box: Sequence[Interval], index: int) -> Interval:
         left, right = atom.left, atom.right
         return slope(left, box, index) * enclose(right, box) + enclose(left, box) * slope(right, box, index)
     inner = slope(atom.argument, box, index)
-    return ZERO if inner == ZERO else derivative(atom.function, enclose(atom.argument, box)) * inner
+    if inner == ZERO:
+        return ZERO
+    x = enclose(atom.argument, box)
+    if isinstance(atom, Tabulated):
+        return _hull(atom.curve.slopes(x.low, x.high)) * inner
+    return derivative(atom.function, x) * inner

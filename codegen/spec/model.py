@@ -66,6 +66,7 @@ class DesignSection(Section):
     decay: Annotated[float, Field(gt=0, lt=1)] | Literal["fastest"] | None = None
     settling_time: Positive | None = None
     trust_model: bool = False
+    curves: bool = True
 
     @model_validator(mode="after")
     def _one_speed(self) -> Self:
@@ -119,6 +120,11 @@ class Spec(Section):
     def trusts_model(self) -> bool:
         """Whether the spec answers for its own model, so that the check on the log can only warn."""
         return self.design.trust_model or self.noise.model != "estimated"
+
+    @property
+    def seeks_curves(self) -> bool:
+        automatic = self.log.history == "auto" and self.noise.model == "estimated" and not self.continuous
+        return self.design.curves and automatic and self.nonlinearity is None
 
     @property
     def continuous(self) -> bool:

@@ -19,14 +19,15 @@ def make_bench(problem: Problem) -> Testbed:
     floor = sensor_noise(plant, innovations) * (unwhitened**2 if problem.richer else 1)
     # At rest, integral action keeps a reading on the edge between two counts. A plant that sticks breaks away
     # across one, and so hunts over three.
-    counts = np.var([-1, 0, 1] if survey.corrections.friction else [0, 1]) * survey.resolution**2
-    sensors = np.diag(np.maximum(floor, counts))
-    noise = RestNoise(innovations, sensors, bool(survey.corrections.friction))
+    count = (survey.as_logged or survey).resolution * (slopes := problem.slopes_of_curves).sensors
+    counts = np.var([-1, 0, 1] if survey.corrections.friction else [0, 1]) * count**2
+    sensors = np.diag(np.maximum(floor * slopes.against_log**2, counts))
+    noise = RestNoise(innovations, sensors, bool(survey.corrections.friction), slopes.to_inputs)
     return Testbed(plant, problem.layout, noise, spans(problem.signals.inputs))
 
 
 def local_benches(problem: Problem, bench: Testbed) -> list[Testbed]:
-    return [Testbed(each.plant, bench.layout, bench.noise, bench.input_spans) for each in problem.local]
+    return [Testbed(each.plant, bench.layout, bench.noise, bench.input_spans) for each in problem.extremes]
 
 
 def step_errors(response: Response, feedforward: Array | None) -> Array:

@@ -93,7 +93,13 @@ class Tuner:
                     return
                 continue
             clamped = (tracking := proposal.controller.tracking) and tracking.clamped
-            if self.goals and self.goals.passive and not (clamped and clamped.is_global):
+            # The screen for clamping doesn't see f. To wait for gains that suit f would give feeble ones.
+            if (
+                self.goals
+                and self.goals.passive
+                and not self.problem.nonlinearity
+                and not (clamped and clamped.is_global)
+            ):
                 regional.append(proposal)
             else:
                 yield proposal

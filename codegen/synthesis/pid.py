@@ -46,7 +46,7 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
         """For a filter of that many periods. Returns the least error so far."""
         pole = math.exp(-1 / lag)
         layout = Layout(p, 1, channels, (Lag("state", tracked, 1, pole),), (tracked,))
-        plants = (bench.plant, *(each.plant for each in problem.local))
+        plants = (bench.plant, *(each.plant for each in problem.extremes))
         benches = [Testbed(plant, layout, bench.noise, bench.input_spans) for plant in plants]
 
         def judge(point: Array) -> tuple[float, Array] | None:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.linear import time_constant
-from ..model.prediction import Prediction
+from ..model.prediction import Prediction, WorstStep
 from ..model.signals import spans
 from ..riccati import spectral_radius
 from .bench import load_errors, local_benches, make_bench, step_errors
@@ -16,6 +17,7 @@ from .response import SETTLED, Response, Testbed
 from .settling import settle
 from .tracking_loop import Moves, TrackingLoop
 
+_NOTABLY_SLOWER = 1.5
 _SLOW_RECOVERY = 20
 """Times the longest of the plant's, the loop's and the asked settling time. Sound loops take one to three."""
 
@@ -31,12 +33,13 @@ def predict(problem: Problem, controller: Controller, asked: float | None = None
     prediction = Prediction(
         settling_time=_rounded(response.settling_steps(errors) * controller.period),
         overshoot=round(max(float(errors.max()), 0.0), 3),
-        output_noise=tuple(map(_rounded, response.output_noise)),
+        output_noise=tuple(map(_rounded, response.output_noise * problem.slopes_of_curves.to_readings)),
         input_noise=tuple(map(_rounded, response.input_noise)),
         gain_margin=_rounded(gain_margin),
         phase_margin=_rounded(phase_margin),
         disk_margin=_rounded(response.disk_margin),
         delay_margin=None if delay is None else _rounded(delay * controller.period),
+        open_slope=problem.slopes_of_curves.open,
     )
     if tracking is None:
         return prediction
@@ -54,6 +57,7 @@ def predict(problem: Problem, controller: Controller, asked: float | None = None
         load_peak=tuple(map(_rounded, peaks)),
         load_area=tuple(_rounded(area * controller.period) for area in areas),
         local_margin=_rounded(min(margins)) if margins else None,
+        worst_step=_worst_step(problem, ends, tracking.feedforward, prediction),
         gain_spread=_rounded(max(gains) / min(gains)),
         recovers_slowly=alone is not None and recovery > _SLOW_RECOVERY * max(alone, pace),
         recovery_time=_rounded(recovery * controller.period),
@@ -71,6 +75,23 @@ def _move_steps(controller: Controller, rate: tuple[float, ...]) -> int:
     off = (np.abs(x[:, 0, loop.tracked] - target) > SETTLED * np.abs(target)) & (target != 0)
     ramp = (1 - SETTLED) * np.abs(target / rate).max()  # The simulation ends before a very slow one does.
     return int(max(np.flatnonzero(off.any(axis=1))[-1] + 1, ramp))
+
+
+def _worst_step(
+    problem: Problem, extremes: list[Response], feedforward: Array, usual: Prediction
+) -> WorstStep | None:
+    """None unless some part of the range does notably worse than the operating point."""
+    steps = [WorstStep("at the operating point", usual.settling_time, usual.overshoot)]
+    for local, response in zip(problem.along + problem.local, extremes, strict=False):
+        if response.radius < 1:
+            errors = step_errors(response, feedforward)
+            seconds = _rounded(response.settling_steps(errors) * problem.period)
+            steps.append(WorstStep(local.where, seconds, round(float(errors.max()), 3)))
+    worst = replace(
+        max(steps, key=lambda each: each.overshoot), settling_time=max(s.settling_time for s in steps)
+    )
+    rings = worst.overshoot > max(usual.overshoot, SETTLED)
+    return worst if rings or worst.settling_time > _NOTABLY_SLOWER * usual.settling_time else None
 
 
 def _rounded(value: float) -> float:

@@ -61,6 +61,8 @@ class RestNoise:
     sensors: Array
     """The part of that which is white noise on the readings. Effort spent on the rest is no chatter."""
     has_friction: bool = False
+    on_inputs: Array | float = 1.0
+    """What the inverse of each input's curve multiplies its noise by, where that is most."""
 
 
 def sensor_noise(plant: LinearPlant, innovations: Array) -> Array:
@@ -157,7 +159,7 @@ class Response:
         entry = np.eye(len(self.A), p)
         sensed = self.A[:, :p] - np.eye(len(self.A), self.bench.size) @ self.bench.plant.A[:, :p]
         seen = covariance(self.A, sensed @ sensors @ sensed.T) + entry @ sensors @ entry.T
-        return np.asarray(np.sqrt(np.abs(np.diag(self.K @ seen @ self.K.T))))
+        return np.asarray(np.sqrt(np.abs(np.diag(self.K @ seen @ self.K.T))) * self.bench.noise.on_inputs)
 
     @cached_property
     def _powers(self) -> list[Array]:

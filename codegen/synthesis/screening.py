@@ -64,8 +64,11 @@ class Candidate:
     @cached_property
     def local_margin(self) -> float:
         """The least disk margin anywhere in the range of set-points."""
-        margins = (Response(bench, self.K, self.M).disk_margin for bench in self.family.local)
-        return min(margins, default=self.response.disk_margin)
+        return min((each.disk_margin for each in self._local), default=self.response.disk_margin)
+
+    @cached_property
+    def _local(self) -> list[Response]:
+        return [Response(bench, self.K, self.M) for bench in self.family.local]
 
     @cached_property
     def small_gain(self) -> float:
@@ -91,10 +94,16 @@ class Candidate:
             return None
         drive = response.set_point_drive(np.zeros((q, q)))
         whole: Array = np.asarray(np.linalg.solve(np.eye(len(drive)) - response.A, drive))[-q:]
-        without = step_errors(response, 0 * whole)
-        errors = without + np.multiply.outer(_FEEDFORWARDS, step_errors(response, whole) - without)
-        excess = np.maximum(errors.max(axis=(1, 2)) - _OVERSHOOT, 0)
-        return np.asarray(_FEEDFORWARDS[(response.summed(errors) * (1 + 10 * excess)).argmin()] * whole)
+        costs = np.zeros(len(_FEEDFORWARDS))
+        for each in [
+            response,
+            *(own for own in self._local[: len(self.family.problem.along)] if own.radius < 1),
+        ]:
+            without = step_errors(each, 0 * whole)
+            errors = without + np.multiply.outer(_FEEDFORWARDS, step_errors(each, whole) - without)
+            excess = np.maximum(errors.max(axis=(1, 2)) - _OVERSHOOT, 0)
+            costs += each.summed(errors) * (1 + 10 * excess)
+        return np.asarray(_FEEDFORWARDS[costs.argmin()] * whole)
 
     @cached_property
     def _step_errors(self) -> Array:

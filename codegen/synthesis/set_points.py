@@ -95,12 +95,15 @@ def out_of_reach(problem: Problem, loop: TrackingLoop) -> OutOfReach | None:
     logged = np.hstack([experiment.u + experiment.input_point, experiment.y + experiment.state_point])
     seen = logged[:, loop.m :][:, loop.tracked]
     was_there = ((seen.min(axis=0) <= set_points[at]) & (set_points[at] <= seen.max(axis=0))).all()
-    misfit = was_there and (problem.local or problem.noise.incomplete)
+    misfit = was_there and (problem.local or problem.survey.curves or problem.noise.incomplete)
     return OutOfReach(
-        ", ".join(f"{state.name} = {value:g}" for state, value in zip(tracked, set_points[at], strict=True)),
+        ", ".join(
+            f"{state.name} = {state.logged(value):g}"
+            for state, value in zip(tracked, set_points[at], strict=True)
+        ),
         signal,
         bool(column < loop.m),
-        needed,
+        float(signal.straightening.inverse(needed)) if signal.straightening else needed,
         not (misfit or is_unsure(needed, spread, signal.low, signal.high, logged[:, column])),
         _held_range(loop, tracked[0].point, set_points[:, 0]) if len(tracked) == 1 else None,
     )
@@ -114,7 +117,8 @@ def _held_range(loop: TrackingLoop, point: float, asked: Array) -> tuple[float, 
         if not held[0]:
             return None
         ends.append(point + float(way[held][-1, 0]))
-    return (ends[0], ends[1]) if ends[0] < ends[1] else None
+    logged = loop.controller.signals.states[loop.tracked[0]].logged
+    return (logged(ends[0]), logged(ends[1])) if ends[0] < ends[1] else None
 
 
 def _certified(

@@ -7,9 +7,11 @@ import numpy as np
 from ..arrays import Array
 from ..emit.record import Record
 from ..errors import CheckError
+from ..model.signals import straight
 from ..program.elements import Elements, to_real
 from ..program.flags import Flag
 from ..program.interpreter import Interpreter
+from ..program.port_curves import curve_errors
 from ..program.routines import make_routines
 from ..synthesis.simulation import ReferenceLoop
 from .bits import ADVICE, differing, interpret_all, require_same, run_all
@@ -59,15 +61,21 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
         steps, judged, (inputs, own) = library.run(rows), np.arange(len(rows)) > 0, _own_state(record, rows)
     else:
         steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(inputs), True)
-    real = to_real(inputs, program.inputs)
+    real, seen = to_real(inputs, program.inputs), np.zeros(n)
+    if not program.registers:  # These readings pass through the exact curves, which the C has as tables.
+        real[:, :n], tables = straight(signals.states, real[:, :n]), curve_errors(signals, program)
+        seen[:] = [tables.get(("in", k), (1, 0))[1] for k in range(n)]
     x = np.hstack([real[:, :n] - [signal.point for signal in signals.states], own])
     if record.monitor.on_trip != "continue":
         judged &= steps.status < Flag.TRIPPED
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
-    errors = np.abs(to_real(steps.outputs, program.outputs) - point - model.control(x, v))
+    errors = np.abs(
+        straight(signals.inputs, to_real(steps.outputs, program.outputs)) - point - model.control(x, v)
+    )
     sizes = np.abs(controller.K) @ [max(-s.low, s.high) for s in signals.x] + np.abs(point)
     own_error = _FLOAT64 * (sizes + np.abs(controller.M) @ np.abs(v[:, : controller.M.shape[1]]).max(axis=0))
     worst = errors[judged].max(axis=0, initial=0.0)
+    own_error += np.abs(controller.K[:, :n]) @ seen
     if not (worst <= np.array(record.certificate.output_error) + own_error).all():
         raise CheckError(
             f"the compiled C is {worst.max():.3g} from the law, which is beyond output_error.", ADVICE

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..emit.record import Record
 from ..errors import CheckError
+from ..model.signals import as_logged, straight
 from ..program.elements import Elements, to_elements, to_levels, to_real
 from ..program.flags import Flag
 from ..program.rows import make_rows
@@ -75,7 +76,7 @@ def _beside(
         if set_points is not None:
             given, set_points = make_rows(program, given, set_points), None
         steps = library.step_each(instances, given)
-        u = to_real(steps.outputs, program.outputs) - point
+        u = straight(model.controller.signals.inputs, to_real(steps.outputs, program.outputs)) - point
         rows.append((x, u, steps.status, to_levels(steps.levels, program), *ideal))
         x = model.advance(x, u, edges) + load
     return [np.array(part) for part in zip(*rows, strict=True)]
@@ -122,8 +123,14 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     spans, edges = np.ptp(model.state_limits, axis=0), np.zeros(len(moves.start))
     ideal, ideal_inputs, settled = settle(model, moves)
     reference = zip(ideal, ideal_inputs, strict=True)
-    targets = to_elements(moves.target + [signals.states[k].point for k in tracked], program.references, fmt)
-    targets = np.clip(targets, *np.array([[port.low, port.high] for port in program.references], fmt.dtype).T)
+    outputs, ends = (
+        [signals.states[k] for k in tracked],
+        [[port.low, port.high] for port in program.references],
+    )
+    wanted = np.clip(
+        moves.target + [state.point for state in outputs], *to_real(np.array(ends).T, program.references)
+    )
+    targets = to_elements(as_logged(outputs, wanted), program.references, fmt)
     start, loads = model.rest(moves.start)[0], model.load_effects(moves.load)
     own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, loads, targets)
     near = np.clip(record.certificate.ball, _NEAR * spans, 4 * _NEAR * spans)[tracked]

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from ..arrays import Array
 from ..emit.record import Record
+from ..model.signals import as_logged
 from ..program.decrease_test import DecreaseTest
 from ..program.dwell_test import DwellTest
 from ..program.elements import Elements, to_elements
@@ -24,7 +25,9 @@ from ..synthesis.tracking_loop import Moves, TrackingLoop
 def logged_values(model: ReferenceLoop, x: Array, edges: Array) -> Array:
     """What firmware would pass in at those deviations, in the log's units."""
     signals = model.controller.signals
-    states = x[:, : len(signals.states)] + [signal.point for signal in signals.states]
+    states = as_logged(
+        signals.states, x[:, : len(signals.states)] + [signal.point for signal in signals.states]
+    )
     return (
         np.hstack([states, model.terms(x, edges)[:, : len(signals.measured)]]) if signals.measured else states
     )
@@ -87,8 +90,9 @@ def _with_commands(
     program, fmt, tracking = record.program, record.program.format, record.controller.tracking
     assert tracking is not None
     loop, count = TrackingLoop(record.controller), size // 2
-    points = np.array([record.controller.signals.states[k].point for k in loop.tracked])
-    high = to_elements(np.array([tracking.high]), program.references, fmt)
+    tracked = [record.controller.signals.states[k] for k in loop.tracked]
+    points = np.array([state.point for state in tracked])
+    high = to_elements(as_logged(tracked, np.array([tracking.high])), program.references, fmt)
     move = Moves(np.zeros((1, len(points))), np.array([tracking.high]) - points, np.zeros((1, loop.m)))
     x = np.vstack([instant.x for instant in islice(loop.run(move), count)])
     healthy = to_elements(logged_values(loop, x, np.zeros(count)), program.inputs, fmt)

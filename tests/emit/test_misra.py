@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
+from tests.curves.plants import built_valve
 from tests.designs import record_of
 from tests.emit.shapes import formulas, history, measured, target, write
 from tests.projects import needs, run
@@ -23,11 +24,17 @@ GCC_FOR_AVR = ("-D__GNUC__=5", "-D__AVR__", "-D__AVR_HAVE_MUL__")
 GCC_WITH_DSP = ("-D__GNUC__=12", "-D__ARM_FEATURE_DSP", "-D__ARM_FEATURE_SIMD32")
 
 
+def curved(format):
+    return record_of(built_valve(format))
+
+
 def tracker(format):
     return record_of(cached_oven(format))
 
 
 SHAPES = {
+    "f32, curves": (curved, "f32", "generic", (), "_inverse("),
+    "q15, curves in flash": (curved, "q15", "avr", GCC_FOR_AVR, "_curve("),
     "f32, tables, self-test": (formulas, "f32", "generic", (), "table[piece]"),
     "f64, history": (history, "f64", "generic", (), "c->x1_past1 = x1_in"),
     "f32, loop": (measured, "f32", "avr", (), "factor[entry]"),

@@ -2,6 +2,7 @@
 
 from .assumed import assumptions, blind_spot, evidence, validation, withdrawals
 from .claimed import claims, is_invariant, region, why_not_invariant
+from .curved import curves, symbol
 from .expected import performance
 from .figures import at_least, at_most, clears_a_trip, extents, flags, macro, slack_in_units
 from .formulas import blocks, law, linear_form, set_points
@@ -18,6 +19,7 @@ __all__ = [
     "blocks",
     "claims",
     "clears_a_trip",
+    "curves",
     "evidence",
     "extents",
     "fault_outcomes",
@@ -31,6 +33,7 @@ __all__ = [
     "runaway_settings",
     "set_points",
     "slack_in_units",
+    "symbol",
     "validation",
     "verdict",
     "warnings",

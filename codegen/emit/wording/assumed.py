@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from ...certificate.claims import Overstatement, invariance_obstacle, magnifies_disturbances, overstated
 from ...identify.identifier import UNEXPLORED_GAIN
 from ...logs.digits import MAX_LEVELS
+from ...model.signals import found_terms
 from ...program.flags import Flag
 from ...program.ports import conversion_type
 from ..record import Record
+from .curved import curve_assumptions
 from .figures import at_most, macro
 from .monitor import tracker_blind_spot
 
@@ -62,9 +64,12 @@ def assumptions(record: Record) -> list[str]:
     left = "dx/dt" if controller.continuous else "x+"
     term = ""
     if nonlinearity:
-        term = f" + Lv, with v {'as measured' if nonlinearity.declared.measured else 'the f(z) of the spec'}"
+        origin = "that the log showed" if found_terms(controller.signals.states) else "of the spec"
+        term = f" + Lv, with v {'as measured' if nonlinearity.declared.measured else f'the f(z) {origin}'}"
+    term += ", on the linear side of its curves" * bool(record.program.curves)
     texts = [
         f"The plant is {left} = Ax + Bu{term}, and has not changed since the log.",
+        *curve_assumptions(record),
         {
             "exact": "There is no noise beyond rounding, in the log or in operation.",
             "bounded": "Noise keeps within the spec's bounds, in the log and in operation.",
@@ -74,7 +79,7 @@ def assumptions(record: Record) -> list[str]:
         "The set of plants, computed from the log in float64, is right. The exact check starts from it.",
     ]
     if magnifies_disturbances(controller):
-        texts.insert(2, hidden_states(record))
+        texts.insert(-1, hidden_states(record))
     if record.program.watched:
         texts.append(
             f"The law gets each reading. A step that ignores one returns {macro(record, Flag.INVALID)}."
@@ -153,7 +158,7 @@ def blind_spot(record: Record) -> str | None:
     if invariance_obstacle(controller, record.certificate.level, slack) != "noise":
         return None
     steps = ", ".join(
-        f"{slack / math.sqrt(controller.P[k, k]):.2g} in {signal.name}"
+        f"{slack / math.sqrt(controller.P[k, k]):.2g} in {signal.law_name}"
         for k, signal in enumerate(controller.signals.states)
     )
     return (

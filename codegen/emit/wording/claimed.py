@@ -92,11 +92,12 @@ def is_invariant(record: Record) -> bool:
 
 def region(record: Record) -> list[str]:
     """For each logged state. The region is an ellipsoid, so its extremes need the other states to help."""
-    widest = [f"+-{at_most(size)}" for size in record.certificate.region]
+    units = [f" in {each.law_name}" * bool(each.straightening) for each in record.controller.signals.states]
+    widest = [f"+-{at_most(size)}{unit}" for size, unit in zip(record.certificate.region, units, strict=True)]
     if len(record.controller.P) == 1:
         return widest
     at_rest = ReferenceLoop(record.controller).edge_at_rest(record.certificate.level).tolist()
     return [
-        f"+-{at_most(alone)} with all else at rest, {most} at the most"
-        for alone, most in zip(at_rest, widest, strict=True)
+        f"+-{at_most(alone)}{unit} with all else at rest, {most} at the most"
+        for alone, unit, most in zip(at_rest, units, widest, strict=True)
     ]

@@ -24,11 +24,14 @@ def performance(record: Record) -> list[tuple[str, str]]:
     ends, move = "", f"; {predicted.move_time:.3g} s for a large one" if predicted.move_time else ""
     if (least := predicted.local_margin) is not None:
         ends = f"; at the worst set-point, a factor of {(2 + least) / max(2 - least, 0.04):.2g} or more"
+    worst = ""
+    if step := predicted.worst_step:
+        worst = f" (at worst {step.settling_time:.3g} s, and {100 * step.overshoot:.0f} % {step.where})"
     return [
         (
             "settling",
             f"{predicted.settling_time:.3g} s to within 5 % of a small {after}, with "
-            f"{100 * predicted.overshoot:.0f} % overshoot{move}",
+            f"{100 * predicted.overshoot:.0f} % overshoot{worst}{move}",
         ),
         *_loads(controller, predicted),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
@@ -43,7 +46,7 @@ def _loads(controller: Controller, predicted: Prediction) -> Iterator[tuple[str,
     if predicted.recovery_time is None:
         return
     fades, tracked = f"fades in {predicted.recovery_time:.3g} s", controller.layout.integral
-    names = (controller.signals.states[k].name for k in tracked)
+    names = (controller.signals.states[k].law_name for k in tracked)
     peaks = " and ".join(
         f"{name} by {peak:.2g}" for name, peak in zip(names, predicted.load_peak, strict=False)
     )

@@ -31,7 +31,7 @@ def reach(record: Record, P: Array, radius: float) -> Array:
 def extents(record: Record, sizes: Iterable[float]) -> str:
     """A bound on each logged state, in its own units. One that is wider than its limits says nothing."""
     pairs = zip(record.controller.signals.states, map(float, sizes), strict=True)
-    return ", ".join(f"+-{at_least(size)} in {s.name}" for s, size in pairs if 2 * size < s.high - s.low)
+    return ", ".join(f"+-{at_least(size)} in {s.law_name}" for s, size in pairs if 2 * size < s.high - s.low)
 
 
 def slack_in_units(record: Record) -> str:

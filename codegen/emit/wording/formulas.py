@@ -2,7 +2,9 @@
 
 import re
 
+from ...model.signals import found_terms
 from ..record import Record
+from .curved import curve_definitions
 
 
 def law(record: Record) -> list[str]:
@@ -17,15 +19,18 @@ def law(record: Record) -> list[str]:
         if nonlinearity and nonlinearity.declared.f
         else []
     )
-    names = controller.signals.x_names + (terms or [signal.name for signal in controller.signals.measured])
+    found = found_terms(controller.signals.states)
+    names = controller.signals.x_names + (
+        found or terms or [signal.name for signal in controller.signals.measured]
+    )
     return [
-        f"{signal.name} = {linear_form([*K, *M], names)}"
+        f"{signal.law_name} = {linear_form([*K, *M], names)}"
         for signal, K, M in zip(
             controller.signals.inputs, controller.K.tolist(), controller.M.tolist(), strict=True
         )
     ] + [
         f"z{k + 1} = {linear_form(row, names)}"
-        for k, row in enumerate(nonlinearity.H.tolist() if nonlinearity and terms else [])
+        for k, row in enumerate(nonlinearity.H.tolist() if nonlinearity and terms and not found else [])
     ]
 
 
@@ -48,8 +53,8 @@ def blocks(record: Record) -> list[str]:
         )
     if tracking := controller.tracking:
         signals = controller.signals
-        names = [signals.states[k].name for k in controller.layout.integral]
-        excesses = [f"(clamped - wanted {signal.name})" for signal in signals.inputs]
+        names = [signals.states[k].law_name for k in controller.layout.integral]
+        excesses = [f"(clamped - wanted {signal.law_name})" for signal in signals.inputs]
         for name, xi, ahead, unwinding in zip(
             names,
             signals.integrals,
@@ -62,7 +67,7 @@ def blocks(record: Record) -> list[str]:
                 f"{xi.name} = {linear_form([1, *ahead], ['sum', *references])}, where each step adds to the "
                 f"sum: {linear_form([1, -1, *unwinding], [f'reference({name})', name, *excesses])}."
             )
-    return texts
+    return texts + curve_definitions(record)
 
 
 def set_points(record: Record) -> list[str]:
@@ -71,7 +76,8 @@ def set_points(record: Record) -> list[str]:
         return []
     states = [controller.signals.states[k] for k in controller.layout.integral]
     return [
-        f"{state.name}: from {low:.9g} to {high:.9g}, at first {state.point:.9g}. It ramps at up to "
-        f"{rate / controller.period:.3g} a second."
+        f"{state.name}: from {state.logged(low):.9g} to {state.logged(high):.9g}, at first "
+        f"{state.logged(state.point):.9g}. It ramps at up to "
+        f"{rate / controller.period / state.slopes(state.logged(low), state.logged(high))[0]:.3g} a second."
         for state, low, high, rate in zip(states, tracking.low, tracking.high, tracking.rate, strict=True)
     ]

@@ -46,7 +46,7 @@ def overload(record: Record) -> str | None:
         return None
     signals = record.controller.signals
     return (
-        f"a simulated load of {load.size:+.3g} on '{signals.inputs[load.input].name}' carries "
+        f"a simulated load of {load.size:+.3g} on '{signals.inputs[load.input].law_name}' carries "
         f"'{signals.states[load.state].name}' past its limit of {load.limit:g}"
         f"{', and the plant runs away' if load.is_lost else ''}"
     )
@@ -71,7 +71,7 @@ def while_clamped(record: Record, *, exactly: bool = False) -> str:
     if level is not None:
         edges = ReferenceLoop(replace(controller, P=loop.P)).edge_at_rest(level).tolist()
         sizes = zip(controller.signals.states, edges, strict=True)
-        start = ", ".join(f"+-{at_most(edge)} in {state.name}" for state, edge in sizes)
+        start = ", ".join(f"+-{at_most(edge)} in {state.law_name}" for state, edge in sizes)
         where = f"from within {start} of the operating point with all else at rest, and {where}"
     settles = f"the loop settles even if an input is clamped on the way, {where}"
     slack = record.certificate.clamped_slack or 0.0

@@ -101,6 +101,8 @@ def _of_small_signals(record: Record) -> Iterator[Reason]:
         yield Reason("no_delay_margin", "usable", "one more period of delay would make it unstable")
     if controller.tracking and predicted.overshoot > _RINGING:
         yield Reason("overshoot", "usable", "it overshoots")
+    elif (worst := predicted.worst_step) and worst.overshoot > _RINGING:
+        yield Reason("overshoot", "usable", f"it overshoots {worst.where}")
     if predicted.recovers_slowly:
         yield Reason("slow_recovery", "poor", "it removes an offset very slowly")
     if ratio := predicted.behind_pid:
@@ -124,7 +126,7 @@ def _of_large_signals(record: Record) -> Iterator[Reason]:
 def _of_the_inputs(record: Record) -> Iterator[Reason]:
     if wastes := record.findings and record.findings.wastes:
         inputs = record.controller.signals.inputs
-        efforts = " and ".join(f"{each.effort:.3g} of '{inputs[each.input].name}'" for each in wastes)
+        efforts = " and ".join(f"{each.effort:.3g} of '{inputs[each.input].law_name}'" for each in wastes)
         yield Reason(
             "inputs_fight",
             "usable",
@@ -141,11 +143,12 @@ def _of_the_log(record: Record) -> Iterator[Reason]:
         state = signals.states[each.state]
         covered = " and ".join(f"from {low:.4g} to {high:.4g}" for low, high in each.covered)
         asked = f"from {each.low:g} to {each.high:g}" if each.low < each.high else f"at {each.low:g}"
-        is_far = each.unseen > max(
-            sum(b - a for a, b in each.covered), _NEARLY_LINEAR * (state.high - state.low)
-        )
+        # A plant that is bent where the log covers it gives no reason to expect a straight line beyond.
+        is_bent = any(signal.curve for signal in signals.states + signals.inputs)
+        seen = 0 if is_bent else sum(b - a for a, b in each.covered)
+        is_far = each.unseen > max(seen, _NEARLY_LINEAR * (state.high - state.low))
         # A regulator's f is there to carry the fit to a point that can't be logged, as an upright pendulum.
-        is_flaw = is_far and bool(tracking or not controller.nonlinearity)
+        is_flaw = is_far and bool(tracking or is_bent or not controller.nonlinearity)
         yield Reason(
             "range_not_logged",
             "usable" if is_flaw else "good",

@@ -56,7 +56,7 @@ def _signals(record: Record) -> HtmlTable:
             [
                 f"{array}[{k}]",
                 f"{signal.low:.6g} to {signal.high:.6g}",
-                f"{signal.point:.6g}",
+                f"{signal.logged(signal.point):.6g}",
                 f"{port.zero:.9g}",
                 f"{port.scale:.9g}",
             ],

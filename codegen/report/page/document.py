@@ -5,6 +5,7 @@ from ...emit.render import render
 from ..results import Built
 from .budget import budget_section
 from .controller import controller_section, identity
+from .curves import curves_section
 from .log import log_section
 from .loop import loop_section
 from .monitor import monitor_section
@@ -15,6 +16,7 @@ from .verdict import opening
 
 _SECTIONS = (
     performance_section,
+    curves_section,
     log_section,
     class_section,
     region_section,
@@ -37,9 +39,9 @@ def report_page(built: Built) -> str:
         f"period {controller.period:g} s · inputs {record.inputs_hash[:16]}",
         verdict=opening(built),
         sections=[
-            section(built)
+            made
             for section in _SECTIONS
-            if not (controller.tracking and section is trade_off_section)
+            if not (controller.tracking and section is trade_off_section) and (made := section(built))
         ],
         identity=identity(built),
     )

@@ -43,7 +43,7 @@ def log_section(built: Built) -> HtmlSection:
     ]
     residuals = [
         over_log(
-            f"residual of d({state.name})/dt" if controller.continuous else f"residual of {state.name}",
+            f"residual of d({state.name})/dt" if controller.continuous else f"residual of {state.law_name}",
             [Mark("series", "residual", time[rows], values, "residual")],
             f"rms {np.sqrt(np.mean(values**2)):.2g}, largest {np.abs(values).max():.2g}",
         )
@@ -85,9 +85,9 @@ def log_section(built: Built) -> HtmlSection:
 def _trace(signal: Signal, time: Array, values: Array) -> list[Mark]:
     return [
         Mark("levels", "limit", y=[signal.low, signal.high], label="limits, where in view", fit=False),
-        Mark("series", "logged", time, values, "logged"),
-        *([Mark("dots", "samples", time, values)] if len(time) <= _FEW else []),
-        Mark("levels", "rest", y=signal.point, label="operating point"),
+        Mark("series", "logged", time, signal.unbent(values), "logged"),
+        *([Mark("dots", "samples", time, signal.unbent(values))] if len(time) <= _FEW else []),
+        Mark("levels", "rest", y=signal.logged(signal.point), label="operating point"),
     ]
 
 

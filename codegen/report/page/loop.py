@@ -60,7 +60,7 @@ def _charts(signals: Signals, loops: Loops, time: Array, shown: int | None) -> l
 
 def _over_time(signal: Signal, time: Array, own: Array, reference: Array, runs: list[int]) -> Chart:
     marks = [
-        Mark("series", style, time, signal.point + values[: len(time), run], label)
+        Mark("series", style, time, signal.unbent(signal.point + values[: len(time), run]), label)
         for style, values, label in (
             ("reference", reference, "float64 reference"),
             ("code", own, "compiled C"),

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...emit import wording
 from ...model.nonlinearity import Nonlinearity
+from ...model.signals import found_terms
 from ...nonlinearity.classes import QuadraticConstraint, class_on_z, factor
 from ...rational import approximate
 from ...spec.expression import evaluate_all, variables
@@ -20,7 +21,9 @@ def class_section(built: Built) -> HtmlSection:
     controller = built.record.controller
     nonlinearity = controller.nonlinearity
     if nonlinearity is None:
-        return HtmlSection("class", _TITLE, ["The spec declares a linear plant, so there is no f."])
+        return HtmlSection(
+            "class", _TITLE, ["The plant is taken to be linear in its states, so there is no f."]
+        )
     view = _View(built, nonlinearity)
     sectors = [view.sector(k, j) for k in range(len(view.names)) if (j := view.variable(k)) is not None]
     constraints = [
@@ -74,9 +77,11 @@ class _View:
         self.shape = class_on_z(nonlinearity)
         self.centre = approximate(self.shape.C)
         self.expressions, self.valid_within = controller.expressions, nonlinearity.valid_within
-        self.names = nonlinearity.declared.f or [
-            f"the column '{s.name}'" for s in controller.signals.measured
-        ]
+        self.names = (
+            found_terms(states)
+            or nonlinearity.declared.f
+            or [f"the column '{s.name}'" for s in controller.signals.measured]
+        )
         low, high = np.array([[state.low - state.point, state.high - state.point] for state in states]).T
         y, v = experiment.y[experiment.rows()], experiment.v[experiment.rows()]
         inside = ((y >= low) & (y <= high)).all(axis=1)

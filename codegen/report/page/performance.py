@@ -57,7 +57,7 @@ def _responses(built: Built, settling_time: float) -> Figure:
     load_time = response.times[: len(loads)] * controller.period
     charts: list[Chart] = []
     for k, state in enumerate(outputs):
-        name, final = signals.states[state].name, 100 if tracking else 0
+        name, final = signals.states[state].law_name, 100 if tracking else 0
         band = Mark("levels", "rest", y=final + np.array([-100, 100]) * SETTLED, label="within 5 %")
         step = Mark("series", "code", time, final + steps[:, k] if tracking else -steps[:, k], "predicted")
         charts.append(
@@ -90,8 +90,15 @@ def _free_run(built: Built) -> Figure:
         time = rows * controller.period
         miss = float(np.sqrt(np.mean(np.minimum((run - logged) ** 2, 1e200))) / max(logged.std(), 1e-300))
         marks = [
-            Mark("series", "reference", time, state.point + logged, "logged"),
-            Mark("series", "code", time, state.point + run, "the fitted plant, running free", fit=False),
+            Mark("series", "reference", time, state.unbent(state.point + logged), "logged"),
+            Mark(
+                "series",
+                "code",
+                time,
+                state.unbent(state.point + run),
+                "the fitted plant, running free",
+                fit=False,
+            ),
         ]
         charts.append(
             chart(

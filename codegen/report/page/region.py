@@ -45,7 +45,7 @@ def region_section(built: Built) -> HtmlSection:
     at_rest = ReferenceLoop(controller).edge_at_rest(certificate.level).tolist()
     rows = [
         Row(
-            state.name,
+            state.law_name,
             [
                 f"{state.point:.6g}",
                 f"{state.low:.6g} to {state.high:.6g}",
@@ -132,7 +132,7 @@ def _interval(record: Record) -> Chart:
         Mark("curve", "formula", state.point + x, weight * x**2, "V"),
         Mark("dots", "centre", state.point, 0, _REST),
     ]
-    return chart("V", state.name, marks, HALF)
+    return chart("V", state.law_name, marks, HALF)
 
 
 def trade_off_section(built: Built) -> HtmlSection:
@@ -158,7 +158,7 @@ def trade_off_section(built: Built) -> HtmlSection:
         )
         for item, time in zip(built.trade_off, times, strict=True)
     ]
-    heads = ["decay", "halving, s", "mean radius", *(state.name for state in controller.signals.states)]
+    heads = ["decay", "halving, s", "mean radius", *(state.law_name for state in controller.signals.states)]
     return HtmlSection(
         "trade-off",
         title,

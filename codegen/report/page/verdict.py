@@ -113,8 +113,8 @@ def _ending(record: Record) -> str:
     if len(sizes) > 3:
         share = max(ball / region for _, region, ball in sizes)
         return f"From the region {ends} within a ball of {wording.at_least(100 * share)} % of its radius."
-    region = ", ".join(f"±{wording.at_most(size)} in {state.name}" for state, size, _ in sizes)
-    ball = ", ".join(f"±{wording.at_least(size)} in {state.name}" for state, _, size in sizes)
+    region = ", ".join(f"±{wording.at_most(size)} in {state.law_name}" for state, size, _ in sizes)
+    ball = ", ".join(f"±{wording.at_least(size)} in {state.law_name}" for state, _, size in sizes)
     shape = " is an ellipsoid, not a box, and" if len(record.controller.P) > 1 else ""
     return f"The region{shape} reaches {region}. From there {ends} within {ball}."
 

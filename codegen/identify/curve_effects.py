@@ -1,0 +1,90 @@
+"""What a plant's curves do to its loop along the range: to its noise, its gain and its stiffness."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.linear import LinearPlant
+from ..spec.expression import evaluate_all
+from ..spec.model import Spec
+from .misfit import LocalPlant
+from .problem import CurveSlopes, Problem
+
+_SELDOM = 0.05
+"""The share of a log, at each end of a signal's range, that only its test signal reaches."""
+_NOTABLE = 0.15
+"""The logarithm of a gain. Every margin that a design aims for holds a smaller error with room to spare."""
+_PLACES = 33
+_STEP = 1e-5
+"""Of a state's span, for the slope of f."""
+
+
+def with_curve_effects(spec: Spec, problem: Problem) -> Problem:
+    tracking, richer = spec.tracking, problem.richer
+    ranges = dict(zip(tracking.states(spec.log), tracking.range, strict=True)) if tracking else {}
+    if ranges and richer and problem.nonlinearity and problem.nonlinearity.declared.f:
+        along = [
+            LocalPlant(where, richer.centre_at(slope), 1.0)
+            for where, slope in _extreme_slopes(problem, ranges)
+        ]
+        problem = replace(problem, along=tuple(along))
+    if not any(each.straightening for each in problem.signals.states + problem.signals.inputs):
+        return problem
+    return _with_port_curves(problem, ranges)
+
+
+def _extreme_slopes(problem: Problem, ranges: dict[int, list[float]]) -> list[tuple[str, Array]]:
+    """Where each slope of f is least and most, along each range of set-points, with all else at rest."""
+    nonlinearity, states, found = problem.nonlinearity, problem.signals.states, {}
+    assert nonlinearity is not None
+    steps = _STEP * np.diag([each.span for each in states])
+    for k, (low, high) in ranges.items():
+        y = np.outer(places := np.linspace(low, high, _PLACES) - states[k].point, np.eye(len(states))[k])
+        above, below = (
+            evaluate_all(nonlinearity.declared.expressions, (y[:, None] + side * steps) @ nonlinearity.H.T)
+            for side in (1, -1)
+        )
+        slopes = (above - below).swapaxes(1, 2) / (2 * steps.diagonal())
+        for each in slopes.reshape(_PLACES, -1).T:
+            for at in (each.argmin(), each.argmax()) if np.ptp(each) > _STEP * np.abs(each).max() else ():
+                found[f"near {states[k].name} = {states[k].logged(places[at] + states[k].point):.3g}"] = (
+                    slopes[at]
+                )
+    return [
+        (where, slope) for where, slope in found.items() if not np.allclose(slope, problem.slopes[0], 0.01, 0)
+    ]
+
+
+def _with_port_curves(problem: Problem, ranges: dict[int, list[float]]) -> Problem:
+    """The loop works in a tracked output's range of set-points, and else in most of what was logged."""
+    experiment, signals = problem.survey.excerpt, problem.signals.states + problem.signals.inputs
+    logged = np.hstack([experiment.y + experiment.state_point, experiment.u + experiment.input_point])
+    (steepest, usual, inverse), spread, p = (
+        np.ones((3, len(signals))),
+        np.zeros(len(signals)),
+        experiment.y.shape[1],
+    )
+    for k, signal in enumerate(signals):
+        if curve := signal.straightening:
+            stretch = ranges.get(k) or np.quantile(logged[:, k], [_SELDOM, 1 - _SELDOM]).tolist()
+            inverses = curve.averages(1 / curve.slopes, *stretch)
+            steepest[k], inverse[k] = 1 / inverses.min(), inverses.max()
+            usual[k] = np.sqrt(np.mean(curve.slopes[curve.values[1:-1].searchsorted(logged[:, k])] ** 2))
+            spread[k] = curve.averages(curve.spread, *stretch).max()
+    most = float(np.hypot(spread[:p].max(), spread[p:].max()))  # Their errors are independent.
+    slopes = CurveSlopes(
+        steepest[:p], (steepest / usual)[:p], 1 / usual[:p], inverse[p:], round(np.exp(most), 3)
+    )
+    shares = np.array([-most, most] if most > _NOTABLE else []) / (spread[:p].max() + spread[p:].max())
+    band = tuple(
+        LocalPlant("at the edge of a curve's band", _scaled(problem.best_estimate, share * spread, p), 1.0)
+        for share in shares
+    )
+    return replace(problem, slopes_of_curves=slopes, band=band)
+
+
+def _scaled(plant: LinearPlant, logarithms: Array, p: int) -> LinearPlant:
+    """With those gains on its p sensors, and then on its inputs."""
+    seen = np.exp(np.pad(logarithms[:p], (0, len(plant.A) - p)))[:, None]
+    return replace(plant, A=seen * plant.A / seen.T, B=seen * plant.B * np.exp(logarithms[p:]))
