@@ -21,13 +21,14 @@ def curve_function(c: Statements, op: Curve) -> CurveFunction:
     single, degree = len(op.pieces) == 1, len(op.pieces[0]) - 1
     argument = f"{f'{op.origin:.6g} + ' if op.origin else ''}{'' if op.step == 1 else f'{op.step:.6g} '}a"
     unit = f", in units of {op.scale:.6g}" if c.format.fixed else ""
-    shape = f"a polynomial of degree {degree}" if single else f"{len(op.pieces)} pieces of degree {degree}"
+    parts = "octaves, each a polynomial" if op.octaves else "pieces"
+    shape = f"a polynomial of degree {degree}" if single else f"{len(op.pieces)} {parts} of degree {degree}"
     return CurveFunction(
         c.curve_name(op),
         f"{op.function}({argument}){unit}: {shape}.",
         [] if single else _rows(c, op),
         degree + 1,
-        _horner(c, op) if single else [*_piece(c, op), *_horner(c, op)],
+        _horner(c, op) if single else [*(_octave if op.octaves else _piece)(c, op), *_horner(c, op)],
     )
 
 
@@ -35,7 +36,7 @@ def _rows(c: Statements, op: Curve) -> list[str]:
     rows = []
     for k, piece in enumerate(op.pieces):
         real = f": {', '.join(f'{value * op.scale:.4g}' for value in piece)}" if c.format.fixed else ""
-        start = op.origin + op.step * (k << op.shift)
+        start = float(op.piece(k)[0])
         rows.append(noted(f"{{{', '.join(map(c.number, piece))}}},", f"from {start:.6g}{real}"))
     return rows
 
@@ -49,6 +50,26 @@ def _piece(c: Statements, op: Curve) -> list[str]:
         f"const u{value} fraction = (u{value})((u{value})a & {(1 << op.shift) - 1}U);",
         f"const {value} t = ({value})fraction;",
     ]
+
+
+def _octave(c: Statements, op: Curve) -> list[str]:
+    """Doubles the argument until it is in the top octave, by a binary search. No step rounds."""
+    fixed, one = c.format.fixed, 1 << op.shift
+
+    def stored(value: str) -> str:
+        return f"t = {c.cast(f'({value})') if fixed else value};"
+
+    lines = [f"{c.value} t = a;", "uint16_t piece = 0U;"]
+    for bit in reversed(range((len(op.pieces) - 1).bit_length())):
+        factor = 1 << (1 << bit)
+        edge, gain = (2 * one // factor, factor) if fixed else (2 / factor, float(factor))
+        lines += [
+            f"if (t < {c.number(edge)}) {{",
+            "    " + stored(f"t * {c.number(gain)}"),
+            f"    piece += {1 << bit}U;",
+            "}",
+        ]
+    return [*lines, stored(f"t - {c.number(one if fixed else 1.0)}")]
 
 
 def _horner(c: Statements, op: Curve) -> list[str]:

@@ -11,7 +11,7 @@ from ..logs.experiment import Columns, Experiment, output_map
 from ..model.layout import ROLES, Layout, Role
 from ..model.signals import lag_name
 from ..nonlinearity.slopes import lipschitz_of
-from ..spec.intervals import Interval
+from ..spec.intervals import DomainError, Interval
 from ..spec.model import Spec
 from .chains import Whitening, next_stage
 from .regression import Regression
@@ -95,9 +95,9 @@ def regressor_errors(spec: Spec, experiment: Experiment, layout: Layout, errors:
         box = tuple(map(Interval.between, z.min(axis=0) - 2 * on_z, z.max(axis=0) + 2 * on_z))
         try:
             on_v = lipschitz_of(spec.nonlinearity.expressions, box) @ on_z
-        except ZeroDivisionError:
+        except DomainError as error:
             raise SpecError(
-                "nonlinearity.f: a divisor may be zero within the range of the log.",
+                f"nonlinearity.f: {error} within the range of the log.",
                 "check the formula, or leave that part of the log out.",
             ) from None
         on_v = on_v + _FLOAT_ERROR * np.abs(experiment.v).max(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..errors import InputError
-from ..spec.expression import evaluate_all
+from ..spec.expression import evaluate_all, first_outside_domain
 from ..spec.model import Spec
 from .recording import Recording
 
@@ -134,10 +134,19 @@ def make_experiment(spec: Spec, recording: Recording) -> Experiment:
 def _terms(spec: Spec, recording: Recording, y: Array) -> Array:
     if spec.nonlinearity is None or spec.measured:
         return recording.values[:, Columns.of(spec).measured]
-    v = evaluate_all(spec.nonlinearity.expressions, y @ output_map(spec).T)
+    z = y @ output_map(spec).T
+    for number, expression in enumerate(spec.nonlinearity.expressions, start=1):
+        if outside := first_outside_domain(expression, z):
+            raise InputError(
+                f"{recording.place(outside[0])}: in nonlinearity.f[{number}], {outside[1]} at this sample, "
+                "and it must be above 0.",
+                "leave that part of the log out. If it is only noise about 0, as from an empty tank, add a "
+                "little more than the noise to the argument, and to the value that you subtract.",
+            )
+    v = evaluate_all(spec.nonlinearity.expressions, z)
     if not (finite := np.isfinite(v).all(axis=1)).all():
         raise InputError(
             f"{recording.place(int(np.argmin(finite)))}: nonlinearity.f has no finite value at this sample.",
-            "check the formula for a division by zero, or leave that part of the log out.",
+            "check the formula for a division by zero or an overflow, or leave that part of the log out.",
         )
     return v

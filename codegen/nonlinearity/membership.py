@@ -12,7 +12,7 @@ from ..model.nonlinearity import Nonlinearity, Slopes
 from ..model.signals import Signal
 from ..rational import approximate
 from ..spec.expression import evaluate_all
-from ..spec.intervals import enclose
+from ..spec.intervals import DomainError, enclose
 from ..spec.model import Spec
 from .classes import class_on_states, class_on_z, factor, own_variables
 from .slopes import sector_of
@@ -79,9 +79,10 @@ def _require_finite(nonlinearity: Nonlinearity, states: tuple[Signal, ...]) -> N
     for number, expression in enumerate(nonlinearity.declared.expressions, start=1):
         try:
             size = enclose(expression, nonlinearity.z_box(states)).magnitude
-        except ZeroDivisionError:
-            raise ValueError(
-                f"nonlinearity.f[{number}]: a divisor may be zero within limits.states"
+        except DomainError as error:
+            raise SpecError(
+                f"nonlinearity.f[{number}]: {error} within limits.states.",
+                "f needs a bounded slope there. Narrow the limits: a tank's must stop short of empty.",
             ) from None
         if size > 1e30:
             raise ValueError(f"nonlinearity.f[{number}]: it may pass 1e30 within limits.states")

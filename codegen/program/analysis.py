@@ -337,10 +337,13 @@ def _accumulate(
 def _curve_error(op: Curve, fmt: Format, operand: Interval) -> Fraction:
     """Bounds |value - function(origin + step * operand) / scale|, and checks each step of Horner's rule."""
     unit, single = power_of_two(op.shift), len(op.pieces) == 1
-    if not single and not 0 <= operand.low <= operand.high < len(op.pieces) * unit:
+    low, high = (2 * unit / (1 << len(op.pieces)), 2 * unit) if op.octaves else (0, len(op.pieces) * unit)
+    if op.octaves and not (1 < len(op.pieces) < fmt.bits and op.shift == (fmt.bits - 2 if fmt.fixed else 0)):
+        raise UnsoundError(op.name, "has octaves that its type can't hold")
+    if not single and not low <= operand.low <= operand.high < high:
         raise UnsoundError(op.name, "can index past its table")
     variable = operand.times(1 / unit) if single else Interval.between(0, 1)
-    scale, step, worst = Fraction(op.scale), Fraction(op.step) * unit, Fraction(0)
+    scale, worst = Fraction(op.scale), Fraction(0)
     for index, coefficients in enumerate(op.pieces):
         values, error = Interval.point(coefficients[0]), Fraction(0)
         for coefficient in coefficients[1:]:
@@ -354,7 +357,6 @@ def _curve_error(op: Curve, fmt: Format, operand: Interval) -> Fraction:
         real = [Fraction(coefficient) * scale for coefficient in coefficients]
         # An odd or even polynomial is as good as one of the next degree, whose leading term is zero.
         ways = [real, [Fraction(0), *real]] if single else [real]
-        origin = Fraction(op.origin) + index * step
-        miss = min(curves.distance(op.function, way, variable, origin, step) for way in ways)
+        miss = min(curves.distance(op.function, way, variable, *op.piece(index)) for way in ways)
         worst = max(worst, error + miss / abs(scale))
     return worst

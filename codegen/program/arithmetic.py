@@ -84,7 +84,11 @@ def _curve(op: Curve, cast: Cast) -> Evaluator:
 
     def evaluate(values: Values) -> Element:
         t, index = values[op.operand], 0
-        if is_table:
+        if op.octaves:
+            while t < 1 << op.shift and index + 1 < len(pieces):
+                t, index = t + t, index + 1
+            t = t - cast(1 << op.shift)
+        elif is_table:
             index = int(t) >> op.shift
             t = t - cast(index << op.shift)
         value, *others = pieces[index]

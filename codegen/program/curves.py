@@ -1,12 +1,12 @@
-"""Polynomials for sin, cos, tanh, atan and 1/x: fitting them, and proving how good they are."""
+"""Polynomials for the smooth functions of f: fitting them, and proving how good they are."""
 
 import math
 from collections.abc import Sequence
 from functools import cache, lru_cache, reduce
 
 from ..rational import Fraction, total
-from ..spec.expression import Smooth
-from ..spec.intervals import ONE, Interval, apply
+from ..spec.expression import ONE_SIDED, Smooth
+from ..spec.intervals import ONE, Interval, apply, derivative
 
 _NODE_ERROR = Fraction(1, 1 << 90)
 _LEBESGUE = 4
@@ -17,6 +17,12 @@ def derivative_bound(function: Smooth, order: int, domain: Interval) -> Fraction
     """Bounds the size of a derivative of order 1 or more, on the domain."""
     if function == "reciprocal":
         return math.factorial(order) * apply(function, domain).magnitude ** (order + 1)
+    if function == "exp":
+        return apply(function, domain).high
+    if function in ONE_SIDED:  # The slope is a multiple of x^-power, and steepest at the low end.
+        power = Fraction(1, 2) if function == "sqrt" else Fraction(1)
+        steepest = derivative(function, domain).high
+        return math.prod(((power + k) / domain.low for k in range(order - 1)), start=steepest)
     if function in ("sin", "cos") or order == 1:
         return Fraction(1)
     if function == "atan":

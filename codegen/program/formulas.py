@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from ..rational import Fraction, binade, total
-from ..spec.expression import Application, Atom, Expression, Product, Smooth, Tabulated, Variable
-from ..spec.intervals import ZERO, Interval, apply
+from ..rational import Fraction, binade, power_of_two, total
+from ..spec.expression import ONE_SIDED, Application, Atom, Expression, Product, Smooth, Tabulated, Variable
+from ..spec.intervals import ZERO, DomainError, Interval, apply
 from . import curves
 from .builder import Builder, Value
 from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest, word
@@ -115,10 +115,11 @@ class Formulas:
         fmt, terms = self.format, self._terms(atom.argument)
         domain = self.builder.real_range(terms, atom.argument.constant)
         domain = domain.widened(max(domain.magnitude / 2**40, Fraction(1, 2**60)))
+        margin = Fraction(0) if function in ONE_SIDED else domain.radius / 2**12
         try:
-            size = apply(function, domain.widened(domain.radius / 2**12)).magnitude
-        except ZeroDivisionError:
-            raise TooCoarseError(f"in {fmt.name}, a divisor in f comes too near zero") from None
+            size = apply(function, domain.widened(margin)).magnitude
+        except DomainError as error:
+            raise TooCoarseError(f"once f is rounded, {error}") from None
         budget = size / 2**fmt.precision
         whole = domain
         if function == "tanh":
@@ -139,6 +140,8 @@ class Formulas:
             centred = curves.fit(function, degree, Interval.between(-1, 1), domain.middle, domain.radius)
             if total(map(abs, centred)) <= _CANCELLATION * size:
                 return self._polynomial(wanted, degree)
+        if function in ONE_SIDED:
+            return self._octaves(wanted)
         count = 2
         while count < _MAX_PIECES and not degree_for(count, _DEGREES[fmt.name][1]):
             count *= 2
@@ -193,8 +196,32 @@ class Formulas:
         ]
         return self._finish(wanted, operand, origin, pieces, shift)
 
+    def _octaves(self, wanted: _Wanted) -> Value:
+        """Towards 0 the pieces halve, as the bend sharpens. Even ones would have to number thousands."""
+        argument, function, fmt, builder = wanted.atom.argument, wanted.function, self.format, self.builder
+        shift, top = fmt.bits - 2 if fmt.fixed else 0, wanted.domain.high
+        step = builder.scale_for(top) if fmt.fixed else power_of_two(binade(top * Fraction(129, 128)))
+        operand = builder.sum(builder.temporary(), self._terms(argument), argument.constant, step)
+        least = builder.range(operand.name).low
+        if least <= 0 or (count := max(shift - binade(least) + 1, 2)) >= fmt.bits:
+            raise TooCoarseError(f"the argument of {function} in f comes too near 0, within the limits")
+        starts = [step * power_of_two(shift - k) for k in range(count)]
+        widest = Interval(starts[0], 2 * starts[0])
+        degree = next(
+            d for d in range(1, fmt.bits) if curves.interpolation_error(function, d, widest) <= wanted.budget
+        )
+        pieces = [curves.fit(function, degree, Interval.between(0, 1), start, start) for start in starts]
+        return self._finish(wanted, operand, Fraction(0), pieces, shift, octaves=True)
+
     def _finish(
-        self, wanted: _Wanted, operand: Value, origin: Fraction, pieces: list[list[Fraction]], shift: int
+        self,
+        wanted: _Wanted,
+        operand: Value,
+        origin: Fraction,
+        pieces: list[list[Fraction]],
+        shift: int,
+        *,
+        octaves: bool = False,
     ) -> Value:
         single, largest = len(pieces) == 1, Fraction(0)
         edge = self.builder.range(operand.name).magnitude / (1 << shift) if single else Fraction(1)
@@ -217,7 +244,9 @@ class Formulas:
             rounded = (rounded[0][1:],)
         meaning = float(origin), float(operand.scale), float(scale)
         name = self.builder.temporary()
-        curve = Curve(name, operand.name, wanted.function, rounded, shift, wanted.term, *meaning)
+        curve = Curve(
+            name, operand.name, wanted.function, rounded, shift, wanted.term, *meaning, octaves=octaves
+        )
         return Value(self.builder.add(curve), scale)
 
 

@@ -27,7 +27,7 @@ from .program import Port, Program
 def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
     try:
         return _lower(controller, fmt)
-    except (UnsoundError, ZeroDivisionError):
+    except (UnsoundError, ArithmeticError):
         raise TooCoarseError(
             f"{fmt.name} can't hold the range of a value that this controller computes"
         ) from None

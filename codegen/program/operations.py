@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from ..rational import Fraction
 from ..spec.expression import Smooth
 
 Number = int | float
@@ -73,7 +74,8 @@ class Curve:
     """`function(origin + step * operand) / scale`, by Horner's rule.
 
     With one piece, its variable is `operand / 2**shift`. With more, the whole part of that picks
-    the piece, and the fraction is the variable.
+    the piece, and the fraction is the variable. With `octaves`, it is doubled until it is 1 or more:
+    the number of doublings picks the piece, and what is then above 1 is the variable.
     """
 
     name: str
@@ -87,6 +89,14 @@ class Curve:
     step: float
     scale: float
     kind: Literal["curve"] = "curve"
+    octaves: bool = False
+
+    def piece(self, index: int) -> tuple[Fraction, Fraction]:
+        """(origin, step): a piece stands for `function(origin + step * variable)`."""
+        width = Fraction(self.step) * (1 << self.shift)
+        if self.octaves:
+            return Fraction(self.origin) + width / (1 << index), width / (1 << index)
+        return Fraction(self.origin) + index * width, width
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from ..arrays import Array
 from ..rational import Fraction
 from .polyline import Polyline, polyline
 
-Smooth = Literal["sin", "cos", "tanh", "atan", "reciprocal"]
+Smooth = Literal["sin", "cos", "tanh", "atan", "reciprocal", "sqrt", "exp", "log"]
 Function = Literal[Smooth, "abs", "sat"]
+ONE_SIDED = ("sqrt", "log")
+"""Their argument must stay above 0, where their slope has no bound."""
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,10 @@ FUNCTIONS: dict[Function, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "atan": np.arctan,
     "reciprocal": np.reciprocal,
+    # A simulated tank may run dry. A NaN would then pass every comparison with a limit.
+    "sqrt": lambda value: np.sqrt(np.maximum(value, 0.0)),
+    "log": lambda value: np.log(np.maximum(value, np.finfo(float).tiny)),
+    "exp": np.exp,
     "abs": np.abs,
     "sat": lambda value: np.clip(value, -1.0, 1.0),
 }
@@ -117,6 +123,16 @@ def evaluate(expression: Expression, z: Array) -> Array:
         value = value if weight == 1 else float(weight) * value
         total = value if total is None else total + value
     return np.zeros(z.shape[:-1]) if total is None else total
+
+
+def first_outside_domain(expression: Expression, z: Array) -> tuple[int, str] | None:
+    """A row of z at which the argument of a sqrt or a log is not above 0, and those words."""
+    for atom in walk(expression):
+        if isinstance(atom, Application) and atom.function in ONE_SIDED:
+            argument = evaluate_all([atom.argument], z)[:, 0]
+            if len(rows := np.flatnonzero(argument <= 0)):
+                return int(rows[0]), f"the argument of {atom.function} is {argument[rows[0]]:.4g}"
+    return None
 
 
 def evaluate_all(expressions: Sequence[Expression], z: Array) -> Array:

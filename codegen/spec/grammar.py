@@ -20,7 +20,7 @@ MAX_ATOMS = 500
 MAX_EXPONENT = 16
 MAX_CONSTANT = 1e30
 
-_PLAIN: dict[str, Function] = {"sin": "sin", "cos": "cos", "tanh": "tanh", "atan": "atan", "abs": "abs"}
+_PLAIN: dict[str, Function] = {name: name for name in FUNCTIONS if name not in ("reciprocal", "sat")}
 _NAMES = (*_PLAIN, "sat", "deadzone", "table")
 _GRAMMAR = f"f may use numbers, pi, z1, z2, ..., + - * /, whole powers (**) and {', '.join(_NAMES)}"
 
@@ -94,7 +94,10 @@ def _binary(operator: ast.operator, left: Expression, right: Expression) -> Expr
             return _product(left, _call("reciprocal", right))
         case ast.Pow():
             if right.terms or right.constant.denominator != 1 or abs(right.constant) > MAX_EXPONENT:
-                raise ValueError(f"a power must be a whole number from -{MAX_EXPONENT} to {MAX_EXPONENT}")
+                raise ValueError(
+                    f"a power must be a whole number from -{MAX_EXPONENT} to {MAX_EXPONENT}. "
+                    "For another, write sqrt(x) or exp(p*log(x))"
+                )
             return _power(left, int(right.constant))
         case ast.BitXor():
             raise ValueError("write a power as **, not ^")
@@ -165,8 +168,11 @@ def _table(argument: Expression, points: list[ast.expr], depth: int) -> Expressi
 def _call(function: Function, argument: Expression) -> Expression:
     if _limited(argument).terms:
         return Expression.of(Application(function, argument))
+    if (function == "sqrt" and argument.constant < 0) or (function == "log" and argument.constant <= 0):
+        raise ValueError(f"{function}({float(argument.constant):g}) has no value")
     if function != "reciprocal":
-        return _number(float(FUNCTIONS[function](np.array(float(argument.constant)))))
+        with np.errstate(over="ignore"):
+            return _number(float(FUNCTIONS[function](np.array(float(argument.constant)))))
     if not argument.constant:
         raise ValueError("it divides by zero")
     return Expression(1 / argument.constant)

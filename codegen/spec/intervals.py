@@ -2,16 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from mpmath import libmp
 
 from ..rational import Exact, Fraction
-from .expression import Atom, Expression, Function, Product, Tabulated, Variable
+from .expression import ONE_SIDED, Atom, Expression, Function, Product, Tabulated, Variable
 
 _PRECISION, _GRID_BITS = 110, 100
 """Bits of mpmath's intervals, and of the grid that their ends are rounded out to."""
 _ONE, _TWO = ((libmp.from_int(number),) * 2 for number in (1, 2))
+_LARGEST_EXPONENT = 700
+"""exp of more is no float64."""
+
+
+class DomainError(ArithmeticError):
+    """A function or its slope has no bound on an interval. The message lacks only where that is."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,23 +88,41 @@ def image(matrix: Exact, box: Sequence[Interval]) -> list[Interval]:
     return [sum((side.times(a) for a, side in zip(row, box, strict=True)), ZERO) for row in matrix]
 
 
-def apply(function: Function | Literal["log"], x: Interval) -> Interval:
-    """Encloses the function on x. Raises ZeroDivisionError for a reciprocal across zero."""
+def apply(function: Function, x: Interval) -> Interval:
+    """Encloses the function on x, or raises DomainError."""
     if function == "abs":
         return abs(x)
     if function == "sat":
         return x.clamped(UNIT)
     if function == "reciprocal":
         if x.contains(ZERO):
-            raise ZeroDivisionError
+            raise DomainError("a divisor may be zero")
         return Interval(1 / x.high, 1 / x.low)
+    if function in ONE_SIDED:
+        positive(function, x)
+    if function == "exp" and x.high > _LARGEST_EXPONENT:
+        raise DomainError(f"exp overflows, as its argument may reach {_shown(x.high)}")
+    if function == "exp" and x.low < -_LARGEST_EXPONENT:
+        return ZERO.hull(apply("exp", Interval.point(max(x.high, Fraction(-_LARGEST_EXPONENT)))))
     low = libmp.from_rational(x.low.numerator, x.low.denominator, _PRECISION, libmp.round_floor)
     high = libmp.from_rational(x.high.numerator, x.high.denominator, _PRECISION, libmp.round_ceiling)
     enclosure = _tanh if function == "tanh" else getattr(libmp, f"mpi_{function}")
-    below, above = (
-        libmp.to_int(libmp.mpf_shift(end, _GRID_BITS)) for end in enclosure((low, high), _PRECISION)
-    )
+    ends = enclosure((low, high), _PRECISION)
+    if function in ("sqrt", "exp"):  # No fixed grid will do: an Arrhenius term may be 1e-25.
+        least, most = (Fraction(*map(int, libmp.to_rational(end))) for end in ends)
+        return Interval(least - least / (1 << _GRID_BITS), most + most / (1 << _GRID_BITS))
+    below, above = (libmp.to_int(libmp.mpf_shift(end, _GRID_BITS)) for end in ends)
     return Interval(Fraction(int(below) - 1, 1 << _GRID_BITS), Fraction(int(above) + 1, 1 << _GRID_BITS))
+
+
+def positive(function: Function, x: Interval) -> Interval:
+    if x.low <= 0:
+        raise DomainError(f"the argument of {function} must stay above 0, but may reach {_shown(x.low)}")
+    return x
+
+
+def _shown(value: Fraction) -> str:
+    return str(libmp.to_str(libmp.from_rational(value.numerator, value.denominator, 53), 4))
 
 
 def _tanh(x: Any, precision: int) -> Any:
@@ -121,6 +145,12 @@ def derivative(function: Function, x: Interval) -> Interval:
             return apply("reciprocal", ONE + x.squared())
         case "reciprocal":
             return ZERO - apply("reciprocal", x).squared()
+        case "sqrt":
+            return apply("reciprocal", apply("sqrt", x).times(Fraction(2)))
+        case "exp":
+            return apply("exp", x)
+        case "log":
+            return apply("reciprocal", positive(function, x))
         case "abs":
             return ONE if x.low >= 0 else ZERO - ONE if x.high <= 0 else UNIT
         case "sat":

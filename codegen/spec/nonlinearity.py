@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from .base import NonNegative, Positive, Section
-from .expression import Expression, evaluate, variables
+from .expression import Expression, evaluate, first_outside_domain, variables
 from .grammar import parse
 from .log import Column
 
@@ -26,7 +26,7 @@ CLASS_KEYS: dict[ClassName, tuple[str, ...]] = {
 }
 MAX_CHANNELS = 32
 ZERO_TOLERANCE = 1e-12
-"""f(0) may be this large, as pi and decimals are rounded. The slack covers it."""
+"""f(0) may be this large, or this share of f's constant, as constants are rounded. The slack covers it."""
 
 
 class NonlinearitySection(Section):
@@ -83,9 +83,14 @@ class NonlinearitySection(Section):
                 raise ValueError(f"{where}: {error}") from None
             if (last := max(variables(expression), default=-1) + 1) > size:
                 raise ValueError(f"{where}: z{last} does not exist, as z = Hx has {size} element(s)")
+            if outside := first_outside_domain(expression, np.zeros((1, size))):
+                raise ValueError(
+                    f"{where}: {outside[1]} at z = 0. z is measured from the operating point, so the root "
+                    "of a level that rests at 0.5 is sqrt(z1 + 0.5) - sqrt(0.5)"
+                )
             with np.errstate(all="ignore"):
                 at_zero = float(evaluate(expression, np.zeros(size)))
-            if not abs(at_zero) <= ZERO_TOLERANCE:
+            if not abs(at_zero) <= ZERO_TOLERANCE * max(1.0, abs(float(expression.constant))):
                 raise ValueError(
                     f"{where}: f(0) must be 0, but is {at_zero:.17g}. z is measured from the operating "
                     "point; subtract the value there"

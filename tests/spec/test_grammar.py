@@ -20,6 +20,10 @@ FORMULAS = {
     "sat(z1, 0.3)": lambda a, b: np.clip(a, -0.3, 0.3),
     "deadzone(z1, 0.25)": lambda a, b: np.sign(a) * np.maximum(np.abs(a) - 0.25, 0),
     "z1/(1 + z1**2)": lambda a, b: a / (1 + a * a),
+    "sqrt(z1 + 1.75) - sqrt(1.75)": lambda a, b: np.sqrt(a + 1.75) - np.sqrt(1.75),
+    "log(1 + z1/2)": lambda a, b: np.log1p(a / 2),
+    "1e25*(exp(-3000/(z1 + 50)) - exp(-60))": lambda a, b: 1e25 * (np.exp(-3000 / (a + 50)) - np.exp(-60)),
+    "z1*exp(-500*z2**2 - 300*z1**2)": lambda a, b: a * np.exp(-500 * b * b - 300 * a * a),
     "z1*(4 + z2)**-2": lambda a, b: a / (4 + b) ** 2,
     "z2**2*sin(z1) - z1*z2": lambda a, b: b * b * np.sin(a) - a * b,
 }
@@ -49,10 +53,10 @@ def test_a_derived_sector_is_sound_and_for_one_variable_tight(text):
         assert upper[0] - lower[0] <= 1.02 * np.ptp(values / Z[:, 0])
 
 
-@pytest.mark.parametrize("function", ["sin", "cos", "tanh", "atan", "log"])
+@pytest.mark.parametrize("function", ["sin", "cos", "tanh", "atan", "log", "sqrt"])
 def test_enclosures_hold_the_value_to_many_more_digits_than_a_float(function):
     for point in (Fraction(1, 3), Fraction(22, 7), Fraction(1, 10**12), Fraction(10**6 + 1, 7)):
-        for signed in (point,) if function == "log" else (point, -point):
+        for signed in (point,) if function in ("log", "sqrt") else (point, -point):
             found = apply(function, Interval.point(signed))
             with mpmath.workprec(400):
                 value = getattr(mpmath, function)(mpmath.mpf(signed.numerator) / signed.denominator)
@@ -70,6 +74,9 @@ def test_enclosures_hold_the_value_to_many_more_digits_than_a_float(function):
         ("z1**0.5", "whole number"),
         ("z1**z1", "whole number"),
         ("z1**99", "whole number"),
+        ("z1*sqrt(-2)", "sqrt(-2) has no value"),
+        ("z1*log(0)", "log(0) has no value"),
+        ("z1*exp(800)", "larger than"),
         ("z1/0", "divides by zero"),
         ("z1 +", "not a formula"),
         ("", "not a formula"),
