@@ -4,7 +4,7 @@
 """
 
 import argparse
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,7 +17,7 @@ from luregen.arrays import Array
 from luregen.program.flags import Flag
 
 PERIOD = 0.1
-KINDS = ("heater", "quiet heater", "motor", "sticking axis", "tank", "unstable", "two zones")
+KINDS = ("heater", "quiet heater", "motor", "sticking axis", "tank", "unstable", "two zones", "late heater")
 _GROUPS = {"fault": "safe", "healthy": "quiet", "wild": "ignored"}
 
 
@@ -45,6 +45,9 @@ class Rig:
     heaviest: float = 4.0
     """Times its body in the log. A plant with no damping of its own can't bear as much under fixed gains."""
 
+    delay: int = 0
+    """Periods before an input acts."""
+
     @property
     def m(self) -> int:
         return self.B.shape[1]
@@ -60,12 +63,16 @@ class Rig:
         slowed = np.where(np.isin(np.arange(len(self.A)), self.bodies), 1 / factor, 1)[:, None]
         return replace(self, A=self.A * slowed, B=self.B * slowed, drift=self.drift * slowed[:, 0])
 
-    def stepper(self) -> Callable[[Array, Array], Array]:
+    def stepper(self, past: Array) -> Callable[[Array, Array], Array]:
+        """`past` is the input until now."""
+        waiting = deque([past] * self.delay)
         system = self.A, np.column_stack([self.B, self.drift]), np.eye(len(self.A)), 0
         A, B, *_ = cont2discrete(system, 1.0)
         drift, B = B[:, -1], B[:, :-1]
 
         def step(x: Array, u: Array) -> Array:
+            waiting.append(u)
+            u = waiting.popleft()
             if not self.friction:
                 return A @ x + B @ u + drift
             if not x[1] and abs(u[0]) <= 1.5 * self.friction:
@@ -87,12 +94,12 @@ def make_rig(kind: str, seed: int) -> Rig:
     def rig(A: Any, B: Any, drift: Any, *others: Any, **named: Any) -> Rig:
         return Rig(np.array(A, float), np.array(B, float), np.array(drift, float), *others, **named)
 
-    if kind.endswith("heater"):  # A body behind an element. The quiet one has a digital sensor.
+    if kind.endswith("heater"):  # A body behind an element. All but the first have a digital sensor.
         sensor = ([0.08], [0.1]) if kind == "heater" else ([0.01], [0.0625])
         A = [[-1 / slow, 2 * gain / slow], [0, -1 / fast]]
-        return rig(
-            A, [[0], [1 / fast]], [20 / slow, 0], [0], [[0, 150]], [0, 100], [45, 105], *sensor, int(slow)
-        )
+        delay = int(random.uniform(0.15, 0.3) * slow) if kind == "late heater" else 0
+        limits = [[0, 150]], [0, 100], [45, 105]
+        return rig(A, [[0], [1 / fast]], [20 / slow, 0], [0], *limits, *sensor, int(slow), delay=delay)
     if kind == "motor":  # Speed and current.
         A = [[-0.3 / slow, 60 * gain / slow], [-0.05 / fast, -1 / fast]]
         limits = [[-60, 330], [-45, 45]]
@@ -155,8 +162,9 @@ def make_rig(kind: str, seed: int) -> Rig:
 
 def build(rig: Rig, seed: int, format: str = "f32", **tables: Any) -> luregen.CompiledController:
     """From 2,000 samples about the middle of the range, with no tuning."""
-    random, middle, p, step = np.random.default_rng(seed), np.mean(rig.range), len(rig.limits), rig.stepper()
+    random, middle, p = np.random.default_rng(seed), np.mean(rig.range), len(rig.limits)
     x, holding = rig.rest(middle)
+    step = rig.stepper(holding)
     point, room, rows = x[:p], np.abs(holding[:, None] - rig.inputs).min(axis=1), []
     levels = sum(np.repeat(random.uniform(-1, 1, (2000, rig.m)), n, axis=0)[:2000] for n in (4, 12, 50))
     for level in levels * room / 2.5:
@@ -197,8 +205,9 @@ class Case:
 
 def run(rig: Rig, controller: Any, case: Case, steps: int, seed: int) -> tuple[Array, Array, int]:
     """(the true first output, the first input, the status if it tripped), from the event on, until a trip."""
-    middle, p, step = float(np.mean(rig.range)), len(rig.limits), rig.heavier(case.body).stepper()
+    middle, p = float(np.mean(rig.range)), len(rig.limits)
     x, holding = rig.rest(middle if case.start is None else case.start)
+    step = rig.heavier(case.body).stepper(holding)
     first, rows, status = -100 * (case.start is None), [], 0
     controller.reset()
     if first:
@@ -337,12 +346,15 @@ def main() -> None:
                     counts.update(
                         (row, key) for row in (kind, "all") for key in [group, _GROUPS[group]][: 1 + right]
                     )
+                    if group == "fault" and not right and "can't trip in time" in str(controller.warnings):
+                        counts.update([(kind, "warned"), ("all", "warned")])
                     if given.verbose or not right:
                         print(label, name, "|", detail, "" if right else "| WRONG", flush=True)
-    print("\n| rig | faults safe | healthy runs quiet | wild readings ignored |\n" + "| --- " * 4 + "|")
+    print("\n| rig | faults safe | healthy runs quiet | wild readings ignored | unsafe, but warned of |")
+    print("| --- " * 5 + "|")
     for kind in (*given.kinds, "all"):
         cells = (f"{counts[kind, right]} of {counts[kind, group]}" for group, right in _GROUPS.items())
-        print(f"| {kind} | {' | '.join(cells)} |")
+        print(f"| {kind} | {' | '.join(cells)} | {counts[kind, 'warned']} |")
 
 
 if __name__ == "__main__":

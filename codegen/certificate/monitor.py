@@ -62,10 +62,11 @@ def runaway_test(controller: Controller, program: Program, slack: float) -> Runa
     readings = [ReadingTest(_far(port, program)) for port in program.inputs]
     for j, sizes in enumerate(zip(observer.jump, observer.first_jump, strict=True)):
         readings[j] = ReadingTest(readings[j].far, *(element(f"surprise{j + 1}", size) for size in sizes))
-    outputs = [
-        OutputTest(element(f"drift{k}", band), element(f"strayed{k}", _SMALL_MOVE * tolerance))
-        for k, (band, tolerance) in enumerate(zip(runaway.dead_band, runaway.tolerance, strict=True), start=1)
-    ]
+    outputs = []
+    for k, near in enumerate(runaway.sticks_within):
+        band = element(f"drift{k + 1}", runaway.dead_band[k])
+        small = element(f"strayed{k + 1}", _SMALL_MOVE * runaway.tolerance[k])
+        outputs.append(OutputTest(band, small, element(f"off{k + 1}", near) if near else 0))
     inputs = []
     for i, signal in enumerate(controller.signals.inputs):
         low, high = runaway.most[:, i] + signal.point

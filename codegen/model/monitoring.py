@@ -31,7 +31,7 @@ class FaultOutcome:
     trips: bool
     """If not, `seconds` is the length of the simulation."""
     reached: float
-    """The output's true value that came nearest to a limit by then, or went furthest past one."""
+    """The output's true value that came nearest to a limit, or went furthest past one, with its coasting."""
     reading: float | None = None
     """Where a faulty reading stays, or what it tends to."""
 
@@ -65,6 +65,8 @@ class Runaway:
     """(inputs, tracked outputs): how errors drive each input, in the units of the one that does most."""
     dead_band: tuple[float, ...]
     """For each tracked output: how far its load may change while its reading doesn't."""
+    sticks_within: tuple[float, ...]
+    """For each: the error within which friction may hold it, however the load drifts. 0 with no friction."""
     grace: int
     """Steps for which either test may fail before it raises a flag."""
     outcomes: tuple[FaultOutcome, ...] = ()

@@ -31,9 +31,9 @@ from .logic import (
 from .monitor import LAST_LEVEL, Monitor
 from .program import Program
 from .readings import COLD, PHASE, RUNNING, TAKEN_OVER
-from .runaway_test import has_changed
+from .runaway_test import CLAMPED, has_changed
 from .settling_test import Windows
-from .tracker import CLAMPED, Tracker
+from .tracker import Tracker
 from .validity import flag_if_invalid, is_reading, no_reading
 
 

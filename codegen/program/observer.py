@@ -44,13 +44,16 @@ class ObserverLowering:
             port = self.program.states[state]
             registers += [
                 self._mark(f"last{k}", f"moved{k}", Register(x, port, x, first=x, taken_over=x)),
-                self._mark(f"mark{k}", f"drift{k}", load),
+                # The load from before the last change, since a reading may jump as it freezes.
+                replace(self._mark(f"mark{k}", f"drift{k}", load), following=load.name),
                 self._mark(
                     f"anchor{k}",
                     f"strayed{k}",
                     Register(ramp, port, ramp, first=f"{ramp}_first", taken_over=f"{ramp}_first"),
                 ),
             ]
+            if self.runaway.sticks_within[k - 1]:
+                self._difference(f"off{k}", ramp, x, port)
         self._inputs([Value(load.following, Fraction(load.port.scale)) for load in loads])
         return registers
 
@@ -95,10 +98,7 @@ class ObserverLowering:
             Clamp(f"expected{j}", expected, port.low, port.high, point, scale=port.scale, zero=port.zero)
         )
         builder.analysis.declare(f"y{j}", port)
-        builder.shifted_sum(
-            f"surprise{j}", [Value(f"y{j}", unit), Value(f"expected{j}", -unit)], _NONE, unit, 0
-        )
-        self.watched.append(f"surprise{j}")
+        self._difference(f"surprise{j}", f"y{j}", f"expected{j}", port)
         zero = at_most(self.format, _NONE)
         return [
             Register(f"prediction{j}", prediction, following, zero, None, taken),
@@ -146,11 +146,16 @@ class ObserverLowering:
 
     def _mark(self, name: str, change: str, of: Register) -> Register:
         """A copy that a test takes of a value, and how far that value has come since."""
-        builder, scale = self.builder, Fraction(of.port.scale)
-        builder.analysis.declare(name, of.port)
-        builder.shifted_sum(change, [Value(of.following, scale), Value(name, -scale)], _NONE, scale, 0)
-        self.watched.append(change)
+        self.builder.analysis.declare(name, of.port)
+        self._difference(change, of.following, name, of.port)
         return replace(of, name=name, stored_by="monitor")
+
+    def _difference(self, name: str, a: str, b: str, port: Port) -> None:
+        """Of two elements of one port, for a test."""
+        scale = Fraction(port.scale)
+        self.watched.append(
+            self.builder.shifted_sum(name, [Value(a, scale), Value(b, -scale)], _NONE, scale, 0).name
+        )
 
     def _inputs(self, loads: list[Value]) -> None:
         """For each: what the errors demand of it, and the value that would hold the plant."""

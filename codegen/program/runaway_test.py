@@ -9,6 +9,7 @@ from .logic import (
     ONE,
     ZERO,
     AllOf,
+    AnyOf,
     Assign,
     Binary,
     Compute,
@@ -16,6 +17,7 @@ from .logic import (
     Declare,
     Expression,
     If,
+    Kind,
     Local,
     Member,
     Not,
@@ -32,8 +34,8 @@ from .logic import (
 from .operations import Number, Sum
 from .program import Program
 
-_FAILED = Local("failed")
-_COUNT = "runaway_steps"
+CLAMPED, _FAILED = Local("clamped"), Local("failed")
+_FAIL = Assign(_FAILED, ONE)
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class OutputTest:
     """How far its load may change while its reading doesn't."""
     new_reference: Number
     """A reference that has moved this far starts the windows of V again."""
+    sticks_within: Number = 0
+    """Within this error, a reading may stay the same until an output is clamped."""
 
 
 @dataclass(frozen=True)
@@ -99,57 +103,68 @@ def has_changed(program: Program, difference: str) -> Expression:
 
 def failures(test: RunawayTest) -> Member:
     return Member(
-        _COUNT, "count", "up for each step that looks like a runaway, down for any other", test.grace
+        "runaway_steps", "count", "up for each step that looks like a runaway, down for any other", test.grace
     )
+
+
+def _frozen(k: int, test: OutputTest, program: Program, when_moved: Statement) -> tuple[list[str], Statement]:
+    """With the values that it reads."""
+    meaning, wanted = "a larger change of load must show in the reading", [f"moved{k}", f"drift{k}"]
+    band = limit_on(program, f"drift{k}", test.dead_band, "dead_band", meaning)
+    failed: Statement = _FAIL
+    if test.sticks_within:
+        wanted.append(f"off{k}")
+        near = limit_on(
+            program, f"off{k}", test.sticks_within, "sticks_within", "friction may hold it this far off"
+        )
+        failed = If(AnyOf([Not(no_larger(Local(f"off{k}"), near)), Binary(CLAMPED, "!=", ZERO)]), [failed])
+    following = {register.name: register.following for register in program.registers}
+    marks = [
+        Assign(Place(f"c->{name}"), Place(program.sources[following[name]]))
+        for name in (f"last{k}", f"mark{k}")
+    ]
+    unexplained = If(Not(no_larger(Local(f"drift{k}"), band)), [failed])
+    return wanted, If(has_changed(program, f"moved{k}"), [*marks, when_moved], [unexplained])
+
+
+def _overloaded(i: int, test: InputTest, program: Program) -> list[Statement]:
+    """At either limit."""
+    statements: list[Statement] = []
+    for side, (sign, symbol, end, more) in enumerate(((-1, "<", "min", "less"), (1, ">", "max", "more"))):
+        error = limit_on(
+            program, f"demand{i}", sign * test.tolerance, f"error_{end}", "a smaller error is no overload"
+        )
+        tests: list[Expression] = [Binary(Local(f"demand{i}"), symbol, error)]
+        for name, ends in test.holding.items():
+            meaning = f"holding the plant with {more} leaves too little to move it"
+            most = limit_on(program, name, ends[side], f"{name.rstrip('0123456789')}_{end}", meaning)
+            tests.append(Binary(Local(name), symbol, most))
+        statements.append(If(AllOf(tests), [_FAIL]))
+    return statements
 
 
 def check_runaway(
     test: RunawayTest, program: Program, compute: Callable[[Iterable[str]], Compute], when_moved: Statement
 ) -> Routine:
-    by_name = {register.name: register for register in program.registers}
-
-    def store(name: str) -> Statement:
-        return Assign(Place(f"c->{name}"), Local(by_name[name].following))
-
-    fail, loads = [Assign(_FAILED, ONE)], [f"load{j + 1}" for j in range(len(program.states))]
-    wanted = [by_name[name].following for name in loads]
-    body: list[Statement] = [*map(store, loads)]
+    """Where a plant sticks, it takes `clamped` too."""
+    loads = {f"load{j + 1}": f"load{j + 1}_next" for j in range(len(program.states))}
+    wanted = list(loads.values())
+    body: list[Statement] = [
+        Paragraph("A reading that stays the same, though the outputs should have moved it.")
+    ]
     for k, output in enumerate(test.outputs, start=1):
-        band = limit_on(
-            program,
-            f"drift{k}",
-            output.dead_band,
-            "dead_band",
-            "a larger change of load must show in the reading",
-        )
-        wanted += [f"moved{k}", f"drift{k}"]
-        body += [
-            Paragraph("A reading that stays the same, though the inputs should have moved it." * (k == 1)),
-            If(
-                has_changed(program, f"moved{k}"),
-                [store(f"last{k}"), store(f"mark{k}"), when_moved],
-                [If(Not(no_larger(Local(f"drift{k}"), band)), fail)],
-            ),
-        ]
+        names, statement = _frozen(k, output, program, when_moved)
+        wanted, body = wanted + names, [*body, statement]
+    body += [Assign(Place(f"c->{name}"), Local(value)) for name, value in loads.items()]
+    body.append(Paragraph("An error that drives an output toward a limit, which the load has used up."))
     for i, own in enumerate(test.inputs, start=1):
-        wanted += [f"demand{i}", *own.holding]
-        body.append(
-            Paragraph("An error that drives an input toward a limit, which the load has used up." * (i == 1))
-        )
-        for side, (symbol, word) in enumerate((("<", "min"), (">", "max"))):
-            meaning = "a smaller error is never a runaway"
-            error = limit_on(program, f"demand{i}", (2 * side - 1) * own.tolerance, f"error_{word}", meaning)
-            tests: list[Expression] = [Binary(Local(f"demand{i}"), symbol, error)]
-            for name, ends in own.holding.items():
-                meaning = "holding the plant with more leaves too little to move it".replace(
-                    "more", ("less", "more")[side]
-                )
-                most = limit_on(program, name, ends[side], f"{name.rstrip('0123456789')}_{word}", meaning)
-                tests.append(Binary(Local(name), symbol, most))
-            body.append(If(AllOf(tests), fail))
+        wanted, body = [*wanted, f"demand{i}", *own.holding], body + _overloaded(i, own, program)
     count = failures(test).place
     grace = Constant(
         test.grace, "count", "grace_steps", "a runaway is flagged once it has lasted longer", "steps"
+    )
+    values: dict[str, Kind] = (
+        {CLAMPED.name: "flags"} if any(each.sticks_within for each in test.outputs) else {}
     )
     counted = If(Binary(count, "<", grace), [update(count, "+", ONE)], [raised(Flag.OUTSIDE)])
     note = (
@@ -170,4 +185,5 @@ def check_runaway(
                 [If(Binary(count, ">", ZERO), [update(count, "-", ONE)])],
             ),
         ],
+        **values,
     )

@@ -27,9 +27,9 @@ from .logic import (
 from .monitor import LAST_LEVEL, Monitor
 from .program import Program
 from .readings import COLD, ON_TRACK, PHASE, RESTARTS, RUNNING, TAKEN_OVER, Readings
-from .runaway_test import RunawayTest, check_runaway, failures, limit_on
+from .runaway_test import CLAMPED, RunawayTest, check_runaway, failures, limit_on
 from .settling_test import Windows
-from .tracker import CLAMPED, Tracker
+from .tracker import Tracker
 
 _BELOW = Constant(1, "count", "side_below", "a reading was below its reference")
 _ABOVE = Constant(2, "count", "side_above", "it was at or above it")
@@ -75,7 +75,10 @@ class RunawayTracker(Tracker):
             If(
                 Binary(PHASE.place, "==", COLD),
                 started,
-                [checked(settling, LEVEL, CLAMPED), checked(runaway)],
+                [
+                    checked(settling, LEVEL, CLAMPED),
+                    checked(runaway, *[CLAMPED] * (CLAMPED.name in runaway.values)),
+                ],
             ),
         ]
         self.step, self.parts = (

@@ -10,7 +10,6 @@ from .logic import (
     Expression,
     If,
     Invoke,
-    Local,
     Member,
     Not,
     Paragraph,
@@ -24,11 +23,11 @@ from .logic import (
 from .monitor import Monitor
 from .program import Program
 from .readings import COLD, PHASE, TAKEN_OVER
+from .runaway_test import CLAMPED
 from .settling_test import Windows
 from .step import Routines
 from .validity import is_reading
 
-CLAMPED = Local("clamped")
 _REFUSED = Member("set_point_flag", "count", "INVALID after a set-point out of range", Flag.INVALID)
 
 

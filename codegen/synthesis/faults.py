@@ -14,13 +14,14 @@ from ..model.monitoring import Fault, FaultOutcome, Runaway
 from .tracking_loop import Moves, TrackingLoop
 
 _OFFSETS = (0.5, 4.0)
-"""Tolerances by which a frozen reading is off. At the first the input creeps, and at the second it leaps."""
+"""Tolerances by which a frozen reading is off. At the first the input creeps, and at the second it leaps.
+Friction excuses neither."""
 _DETACHED = 0.9
 """Of the way from the set-point to the far limit, so that the reading stays valid."""
 _DETACHING = 1 / 8
 """Of the loop's recovery time: the time constant with which it gets there."""
-_HEADROOM = 2 / 3
-"""Of the way from the set-point to the limit. The rest is for the plant to coast, after the trip."""
+_HEADROOM = 3 / 4
+"""Of the way from the set-point to the limit. The rest is for what the fit has wrong."""
 _RECOVERIES, _LONGEST = 40, 20_000
 """A run is as long as so many of the loop's recoveries, and at most a second or two of work."""
 
@@ -97,25 +98,28 @@ class _FaultyLoop(TrackingLoop):
 class FaultRuns:
     """Each case, run past the trip that `runaway.grace` would give. Any shorter grace can be read off."""
 
-    def __init__(self, controller: Controller, runaway: Runaway, persistence: int, recovery: int) -> None:
+    def __init__(
+        self, controller: Controller, runaway: Runaway, persistence: int, recovery: int, coasting: int
+    ) -> None:
+        """`coasting` is the steps for which the plant goes on as it was, after its inputs are cut."""
         self.loop = loop = _FaultyLoop(controller, runaway, recovery)
         self.longest, self.persistence = runaway.grace, persistence
+        self.coasting = coasting * ~loop.dead
         bands = np.array([runaway.dead_band[case.output] for case in loop.cases])
         (low, high), count, rows = loop.state_limits, np.zeros(len(bands)), []
-        mark, ends = None, np.full(len(bands), np.inf)
+        ends = np.full(len(bands), np.inf)
         with np.errstate(all="ignore"):
             for step, now in enumerate(
                 itertools.islice(loop.run(loop.moves), min(_RECOVERIES * recovery, _LONGEST))
             ):
                 load, y = loop.load[loop.faulty], now.x[:, : len(low)]
-                mark = load if step <= 1 else mark
-                failed = loop.is_overloaded(now.x, now.reference) | loop.frozen & (
-                    np.abs(load - mark) > bands
-                )
+                failed = loop.is_overloaded(now.x, now.reference) | loop.frozen & (np.abs(load) > bands)
                 count = np.maximum(count + 2 * failed - 1, 0)
                 count[~((low <= y) & (y <= high)).all(axis=1)] = np.inf
                 rows.append((count, loop.plant[loop.faulty]))
-                ends = np.minimum(ends, np.where(count > runaway.grace, step + persistence, np.inf))
+                ends = np.minimum(
+                    ends, np.where(count > runaway.grace, step + persistence + coasting, np.inf)
+                )
                 if step >= ends.max():
                     break
         counts, self.outputs = np.array(rows).transpose(1, 0, 2)
@@ -128,7 +132,8 @@ class FaultRuns:
         The first faulty reading may be ignored, which costs a step.
         """
         steps = (self.counts <= grace).sum(axis=0) + self.persistence
-        y = np.where(np.arange(len(self.outputs))[:, None] <= steps, self.outputs, self.outputs[0])
+        ran = np.arange(len(self.outputs))[:, None] <= steps + self.coasting
+        y = np.where(ran, self.outputs, self.outputs[0])
         used = np.nan_to_num(((y - y[0])[:, None] / (self.limits - y[0])).max(axis=1))
         return steps, y[used.argmax(axis=0), np.arange(len(steps))], used.max(axis=0)
 

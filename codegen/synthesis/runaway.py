@@ -33,10 +33,11 @@ four times as heavy gets that much under a load that takes 60 % of the room."""
 _LEAST_COASTING = 1 / 30
 """The same for a limit of zero. A plant then moves by its own losses, which a shut lid or a stopped fan cut.
 """
-_QUIET = 0.02
-"""Of an input's span: the noise left on its holding input. The least drive is some 5 %."""
 _BREAKAWAY = 3
 """Times the sliding friction: from stopping one way, to breaking away the other at twice that level."""
+_STUCK = _NOISE / _LEAST_TOLERANCE
+"""Of the tolerance. Under a drifting load, a plant with friction sticks at the error with which the
+integrator keeps pace. That looks just like a frozen reading."""
 _FEWEST_STEPS = 3
 """Of grace. A fit can put a plant's answer a period or two early."""
 _MOST_GRACE = 10**6
@@ -72,30 +73,35 @@ def with_runaway_tests(controller: Controller, problem: Problem, spec: Spec) -> 
 
     holding = np.hstack([loop.rest_map, loop.load_map])[layout.measured : layout.measured + layout.m]
     holding_noise = np.linalg.norm(holding[:, -layout.measured :] * noise, axis=1)
-    pole = _smoothing(float((holding_noise / (loop.high - loop.low)).max()), recovery)
+    drives = _least_drives(loop)
+    pole = _smoothing(holding_noise, drives, recovery)
     smoothed = math.sqrt((1 - pole) / (1 + pole))
     misses = _misses_under_load(loop, recovery)
     jump = np.maximum(sizes, _largest_surprise(misses, pole)) + _unremembered(loop, model)
-    first_jump = np.maximum(jump, 2 * _largest_move(loop, model, recovery))
+    speeds = np.abs(_changes(loop, model, recovery)).sum(axis=2)
+    first_jump = np.maximum(jump, 2 * speeds.max(axis=0))  # A plant that is moving can be twice as fast.
 
     gains = controller.K[:, layout.integrators]
     main = np.abs(gains * tolerance).argmax(axis=1, keepdims=True)
     by_input, by_state = (model @ layout.steady(source) for source in ("input", "state"))
-    dead_band = np.maximum.reduce([
-        _NOISE * smoothed * noise[tracked],
-        _BREAKAWAY * np.abs(by_input[tracked]) @ friction_levels(problem),
-        (1 - np.diag(by_state)[tracked]) * usual,
-    ])  # fmt: skip
+    sticking = _BREAKAWAY * np.abs(by_input[tracked]) @ friction_levels(problem)
+    dead_band = np.maximum(
+        _NOISE * smoothed * noise[tracked] + sticking, (1 - np.diag(by_state)[tracked]) * usual
+    )
+    # With a deviation of noise to spare, the count of failed steps can't wander up by chance.
+    margins = drives - smoothed * holding_noise
     runaway = Runaway(
         Observer(model, pole, tuple(jump.tolist()), tuple(first_jump.tolist())),
         tuple(tolerance.tolist()),
         holding,
-        _most_holding(loop, smoothed * holding_noise),
+        np.array([loop.low + margins[0], loop.high - margins[1]]),
         gains / np.maximum(np.abs(np.take_along_axis(gains, main, axis=1)), 1e-300),
         tuple((dead_band * sizes[tracked] / usual).tolist()),
+        tuple((_STUCK * sizes[tracked] * bool(problem.corrections.friction)).tolist()),
         max(math.ceil(section.grace_time / controller.period), 1) if section.grace_time else recovery,
     )
-    runs = FaultRuns(controller, runaway, section.persistence, recovery)
+    coasting = max(_lag(speeds[:, state]) for state in tracked)
+    runs = FaultRuns(controller, runaway, section.persistence, recovery, coasting)
     if not section.grace_time:
         runaway = replace(runaway, grace=runs.longest_safe_grace(_least_grace(loop, model, misses, pole)))
     runaway = replace(runaway, outcomes=runs.outcomes(runaway.grace))
@@ -120,10 +126,13 @@ def _recovery_steps(controller: Controller) -> int:
     return min(max(round(steps), 4 * _FEWEST_STEPS), _LONGEST // 4)
 
 
-def _smoothing(noise: float, recovery: int) -> float:
-    """The fastest pole that is quiet enough. Each is 1 less a power of two, which every format holds."""
+def _smoothing(noise: Array, drives: Array, recovery: int) -> float:
+    """The fastest pole that leaves noise under half of each least drive, if it is still fast beside the loop.
+
+    Each is 1 less a power of two, which every format holds.
+    """
     steps = 1
-    while noise / math.sqrt(2 * steps - 1) > _QUIET and 2 * steps <= recovery / 4:
+    while (noise / math.sqrt(2 * steps - 1) > drives / 2).any() and 2 * steps <= recovery / 8:
         steps *= 2
     return 1 - 1 / steps
 
@@ -158,42 +167,41 @@ def _plant(loop: TrackingLoop, model: Array) -> LinearPlant:
     return LinearPlant.of(layout, rows, np.zeros((layout.channels, layout.measured)))
 
 
-def _largest_move(loop: TrackingLoop, model: Array, steps: int) -> Array:
-    """In one step, of each logged state, while an input of its whole span drives it across its limits.
-
-    That is from rest. A plant that is already moving can be up to about twice as fast.
-    """
+def _changes(loop: TrackingLoop, model: Array, steps: int) -> Array:
+    """(steps, logged states, inputs): y's moves from rest under an input's whole span, across its limits."""
     plant, p, spans = _plant(loop, model), loop.layout.measured, np.ptp(loop.state_limits, axis=0)
-    change = plant.B * (loop.high - loop.low)
-    largest, moved = np.zeros(p), np.zeros((p, loop.m))
-    for _ in range(steps):
-        moved += change[:p]
-        largest, change = np.maximum(largest, np.abs(change[:p]).sum(axis=1)), plant.A @ change
-        if (np.abs(moved).sum(axis=1) > spans)[loop.tracked].any():
-            break
-    return largest
+    change, moved, rows = plant.B * (loop.high - loop.low), np.zeros((p, loop.m)), list[Array]()
+    while len(rows) < steps and (np.abs(moved).sum(axis=1) <= spans)[loop.tracked].all():
+        rows.append(change[:p])
+        moved, change = moved + change[:p], plant.A @ change
+    return np.array(rows)
 
 
-def _most_holding(loop: TrackingLoop, noise: Array) -> Array:
-    """A deviation of noise is allowed for, so that the count of failed steps can't wander up by chance."""
+def _lag(speeds: Array) -> int:
+    """The apparent dead time, by the tangent at the steepest point: a plant coasts for about so long."""
+    steepest = int(speeds.argmax())
+    return steepest + 1 - round(float(speeds[: steepest + 1].sum() / max(speeds[steepest], 1e-300)))
+
+
+def _least_drives(loop: TrackingLoop) -> Array:
+    """(2, inputs): what must be left to move the plant, at the lower and at the upper limit."""
     tracking, signals = loop.controller.tracking, loop.controller.signals
     assert tracking is not None
     corners = np.array(list(itertools.product(*zip(tracking.low, tracking.high, strict=True))))
     held = loop.rest(corners - [signals.states[k].point for k in loop.tracked])[1]
     rooms = np.array([held.min(axis=0) - loop.low, loop.high - held.max(axis=0)])
     is_off = np.array([[signal.low == 0, signal.high == 0] for signal in signals.inputs]).T
-    margins = np.where(is_off, _LEAST_COASTING, _LEAST_DRIVE) * rooms - noise
-    return np.array([loop.low + margins[0], loop.high - margins[1]])
+    return np.asarray(np.where(is_off, _LEAST_COASTING, _LEAST_DRIVE) * rooms)
 
 
 def _least_grace(loop: TrackingLoop, model: Array, misses: Array, pole: float) -> int:
-    """Half the time that the observer takes to see half of a load: a blow lingers in it for about so long.
+    """A quarter of the time that the observer takes to see half of a load, by which a fit can be out.
 
     A plant that runs away by itself can't wait longer than its time constant.
     """
     seen = np.abs(misses[:, :, loop.tracked] / np.ptp(loop.state_limits, axis=0)[loop.tracked]).sum(
         axis=(1, 2)
     )
-    steps = (int(np.argmax(seen >= seen[-1] / 2)) + 1 / (1 - pole)) / 2
+    steps = (np.flatnonzero(seen < seen[-1] / 2).max(initial=-1) + 1 + 1 / (1 - pole)) / 4
     growth = float(spectral_radius(_plant(loop, model).A)) - 1
     return max(math.ceil(min(steps, 1 / growth) if growth > 0 else steps), _FEWEST_STEPS)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..emit.record import Record
@@ -14,7 +15,6 @@ from ..model.signals import as_logged, straight
 from ..program.elements import Elements, to_elements, to_levels, to_real
 from ..program.flags import Flag
 from ..program.rows import make_rows
-from ..synthesis.ramp import excursion
 from ..synthesis.settling import settle
 from ..synthesis.simulation import ReferenceLoop
 from ..synthesis.tracking_loop import TrackingLoop
@@ -136,7 +136,7 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     near = np.clip(record.certificate.ball, _NEAR * spans, 4 * _NEAR * spans)[tracked]
     arrived = (np.abs(own[-1][:, tracked] - moves.target) <= near).all(axis=1)
     # Beyond its limits, the C has other rules. A plant that both loops lose magnifies any difference.
-    inside = [(excursion(model, x) < _INSIDE).all(axis=2) for x in (own, ideal)]
+    inside = [_is_inside(model, x) for x in (own, ideal)]
     within = np.logical_and.accumulate(inside[0] & inside[1])
     if (settled & inside[1].all(axis=0) & ~arrived).any():
         raise CheckError("in closed loop, the compiled C does not reach its set-point.", ADVICE)
@@ -150,6 +150,16 @@ def _track(library: Library) -> tuple[Loops, Elements]:
             )
     loops = Loops(float(gaps.max()), *(part[:, settled] for part in parts))
     return loops, status[within & settled] & ~np.uint32(Flag.CLAMPED)
+
+
+def _is_inside(model: ReferenceLoop, x: Array) -> NDArray[np.bool_]:
+    """By step and run: whether all of `in` is within its limits."""
+    signals, rows = model.controller.signals, x.reshape(-1, model.n)
+    low, high = np.array([(signal.low, signal.high) for signal in signals.states + signals.measured]).T
+    values = logged_values(model, rows, np.zeros(len(rows)))
+    return np.asarray((np.abs(2 * values - low - high) < _INSIDE * (high - low)).all(axis=1)).reshape(
+        x.shape[:2]
+    )
 
 
 def _allowed_gaps(record: Record, spans: Array) -> Array:

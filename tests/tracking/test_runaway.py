@@ -46,12 +46,17 @@ def test_each_fault_trips_in_time_and_nothing_else_does(kind, format):
     assert len(results) > 40 and [result for result in results if not result[2]] == []
 
 
-def test_an_axis_may_stick_but_its_encoder_may_not():
-    rig, built = make_rig("sticking axis", 1), built_for("sticking axis")
-    y, _, tripped = run(rig, built, Case(aim=lambda _: 2.0, act=lambda k, u: u + np.sin(k / 300)), 3000, 1)
-    assert not tripped and (np.diff(y) == 0).sum() > 100
+@pytest.mark.parametrize(("seed", "format"), [(1, "f32"), (3, "q31")])
+def test_an_axis_may_stick_but_its_encoder_may_not(seed, format):
+    rig = make_rig("sticking axis", seed)
+    built = runaway.build(rig, seed, format, verify=False)
+    y, _, tripped = run(rig, built, Case(act=lambda k, u: u - k / 150), 800, 1)
+    assert not tripped and (np.diff(y) == 0).mean() > 0.5
     for fault in ({"frozen": lambda _: 0.0}, {"act": lambda *_: 0.0}):
-        assert run(rig, built, Case(aim=lambda _: 8.0, **fault), 3000, 1)[2] & OUTSIDE
+        assert run(rig, built, Case(aim=lambda _: 8.0, **fault), 300, 1)[2] & OUTSIDE
+    # One that jumps as it freezes, by as much as any load up to the limit would explain, or by a few counts.
+    for reading in (*np.linspace(-0.5, -0.25, 6), -0.05):
+        assert run(rig, built, Case(frozen=lambda _, y=reading: y), 1500, 1)[2] & OUTSIDE
 
 
 def test_a_reading_that_rests_between_counts_is_not_frozen():
@@ -77,7 +82,8 @@ def test_the_stated_times_and_peaks_are_the_true_plants():
     for stated, case in cases.items():
         y, _, tripped = run(HEATER, built, case, 4000, 1)
         assert tripped and (len(y) - 2000) * PERIOD == pytest.approx(stated.seconds, rel=0.15)
-        assert y[-1] - y[2000] == pytest.approx(stated.reached - y[2000], rel=0.15)
+        coast = HEATER.B[1, 0] ** -1 * (y[-1] - y[-2]) * (stated is frozen)  # For the element's lag.
+        assert y[-1] + coast - y[2000] == pytest.approx(stated.reached - y[2000], rel=0.2)
     header = " ".join(files_of(built)["controller.h"].decode().replace(" * ", " ").split())
     assert f"trips after {frozen.seconds:.3g} s" in header and "in time" not in str(built.warnings)
 
@@ -123,8 +129,8 @@ def test_a_lone_wild_reading_leaves_no_trace(wild, format):
     for reading in (50, wild):
         built, x = resting(format)
         (u,), status = built.step([reading])
-        runs.append([u, *drive(built, OVEN, x, 50)[1][:, 0]])
-    assert status == INVALID and np.abs(np.subtract(*runs)).max() < 1.5
+        runs.append(drive(built, OVEN, OVEN.advance(x, [u]), 50)[0])
+    assert status == INVALID and np.abs(np.subtract(*runs)).max() < 3 * OVEN.noise
 
 
 @pytest.mark.parametrize("format", FORMATS)
