@@ -18,7 +18,7 @@ from luregen.model.linear import LinearPlant, loop_radius
 from luregen.riccati import spectral_radius
 from luregen.synthesis.rejections import Unstable
 
-from .faulty import FAULTS, Rig, faulty_rig, log_of
+from .faulty import FAULTS, Rig, faulty_rig, load_of, log_of
 from .plants import random_plant, simulate_log
 
 DECAYS = (None, 0.7, "fastest")
@@ -44,6 +44,7 @@ class Trial:
     inputs: Array
     history: Any
     decay: float | str | None
+    tracks: bool = False
 
     @staticmethod
     def of(seed: int) -> "Trial":
@@ -54,11 +55,22 @@ class Trial:
         log = log_of(rig, seed, samples, closed=bool(closed))
         return Trial(rig, FAULTS[fault], *log, ("auto", 0)[history], DECAYS[decay])
 
+    @staticmethod
+    def loaded(seed: int) -> "Trial":
+        """With a load in the log, and a set-point for the first state. Most have `history = "auto"`."""
+        fault, closed, outputs, history = np.unravel_index(seed % 144, (6, 2, 3, 4), order="F")
+        rig = faulty_rig(seed, FAULTS[fault], int(outputs) + 1, stable=not closed)
+        samples = int(np.random.default_rng([seed, 4]).choice([500, 1000, 2000]))
+        log = log_of(rig, seed, samples, closed=bool(closed), load=load_of(seed, samples))
+        return Trial(rig, FAULTS[fault], *log, "auto" if history else 0, None, tracks=True)
+
     @property
     def tables(self) -> dict[str, Any]:
         """The limits are twice as wide as the log."""
         limits = {"states": self.states, "inputs": self.inputs}
+        reach = 0.02 * np.abs(self.states[:, 0]).max()
         return {
+            **({"tracking": {"outputs": ["x1"], "range": [[-reach, reach]]}} if self.tracks else {}),
             "limits": {
                 key: np.outer(np.abs(log).max(axis=0), [-2, 2]).tolist() for key, log in limits.items()
             },
@@ -162,6 +174,7 @@ def main() -> None:
     parser.add_argument("--plants", type=int, default=1008)
     parser.add_argument("--sound", type=int, default=336, help="specs whose model is right")
     parser.add_argument("--weak", type=int, default=640, help="seeds for logs with a weak test signal")
+    parser.add_argument("--loaded", type=int, default=144, help="tracking loops from logs with a load")
     parser.add_argument("--first", type=int, default=100_000, help="seed")
     parser.add_argument("--verbose", action="store_true", help="print each plant's outcome")
     given = parser.parse_args()
@@ -174,6 +187,8 @@ def main() -> None:
         if given.verbose:
             print(seed, trial.fault, trial.history, trial.decay, outcome, sep=", ", flush=True)
     _table(counts)
+    loaded = Counter(judge(Trial.loaded(seed)) for seed in range(given.first, given.first + given.loaded))
+    print(f"\nFor tracking loops from logs with a load: {dict(loaded)}.", flush=True)
     sound = Counter(wrongly_refused(seed) for seed in range(given.first, given.first + given.sound))
     print(
         f"\nThe richer fit refused {sound[True]} of {sound[True] + sound[False]} sound specs with a design."

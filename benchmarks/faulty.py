@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag, expm, solve_discrete_are
+from scipy.signal import lfilter
 
 from luregen.arrays import Array
 
@@ -92,7 +93,17 @@ def faulty_rig(seed: int, fault: str, outputs: int, *, stable: bool) -> Rig:
     return replace(rig, friction=random.uniform(0.03, 0.15) * abs(B[-1, 0])) if fault == "friction" else rig
 
 
-def log_of(rig: Rig, seed: int, samples: int, *, closed: bool, amplitude: float = 1.0) -> tuple[Array, Array]:
+def load_of(seed: int, samples: int) -> Array:
+    """A drift, a draught or a few steps, of a tenth to the whole of the test signal's size."""
+    random = np.random.default_rng([seed, 6])
+    kicks, kind = random.standard_normal(samples), random.integers(3)
+    load = lfilter([1], [1, -0.97 if kind == 1 else -1], kicks * (kind < 2 or np.arange(samples) % 170 == 99))
+    return load / np.abs(load).max() * 10 ** random.uniform(-1, 0)
+
+
+def log_of(
+    rig: Rig, seed: int, samples: int, *, closed: bool, amplitude: float = 1.0, load: Array | None = None
+) -> tuple[Array, Array]:
     """(states, inputs), with a uniform test signal that is held for 1 to 4 periods.
 
     In closed loop, a gentle LQG controller acts on what the sensors see.
@@ -112,5 +123,6 @@ def log_of(rig: Rig, seed: int, samples: int, *, closed: bool, amplitude: float 
         states[k] = rig.sense(state, random)
         estimate = estimate + L @ (states[k] - estimate[:p])
         inputs[k] = K @ estimate + test_signal[k]
-        state, estimate = rig.advance(state, inputs[k], random), A @ estimate + B @ inputs[k]
+        applied = inputs[k] if load is None else inputs[k] + load[k]
+        state, estimate = rig.advance(state, applied, random), A @ estimate + B @ inputs[k]
     return states, inputs

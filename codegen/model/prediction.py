@@ -10,8 +10,10 @@ _CLEARLY = 1.5
 
 @dataclass(frozen=True)
 class Pid:
-    """`u = ki * integral(r - y) - (kp + kd * d/dt) (y, through a first-order filter)`. Times are seconds."""
+    """`u = ki * integral(r - y) - (kp + kd * d/dt) (y, through a filter)`. Times are seconds."""
 
+    filter_order: int
+    """The number of its lags, each of `filter_time`."""
     kp: float
     ki: float
     kd: float

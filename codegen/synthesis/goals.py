@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .observers import Families
 from .polish import descend
+from .response import SETTLED
 from .screening import Candidate
 
 QUIET = 0.008
@@ -27,6 +28,8 @@ PASSIVE = 0.1
 """A phase of 84 degrees in the circle criterion. The other 6 are for the rest of the set of plants."""
 _PRICE_OF_PASSIVITY = math.log(10)
 """In `log_error`: errors about three times larger. Beyond it, a stable plant gets a regional certificate."""
+_LOAD_GIVEN_AWAY = 1.3
+"""Times the least error after a load. A loop that is tuned for that alone rings after a step."""
 _PENALTY = 20
 """Steers the search back to the goals: missing one by 5 % weighs as much as errors e times larger."""
 _GENTLEST = 3000
@@ -45,6 +48,9 @@ class Goals:
     """Steps."""
     passive: bool = False
     """Whether the loop must be stable however it is clamped."""
+    load: float = math.inf
+    """The summed error after a load."""
+    overshoot: float = math.inf
 
     def slacks(self, candidate: Candidate) -> Array:
         """As logarithms. None is negative if it meets them all."""
@@ -53,6 +59,8 @@ class Goals:
             self.margin / max(_margin(candidate), 1e-3) if self.margin else 0,
             min(candidate.small_gain, 1e6) / _ROBUST,
             candidate.settling / self.settling if self.settling < math.inf else 0,
+            candidate.load_error / self.load if self.load < math.inf else 0,
+            math.exp(candidate.overshoot - self.overshoot) if self.overshoot < math.inf else 0,
             math.exp(PASSIVE - candidate.passivities.max()) if self.passive else 0,
         )
         return -np.log(np.maximum(ratios, 0.01))
@@ -82,8 +90,10 @@ def with_passivity(families: Families, goals: Goals) -> Goals:
     if not families.first.layout.integral or families.first.idle_radius is None:
         return goals
     passive = replace(goals, passive=True)
-    best, held = (next(fastest_first(families, each), None) for each in (goals, passive))
-    return passive if best and held and held.log_error < best.log_error + _PRICE_OF_PASSIVITY else goals
+    if not (best := next(fastest_first(families, goals), None)):
+        return goals
+    held = next(fastest_first(families, passive), None) if passive.miss(best) else best
+    return passive if held and held.log_error < best.log_error + _PRICE_OF_PASSIVITY else goals
 
 
 def fastest_first(families: Families, goals: Goals) -> Iterator[Candidate]:
@@ -99,6 +109,14 @@ def polished(candidate: Candidate, goals: Goals) -> Candidate:
     layout = candidate.response.layout
     if candidate.K.size > _MOST_POLISHED or layout.channels or not layout.integral:
         return candidate
+    goals = replace(goals, overshoot=max(candidate.overshoot, SETTLED))
+    # A weak integrator lets a set-point be followed a little faster, but a load is what feedback is for.
+    firmest = _descended(candidate, goals, lambda each: math.log(each.load_error))
+    goals = replace(goals, load=_LOAD_GIVEN_AWAY * firmest.load_error)
+    return _descended(firmest if goals.miss(candidate) else candidate, goals, lambda each: each.log_error)
+
+
+def _descended(candidate: Candidate, goals: Goals, cost: Callable[[Candidate], float]) -> Candidate:
     neighbour, found = candidate.neighbours(), [candidate]
 
     def judge(step: Array) -> tuple[float, Array] | None:
@@ -106,10 +124,11 @@ def polished(candidate: Candidate, goals: Goals) -> Candidate:
             return None
         slacks = goals.slacks(other)
         found.extend([other] * bool(slacks.min() >= 0))
-        return other.log_error, slacks
+        return cost(other), slacks
 
     descend(judge, np.zeros(candidate.K.size))
-    return min(found, key=lambda each: each.log_error)
+    best = min(found, key=cost)
+    return _descended(best, goals, cost) if cost(best) < cost(candidate) - _DISTINCT else best
 
 
 def gentlest_first(families: Families, goals: Goals) -> list[Candidate]:

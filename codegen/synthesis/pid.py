@@ -18,6 +18,8 @@ from .response import ANGLES, Response, Testbed, resolvent
 
 _FILTER_STEP = 1.6
 """The factor between two time constants of the filter that are tried."""
+_SECOND_ORDER = 2
+"""Periods. A shorter filter gains nothing from a second lag."""
 _SHORTEST_FILTER = 0.2
 """Periods. It then does nothing."""
 
@@ -40,18 +42,25 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
     margin = min(ours.kept_margin, GOOD_MARGIN)
     local_margin = max(min(local_margin, AT_THE_ENDS * margin), 1e-3)
 
-    found: list[tuple[float, Array, float, Response]] = []
+    found: list[tuple[float, Array, float, int, Response]] = []
 
-    def tune(start: Array, lag: float) -> float:
-        """For a filter of that many periods. Returns the least error so far."""
+    def tune(start: Array, lag: float, order: int) -> float:
+        """For a filter of `order` lags, each of that many periods. Returns the least error so far."""
         pole = math.exp(-1 / lag)
-        layout = Layout(p, 1, channels, (Lag("state", tracked, 1, pole),), (tracked,))
+        layout = Layout(
+            p, 1, channels, tuple(Lag("state", tracked, k + 1, pole) for k in range(order)), (tracked,)
+        )
         plants = (bench.plant, *(each.plant for each in problem.extremes))
         benches = [Testbed(plant, layout, bench.noise, bench.input_spans) for plant in plants]
 
         def judge(point: Array) -> tuple[float, Array] | None:
-            (kp, ki, kd), K = sign * np.exp(point), np.zeros((1, p + 2))
-            K[0, [tracked, p, p + 1]] = -(kp + kd) * (1 - pole) - ki, kd - (kp + kd) * pole, ki
+            (kp, ki, kd), K = sign * np.exp(point), np.zeros((1, layout.n))
+            K[0, [layout.feeder(layout.remembered[-1]), -2, -1]] = (
+                -(kp + kd) * (1 - pole),
+                kd - (kp + kd) * pole,
+                ki,
+            )
+            K[0, tracked] -= ki
             own, *ends = responses = [Response(each, K, np.zeros((1, channels))) for each in benches]
             if max(each.radius for each in responses) >= 1:
                 return None
@@ -60,7 +69,7 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
                 np.log([noise / (own.input_noise[0] + 1e-300), *kept]),
                 own.load_figures(tracked)[1],
             )
-            found.extend([(area, point, lag, own)] * bool(slacks.min() >= 0))
+            found.extend([(area, point, lag, order, own)] * bool(slacks.min() >= 0))
             return math.log(area), slacks
 
         def merit(point: Array) -> float:
@@ -70,16 +79,17 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
         return min((each[0] for each in found), default=math.inf)
 
     sign, start, first = _like(ours, tracked)
-    least = tune(start, first)
-    for factor in (_FILTER_STEP, 1 / _FILTER_STEP):
-        lag = first
-        while found and (lag := lag * factor) > _SHORTEST_FILTER:
-            least, before = tune(min(found, key=lambda each: each[0])[1], lag), least
-            if least > 0.98 * before:
-                break
+    for order in (1, 2) if first > _SECOND_ORDER else (1,):
+        for factor in (_FILTER_STEP, 1 / _FILTER_STEP):
+            lag = first / order * min(factor, 1)
+            least = tune(start, lag, order)
+            while found and (lag := lag * factor) > _SHORTEST_FILTER:
+                least, before = tune(min(found, key=lambda each: each[0])[1], lag, order), least
+                if least > 0.98 * before:
+                    break
     if not found:
         return None
-    _, point, lag, response = min(found, key=lambda each: each[0])
+    _, point, lag, order, response = min(found, key=lambda each: each[0])
     peak, area, recovery = response.load_figures(tracked)
     figures = (
         *(sign * np.exp(point) * [1, 1 / period, period]),
@@ -88,7 +98,7 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
         area * period,
         recovery * period,
     )
-    return Pid(*(float(f"{each:.3g}") for each in figures))
+    return Pid(order, *(float(f"{each:.3g}") for each in figures))
 
 
 def _like(ours: Response, tracked: int) -> tuple[float, Array, float]:

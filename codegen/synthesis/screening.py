@@ -109,6 +109,10 @@ class Candidate:
     def _step_errors(self) -> Array:
         return step_errors(self.response, self.feedforward)
 
+    @property
+    def overshoot(self) -> float:
+        return float(self._step_errors.max())
+
     @cached_property
     def settling(self) -> int:
         return self.response.settling_steps(self._step_errors)
@@ -116,9 +120,11 @@ class Candidate:
     @cached_property
     def log_error(self) -> float:
         """Of the summed errors after a step, times those after a load on each input."""
-        return math.log(
-            self.response.summed(self._step_errors) * self.response.summed(self._load_errors) + 1e-300
-        )
+        return math.log(self.response.summed(self._step_errors) * self.load_error + 1e-300)
+
+    @cached_property
+    def load_error(self) -> float:
+        return float(self.response.summed(self._load_errors)) + 1e-300
 
     def neighbours(self) -> Callable[[Array], "Candidate"]:
         """From a vector to other gains. Each element changes the input's answer to loads and noise alike."""

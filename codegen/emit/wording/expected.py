@@ -60,6 +60,7 @@ def _loads(controller: Controller, predicted: Prediction) -> Iterator[tuple[str,
         ratio = pid.load_area / predicted.load_area[0]
         text = f"by {pid.load_peak:.2g}, in {pid.recovery_time:.3g} s: {ratio:.2g} times our summed error"
         gains = (
-            f", with kp {pid.kp:g}, ki {pid.ki:g} /s, kd {pid.kd:g} s and a filter of {pid.filter_time:g} s"
+            f", with kp {pid.kp:g}, ki {pid.ki:g} /s and kd {pid.kd:g} s, and the reading through "
+            f"{pid.filter_order} lag{'s' * (pid.filter_order > 1)} of {pid.filter_time:g} s"
         )
         yield "best PID", text + gains * bool(predicted.behind_pid)
