@@ -9,7 +9,9 @@ from .selection import residual_floor
 from .structure import Structure
 
 _NEEDLESS = 0.03
-"""Of every state's residual variance, its own too: the price of three elements of x."""
+"""Of each other state's residual variance: the price of three elements of x."""
+_OWN = 0.15
+"""Of its own. A mode that only this sensor sees, and that may need holding, costs far more."""
 _NOISY = 0.1
 """Of a reading's spread. A finer sensor that lags of the others could replace is worth more than they."""
 _FEWEST = 2
@@ -26,7 +28,9 @@ def needless_sensors(experiment: Experiment, structure: Structure) -> tuple[int,
     def left_without(states: list[int]) -> float:
         dropped = columns[states].any(axis=0)
         gain = Known(fit.Y, fit.Psi[:, ~dropped], floor=floor).adding(fit.Psi[:, dropped])
-        return float(gain.left.min() * (1 + gain.added / gain.freedom))
+        lost = 1 - gain.left * (1 + gain.added / gain.freedom)
+        lost[states] /= _OWN / _NEEDLESS
+        return float(1 - lost.max())
 
     ranked = np.argsort([-left_without([state]) for state in range(layout.measured)]).tolist()
     for state in (each for each in ranked[:-_FEWEST] if fit.rms[each] > _NOISY * fit.Y[:, each].std()):

@@ -15,7 +15,8 @@ def make_bench(problem: Problem) -> Testbed:
         residual = problem.residual * (problem.period if problem.continuous else 1)
         innovations = residual.T @ residual / len(residual)
     plant, survey = problem.best_estimate, problem.survey
-    unwhitened = max(((1 + load.pole) / 2 / load.weight for load in survey.corrections.loads), default=1.0)
+    # The files share their sensors, so the quietest shows them best.
+    unwhitened = min(((1 + load.pole) / 2 / load.weight for load in survey.corrections.loads), default=1.0)
     floor = sensor_noise(plant, innovations) * (unwhitened**2 if problem.richer else 1)
     # At rest, integral action keeps a reading on the edge between two counts. A plant that sticks breaks away
     # across one, and so hunts over three.

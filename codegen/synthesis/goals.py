@@ -104,15 +104,18 @@ def fastest_first(families: Families, goals: Goals) -> Iterator[Candidate]:
             yield candidate
 
 
-def polished(candidate: Candidate, goals: Goals) -> Candidate:
+def polished(families: Families, candidate: Candidate, goals: Goals) -> Candidate:
     """The gains nearby that do best within the goals. With f, they would no longer cancel it."""
     layout = candidate.response.layout
     if candidate.K.size > _MOST_POLISHED or layout.channels or not layout.integral:
         return candidate
-    goals = replace(goals, overshoot=max(candidate.overshoot, SETTLED))
     # A weak integrator lets a set-point be followed a little faster, but a load is what feedback is for.
-    firmest = _descended(candidate, goals, lambda each: math.log(each.load_error))
-    goals = replace(goals, load=_LOAD_GIVEN_AWAY * firmest.load_error)
+    firmest = min(
+        (each for each in families.candidates if not goals.miss(each)), key=lambda each: each.load_error
+    )
+    firmest = _descended(firmest, goals, lambda each: math.log(each.load_error))
+    overshoot = max(candidate.overshoot, SETTLED)
+    goals = replace(goals, load=_LOAD_GIVEN_AWAY * firmest.load_error, overshoot=overshoot)
     return _descended(firmest if goals.miss(candidate) else candidate, goals, lambda each: each.log_error)
 
 
@@ -127,7 +130,7 @@ def _descended(candidate: Candidate, goals: Goals, cost: Callable[[Candidate], f
         return cost(other), slacks
 
     descend(judge, np.zeros(candidate.K.size))
-    best = min(found, key=cost)
+    best = min(found, key=lambda each: cost(each) + _PENALTY * goals.miss(each))
     return _descended(best, goals, cost) if cost(best) < cost(candidate) - _DISTINCT else best
 
 

@@ -75,7 +75,7 @@ class Tuner:
             yield from self._completed(gentlest_first(families, self.goals))
         else:
             ranked = list(fastest_first(families, self.goals))
-            best = [polished(each, self.goals) for each in ranked[:1]]
+            best = [polished(families, each, self.goals) for each in ranked[:1]]
             yield from self._completed(dict.fromkeys(best + ranked))
 
     def quickest(self) -> float | None:
