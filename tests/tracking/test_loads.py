@@ -153,7 +153,7 @@ def test_a_gain_that_changes_over_the_range_costs_margin_and_is_said():
     x, u = plant.run(lambda _: next(tests), 2000)
     y = np.expm1(1.7 * x) / 3 + random.normal(0, 2e-4, 2000)
     tracking = {"outputs": ["x1"], "range": [[-0.2, 0.6]]}
-    built = batch.build(y, u, 1.0, tracking=tracking, verify=False)
+    built = batch.build(y, u, 1.0, tracking=tracking, design={"curves": False}, verify=False)
     law = batch.law_of(built, 0.6)
     assert np.ptp(plant.run(lambda x: law(np.expm1(1.7 * x) / 3), 600)[1][-200:]) < 1e-3
     assert "gain_changes" in flaws(built)
