@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -233,6 +233,7 @@ def from_arrays(
     *,
     derivatives: ArrayLike | None = None,
     measured: ArrayLike | None = None,
+    wraps: Mapping[Any, float] | None = None,
     starts: Sequence[int] = (0,),
     history: int | Literal["auto"] = 0,
     name: str = "controller",
@@ -243,6 +244,7 @@ def from_arrays(
 
     `starts` holds the first row of each run, where several are stacked. `tables` are the spec's other
     tables, as dicts: `limits={"inputs": [[-1, 1]]}`. The columns are named x1, u1, dx1, v1 and so on.
+    `wraps` gives the full turn of each angle among the states, by that name, its label or its number.
     """
     optional = {"derivatives": derivatives, "measured": measured}
     given = {"states": states, "inputs": inputs} | {k: v for k, v in optional.items() if v is not None}
@@ -254,14 +256,19 @@ def from_arrays(
     table = {key: as_toml(key, value) for key, value in tables.items()}
     if "log" in table:
         raise InputError("from_arrays takes no log table.", "use its own arguments.")
+    labelled = list(zip(arrays["states"].labels, names["states"], strict=True))
     if isinstance(tracking := table.get("tracking"), dict) and isinstance(tracking.get("outputs"), list):
-        labelled = list(zip(arrays["states"].labels, names["states"], strict=True))
         tracking["outputs"] = [_column(output, labelled) for output in tracking["outputs"]]
     if measured is not None:
         if not isinstance(nonlinearity := table.get("nonlinearity", {}), dict):
             raise wrong_type("nonlinearity", nonlinearity, "a dict")
         table["nonlinearity"] = nonlinearity | {"measured": names.pop("measured")}
     log = {"files": ["arrays"], "period": as_toml("period", period), "history": as_toml("history", history)}
+    if wraps is not None:
+        if not isinstance(wraps, Mapping):
+            raise wrong_type("wraps", wraps, "a dict")
+        keys = (f"x{key}" if isinstance(key, int) else str(_column(key, labelled)) for key in wraps)
+        log["wraps"] = {key: as_toml("wraps", turn) for key, turn in zip(keys, wraps.values(), strict=True)}
     spec = validate_spec(table | {"name": as_toml("name", name), "log": log | names}, "from_arrays")
     if spec.log.period is None:
         raise wrong_type("period", period, "the seconds between samples")

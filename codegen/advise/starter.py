@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
-from ..spec.log import Column
+from ..spec.log import Column, wraps_setting
 from ..spec.model import LimitsSection, OperatingPointSection, Spec
 from ..spec.names import MAX_LENGTH, check_name
 from ..spec.stopping import likely_off
@@ -119,6 +119,8 @@ def _log(study: Study, file: str) -> Iterator[str]:
         yield _line(f"period = {study.period!r}", "seconds between controller steps, from the time column")
     yield _line(f"states = {_toml(log.states)}", "what is measured")
     yield _line(f"inputs = {_toml(log.inputs)}", "what the controller sets")
+    if log.wraps:
+        yield _line(wraps_setting(log, log.turns), "an angle, as it jumps in the log: CHECK its full turn")
     if log.derivatives:
         yield _line(f"derivatives = {_toml(log.derivatives)}", "makes it a continuous-time design")
     else:
@@ -189,6 +191,8 @@ def _monitor(study: Study) -> Iterator[str]:
 def _tracking(study: Study, spec: Spec) -> Iterator[str]:
     point = ((spec.operating_point and spec.operating_point.states) or [0.0])[0]
     middle = point + _SET_POINTS * (study.recording.values[:, :1] - point)
+    if turn := spec.log.turns.get(0):
+        middle = turn * np.array([[0.0], [1.0]] if point >= 0 else [[-0.5], [0.5]])
     yield _line("# [tracking]", "follow a set-point, with no offset under a load")
     yield _line(
         f"# outputs = {_toml(study.spec.log.states[:1])}", "among the states; at most one for each input"

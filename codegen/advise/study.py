@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..logs.angles import unnamed_wraps
 from ..logs.read import pool, read_runs
 from ..logs.recording import Recording
 from ..logs.roles import guess_roles
 from ..logs.runs import FileSummary, Runs, cut_into_runs
 from ..logs.source import OnRead, read_table
 from ..logs.table import Heading
+from ..spec.changes import changed
 from ..spec.load import load_spec
 from ..spec.log import LogFormat, LogSection
 from ..spec.model import Spec
@@ -53,7 +55,9 @@ def study_log(path: Path, progress: OnRead | None = None) -> Study:
         spec = Spec(name="guess", log=log.model_copy(update={"time": None}))
         runs = cut_into_runs(table, spec.log, spec.columns)
         runs = replace(runs, warnings=(*runs.warnings, f"{error.cause} It was not used."))
-    return _study(spec, [runs], guessed=True)
+    study = _study(spec, [runs], guessed=True)
+    wraps = {str(spec.log.states[k]): turn for k, turn in unnamed_wraps(spec, study.recording).items()}
+    return replace(study, spec=changed(spec, {"log.wraps": wraps})) if wraps else study
 
 
 def _study(spec: Spec, parts: Sequence[Runs], *, guessed: bool) -> Study:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
+from ..identify.angles import far_sides
 from ..identify.problem import Problem
 from ..identify.richer import DRAWS
 from ..model.controller import Validation
@@ -80,7 +81,7 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
         _diverges(draws, open_loop(draws, layout, K, M).closed, horizon) for draws in problem.richer.draws
     ]
     unstable = int(np.count_nonzero(np.any(failures, axis=0)))
-    plants = (*problem.richer.centres, *(each.plant for each in problem.extremes))
+    plants = (*problem.richer.centres, *(each.plant for each in problem.extremes), *far_sides(problem))
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in plants)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)

@@ -27,6 +27,9 @@ def examine(controller: Controller, experiment: Experiment) -> Findings:
     y, u = experiment.y + experiment.state_point, experiment.u + experiment.input_point
     states = controller.signals.states
     ranges = [(k, states[k].logged(low), states[k].logged(high)) for k, low, high in held]
+    for k, state in enumerate(controller.signals.states):
+        if state.turn:  # One turn shows as much as any other.
+            y[:, k] -= state.turn * np.rint((y[:, k] - (state.low + state.high) / 2) / state.turn)
     return Findings(
         tuple(filter(None, (extrapolation(k, y[:, k], weights, low, high) for k, low, high in ranges))),
         tuple(filter(None, (two_levels(k, logged, weights) for k, logged in enumerate(u.T)))),

@@ -32,6 +32,7 @@ from ..program.logic import (
     Within,
 )
 from ..spec.formats import Format
+from .angles import with_wrapped_angles
 from .lyapunov import lyapunov_body
 from .names import Names
 from .statements import Statements
@@ -134,6 +135,7 @@ class Functions:
         elif "in" in routine.public and "in" not in used:
             body = ["(void)in; /* its gains are all zero */", *body]
         body = through_curves(self.c, routine, body, replaying=self._replaying)
+        body = with_wrapped_angles(self.c, routine, body)
         pointers = routine.public or [f"{'const ' * (not used[p])}{p}" for p in _POINTERS if p in used]
         return signature(routine, pointers, self.name, self.format), [*chain(*map(folded, _tidy(body)))]
 

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..model.signals import Signal
+from ..program.elements import MOST_TURNS
 from ..program.ports import conversion_type
 from ..program.program import Port
 from ..program.routines import make_routines
 from ..program.step import Routines
 from . import wording
+from .angles import wrap_arguments
 from .functions import member_lines, signature
 from .names import Names
 from .record import GENERATOR, Record
@@ -22,6 +24,7 @@ class _Element:
     scale: str
     zero: str
     description: str
+    wrap: str
 
 
 def common_context(record: Record) -> dict[str, Any]:
@@ -71,6 +74,7 @@ def header(record: Record) -> str:
         "NAME.h.j2",
         **common_context(record),
         real=real,
+        most_turns=MOST_TURNS,
         law=wording.law(record),
         blocks=wording.blocks(record),
         verdict=wording.verdict(record).text,
@@ -109,10 +113,10 @@ def _elements(
             macro,
             real_literal(port.scale, real),
             real_literal(port.zero, real),
-            f"{port.name}: from {signal.low:.9g} to {signal.high:.9g}, "
-            f"at rest {signal.logged(signal.point):.9g}. "
+            f"{port.name}: {wording.extent(signal)}, at rest {signal.logged(signal.point):.9g}. "
             + (f"Value = {port.zero:.9g} + {port.scale:.9g} * element. " if fixed else "")
             + note,
+            wrap_arguments(port, real),
         )
         for macro, port, signal, note in zip(
             macro_names([port.name for port in ports]), ports, signals, notes, strict=True

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..emit.folder import is_vacant
 from ..errors import InputError
 from ..job import choose_target, with_options
+from ..logs.angles import unwrapped
 from ..logs.read import read_recording
 from ..logs.recording import Recording
 from ..logs.source import OnRead
@@ -48,7 +49,7 @@ def _earlier_log(spec: ExperimentSpec, folder: Path, progress: OnRead | None) ->
         return None
     log = spec.log.model_copy(update={"files": files})
     try:
-        return read_recording(log, folder, [*log.states, *log.inputs], progress)
+        return unwrapped(spec, read_recording(log, folder, [*log.states, *log.inputs], progress))
     except InputError as error:
         advice = f"{error.advice} Or take it out of log.files, to plan without it."
         raise InputError(f"log.files: {error.cause}", advice) from None

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from ..emit.angles import wrap_arguments
 from ..emit.glue import Package, package_glue
 from ..emit.record import GENERATOR
 from ..emit.render import render
 from ..emit.stamps import sealed
 from ..emit.syntax import literal, macro_names, real_literal, wide_type
+from ..emit.wording import extent
 from ..model.signals import Signal
+from ..program.elements import MOST_TURNS
 from ..program.numbers import at_least, at_most, nearest
 from ..program.ports import conversion_type, to_element
 from ..program.program import Port
@@ -62,6 +65,7 @@ def _context(plan: Plan) -> dict[str, Any]:
         "wide_type": wide_type(fmt),
         "number": lambda value: literal(value, fmt),
         "real": real,
+        "most_turns": MOST_TURNS,
         "half": real_literal(0.5, real),
         "period": real_literal(plan.period, real),
         "period_us": round(plan.period * 1e6),
@@ -90,8 +94,10 @@ def _elements(plan: Plan, part: slice, notes: list[str], real: str) -> list[dict
             "macro": macro,
             "scale": real_literal(port.scale, real),
             "zero": real_literal(port.zero, real),
+            "wrap": wrap_arguments(port, real),
             "rest": repr(float(signal.point)),
-            "description": f"{signal.name}: from {signal.low:.9g} to {signal.high:.9g}{note}."
+            "description": f"{signal.name}: {extent(signal)}{note}."
+            + " Pass it through FROM_REAL." * bool(signal.turn)
             + (f" Value = {port.zero:.9g} + {port.scale:.9g} * element." if plan.format.fixed else ""),
         }
         for signal, port, macro, note in zip(signals, ports, macros, notes, strict=True)

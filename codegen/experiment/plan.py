@@ -14,6 +14,7 @@ from ..model.signals import Signal
 from ..program.numbers import TooCoarseError
 from ..program.ports import make_port
 from ..program.program import Port
+from ..spec.angles import arc_of, middle_of
 from ..spec.formats import FORMATS, Format
 from ..spec.load import ExperimentSpec
 from ..spec.log import Column
@@ -73,6 +74,11 @@ class Plan:
     def signals(self) -> tuple[Signal, ...]:
         return (*self.sensed, *(drive.signal for drive in self.drives))
 
+    @property
+    def steering(self) -> list[bool]:
+        """For each signal: whether the test signal backs off as it nears a limit."""
+        return [not signal.turns_freely for signal in self.signals]
+
     @cached_property
     def inputs_hash(self) -> str:
         """Of what decides the C, so that a change to the controller's tables leaves it as it is."""
@@ -93,6 +99,7 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
     warnings = list(earlier.warnings if earlier else ())
     point, chosen = spec.operating_point, spec.experiment
     states = _signals("states", spec.log.states, spec.limits.states, point.states if point else None)
+    states = tuple(_as_angle(spec, k, state) for k, state in enumerate(states))
     measured = _signals("measured", spec.measured, spec.limits.measured, None)
     inputs = _signals("inputs", spec.log.inputs, spec.limits.inputs, _rest(spec, earlier, warnings))
     warnings += _remarks(spec, inputs)
@@ -156,6 +163,15 @@ def _signals(
         signals.append(Signal(str(name), points[index] if points else (low + high) / 2, low, high))
         _require_within(f"operating_point.{key}[{index + 1}]", signals[-1].point, signals[-1])
     return tuple(signals)
+
+
+def _as_angle(spec: ExperimentSpec, index: int, state: Signal) -> Signal:
+    """One whose limits are a whole turn never stops a run."""
+    turn = spec.log.turns.get(index)
+    if turn is None or arc_of(spec, index):
+        return replace(state, turn=turn)
+    middle = middle_of(spec, index)
+    return Signal(state.name, middle, middle - turn, middle + turn, turn=turn)
 
 
 def _as_logged(states: Sequence[Signal], earlier: Recording) -> tuple[Signal, ...]:

@@ -1,7 +1,7 @@
 """Which static curves a log supports. A linear plant must get none. docs/curves.md has the reasons."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,8 +45,11 @@ _STRETCHES, _STRETCH_ROWS = 12, 500
 Place = tuple[CurveRole, int]
 
 
-def find_curves(survey: Survey, tracked: Sequence[int]) -> list[CurveFit]:
-    """The fit with all the curves that the log supports, then the two best with one curve alone."""
+def find_curves(survey: Survey, tracked: Sequence[int], angles: Collection[int] = ()) -> list[CurveFit]:
+    """The fit with all the curves that the log supports, then the two best with one curve alone.
+
+    An angle gets none, as a table would not repeat with each turn.
+    """
     corrections, structure = survey.corrections, _roomy(survey.best)
     bare = replace(corrections, loads=(), friction=())
     # A curve that is left out looks like a load, and a dead zone like friction. So both ways are tried.
@@ -63,7 +66,7 @@ def find_curves(survey: Survey, tracked: Sequence[int]) -> list[CurveFit]:
     for each, fit in linear.items():
         rubbing = [friction.input for friction in each.friction]
         places: list[Place] = [("input", i) for i in range(structure.present.m) if i not in rubbing]
-        places += [(role, k) for role in _PRICES if role != "input" for k in states]
+        places += [(role, k) for role in _PRICES if role != "input" for k in states if k not in angles]
         firsts += [(first, places) for first in _with_one_more(fit, places, rounds=2)]
     straight = min(linear.values(), key=_score)
     first, places = min(firsts, key=lambda pair: _score(pair[0]), default=(straight, []))

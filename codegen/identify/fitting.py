@@ -16,6 +16,7 @@ from ..nonlinearity.membership import make_nonlinearity
 from ..rational import approximate
 from ..spec.changes import changed
 from ..spec.model import Spec
+from .angles import check_wraps
 from .automatic import choose_structure
 from .corrections import Corrections
 from .curve_effects import with_curve_effects
@@ -30,6 +31,7 @@ from .limits import (
     computed_signals,
     make_signals,
     measured_limits,
+    state_signals,
 )
 from .misfit import local_plants
 from .observer import with_pole
@@ -57,17 +59,10 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
     experiment = survey.experiment
     recording, columns = experiment.recording, Columns.of(spec)
     require_rows(experiment, given_layout(spec, 0 if spec.log.history == "auto" else spec.log.history))
-    states = make_signals(
-        "states",
-        recording.names[columns.states],
-        experiment.state_point,
-        recording.values[:, columns.states],
-        spec.limits.states,
-    )
-    states = with_curves(states, survey.curves)
+    warnings = check_wraps(spec, experiment)
+    states = with_curves(state_signals(spec, experiment), survey.curves)
     check_range(spec, states)
     check_times(spec, recording.period, states)
-    warnings: list[str] = []
     errors = column_errors(spec, experiment, sensors=True)
     errors = np.concatenate([errors[columns.states], errors[columns.measured]])
     nonlinearity = make_nonlinearity(spec, experiment, states, errors, warnings)

@@ -1,15 +1,18 @@
 """Signals with their limits: the given ones, or else the logged range."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import SpecError
+from ..logs.experiment import Experiment
 from ..model.nonlinearity import Nonlinearity
 from ..model.signals import Signal, found_terms
 from ..nonlinearity.classes import class_on_states
 from ..rational import approximate, float_above
+from ..spec.angles import angle_limits
 from ..spec.intervals import enclose
 from ..spec.model import Spec
 
@@ -34,6 +37,15 @@ def make_signals(
             )
         signals.append(Signal(name, centre, low, high))
     return tuple(signals)
+
+
+def state_signals(spec: Spec, experiment: Experiment) -> tuple[Signal, ...]:
+    p, point, turns = len(spec.log.states), experiment.state_point, spec.log.turns
+    logged = experiment.recording.values[:, :p]
+    given = spec.limits.states or [list(_logged_range(logged[:, k], float(point[k]))) for k in range(p)]
+    limits = [angle_limits(spec, k, *ends) if k in turns else ends for k, ends in enumerate(given)]
+    states = make_signals("states", experiment.recording.names[:p], point, logged, limits)
+    return tuple(replace(state, turn=turns.get(k)) for k, state in enumerate(states))
 
 
 def check_range(spec: Spec, states: tuple[Signal, ...]) -> None:

@@ -18,9 +18,10 @@ from ..model.signals import Signal
 from ..spec.changes import changed
 from ..spec.model import Spec
 from ..spec.polyline import polyline
+from .angles import check_wraps
 from .curve_fit import Bend, CurveFit, signal_of
 from .curve_search import find_curves
-from .limits import check_range, check_safe_output, make_signals
+from .limits import check_range, check_safe_output, make_signals, state_signals
 from .survey import Survey
 
 _SLIVER = 0.002
@@ -29,20 +30,20 @@ _SLIVER = 0.002
 
 def straightened(spec: Spec, survey: Survey) -> Iterator[tuple[Spec, Survey]]:
     """Best first. There are none for a plant that the log shows to be linear."""
-    if not spec.seeks_curves:
+    if not spec.seeks_curves or check_wraps(spec, survey.experiment):
         return
     experiment, p = survey.experiment, len(spec.log.states)
     names, values = experiment.recording.names, experiment.recording.values
     points = np.append(experiment.state_point, experiment.input_point)
     if not (np.ptp(values, axis=0) > 0).all():
         return
-    states = make_signals("states", names[:p], points[:p], values[:, :p], spec.limits.states)
+    states = state_signals(spec, experiment)
     check_range(spec, states)
     # Only where the log decides the operating input can the fit's origin lie on a limit.
     origin = np.mean(spec.limits.inputs, axis=1) if spec.limits.inputs and finds_input(spec) else points[p:]
     signals = states + make_signals("inputs", names[p:], origin, values[:, p:], spec.limits.inputs)
     check_safe_output(spec, signals[p:])
-    for fit in find_curves(survey, spec.tracking.states(spec.log) if spec.tracking else ()):
+    for fit in find_curves(survey, spec.tracking.states(spec.log) if spec.tracking else (), spec.log.turns):
         curved, straight = list(signals), values.copy()
         rounding = experiment.recording.rounding.copy()
         for bend, errors in zip(fit.bends, fit.slope_errors(), strict=True):

@@ -8,6 +8,7 @@ from ..arrays import Array, Indices
 from ..errors import InputError
 from ..spec.expression import evaluate_all, first_outside_domain
 from ..spec.model import Spec
+from .angles import unwrapped
 from .recording import Recording
 
 
@@ -112,7 +113,7 @@ def finds_input(spec: Spec) -> bool:
 
 
 def make_experiment(spec: Spec, recording: Recording) -> Experiment:
-    columns, point = Columns.of(spec), spec.operating_point
+    columns, point, recording = Columns.of(spec), spec.operating_point, unwrapped(spec, recording)
     states, inputs = recording.values[:, columns.states], recording.values[:, columns.inputs]
     state_point = np.array(point.states, dtype=float) if point and point.states else np.zeros(states.shape[1])
     input_point = np.array(point.inputs, dtype=float) if point and point.inputs else np.zeros(inputs.shape[1])

@@ -22,6 +22,8 @@ class Signal:
     low: float
     high: float
     curve: StaticCurve | None = None
+    turn: float | None = None
+    """Of an angle."""
 
     @property
     def straightening(self) -> StaticCurve | None:
@@ -70,6 +72,11 @@ class Signal:
     @property
     def span(self) -> float:
         return self.high - self.low
+
+    @property
+    def turns_freely(self) -> bool:
+        """Such an angle has limits two turns apart, and any other one turn at most."""
+        return self.turn is not None and self.span > 1.5 * self.turn
 
     @property
     def room(self) -> Fraction:

@@ -273,7 +273,7 @@ def _points(controller: Controller) -> dict[str, float]:
         ("o", "a"): signals.inputs,
         ("s", "target", "ramp", "last", "anchor"): tracked,
         ("sum", "carry"): signals.integrals,
-        ("load", "mark"): tuple(replace(state, point=0.0) for state in signals.states),
+        ("load", "mark", "wrapped"): tuple(replace(state, point=0.0) for state in signals.states),
     }
     return {
         f"{prefix}{k + 1}": signal.point

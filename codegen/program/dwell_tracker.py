@@ -40,7 +40,7 @@ from .validity import flag_if_invalid, is_reading, no_reading
 class DwellTracker(Tracker):
     def __init__(self, program: Program, monitor: Monitor, test: DwellTest, replaying: bool) -> None:
         super().__init__(program, monitor, replaying, Windows(program, test.threshold, test.window))
-        moved = AnyOf([has_changed(program, f"move{k + 1}") for k in range(len(test.answers))])
+        moved = AnyOf([has_changed(program, Local(f"move{k + 1}")) for k in range(len(test.answers))])
         ramp = Routine("ramp_reference", "", [*self._ramp_stores(), If(moved, self.windows.restart())])
         settling, stuck, inputs = self.windows.routine(""), self._check_stuck(test), self._check_inputs()
         zeros = [Assign(member.place, Constant(0, member.kind)) for member in self.own_members]

@@ -12,10 +12,24 @@ from .program import Port, Program
 
 Elements = NDArray[Any]
 
+MOST_TURNS = 1 << 16
+"""Beyond this, a float resolves less than a hundredth of a turn."""
+
+
+def wrapped(angle: Any, middle: Any, turn: Any) -> Any:
+    """NAME_wrap, with the same bits where the arguments have the C's type."""
+    turns = (angle - middle) * (1 / turn)
+    size = np.abs(turns)
+    moved = angle - np.copysign(turn, turns) * np.floor(size + 0.5)
+    return np.where((size > 0.5) & (size < MOST_TURNS), moved, angle)[()]
+
 
 def to_elements(values: Array, ports: tuple[Port, ...], fmt: Format) -> Elements:
     """Rounds to nearest and saturates. In fixed point, the lowest element is kept for NaN."""
     with np.errstate(all="ignore"):
+        if fmt.fixed and any(port.wrap for port in ports):  # In floats, the step does this.
+            columns = zip(np.moveaxis(values, -1, 0), ports, strict=True)
+            values = np.stack([wrapped(x, *port.wrap) if port.wrap else x for x, port in columns], axis=-1)
         scaled = (values - [port.zero for port in ports]) / [port.scale for port in ports]
         if fmt.fixed:
             edges = np.iinfo(fmt.dtype)

@@ -43,7 +43,9 @@ def reference_ports(controller: Controller, program: Program) -> tuple[Port, ...
             ends = ends.widened(curve[0] * rounding + curve[1] / Fraction(port.scale))
             ends = ends.clamped(Interval.between(port.low, port.high))
         limits = at_most(program.format, ends.low), at_least(program.format, ends.high)
-        references.append(Port(f"set-point of {port.name}", port.scale, port.zero, *limits))
+        if port.wrap and (port.high - port.low) * port.scale > 1.5 * port.wrap[1]:  # It turns freely.
+            limits = port.low, port.high
+        references.append(Port(f"set-point of {port.name}", port.scale, port.zero, *limits, wrap=port.wrap))
     return tuple(references)
 
 

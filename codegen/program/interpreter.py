@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .arithmetic import Arithmetic, Element, looked_up
+from .elements import wrapped
 from .logic import Routine, Scope
 from .monitor import LAST_LEVEL
 from .operations import Number, Segments
@@ -26,6 +27,8 @@ class Interpreter:
         curves = [curve for array, ports in arrays.items() if ports for curve in program.curves_of(array)]
         self._forward = [curve.forward if curve else None for curve in curves]
         self._inverse = [curve.inverse if curve else None for curve in program.curves_of("out")]
+        ports = zip(self._given, program.inputs + program.references, strict=False)
+        self._angles = {place: port.wrap for place, port in ports if port.wrap and not program.format.fixed}
         self._memory: dict[str, Element] = {}
         self.reset()
 
@@ -43,6 +46,9 @@ class Interpreter:
         """(out, status), after any command of the row."""
         for place, table, value in zip(self._given, self._forward, row, strict=False):
             self._memory[place] = self._through(table, self._arithmetic.cast(value))
+            if wrap := self._angles.get(place):
+                with np.errstate(all="ignore"):
+                    self._memory[place] = wrapped(self._memory[place], *map(self._arithmetic.cast, wrap))
         if len(row) > len(self.program.inputs) and isinstance(self.routines, Tracker):
             if int(row[-1]) & Command.SET_REFERENCE:
                 self._call(self.routines.set_reference)

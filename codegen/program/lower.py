@@ -22,6 +22,7 @@ from .operations import Clamp, Sum
 from .port_curves import port_curves
 from .ports import conversion_type, make_port, to_element, with_conversion_error
 from .program import Port, Program
+from .turns import free_angles, with_turns
 
 
 def lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
@@ -68,7 +69,9 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         assert tracking.runaway is not None
         observer = ObserverLowering(builder, controller, tracking.runaway, program, psi)
         registers = memory.registers(psi, first, applied) + registers + observer.registers(first, applied)
-        program = replace(program, watched=tuple(observer.watched))
+        held_law = replace(controller, K=K, tracking=tracking)
+        registers, aims = with_turns(builder, held_law, program, registers)
+        program = replace(program, watched=(*observer.watched, *aims))
     else:
         registers = memory.registers(psi)
     program = replace(
@@ -103,7 +106,7 @@ def _ports(controller: Controller, fmt: Format) -> Program:
     real = conversion_type([*states, *measured, *outputs], fmt)
     given = (tuple(with_conversion_error(port, fmt, real) for port in group) for group in (states, measured))
     program = Program(fmt.name, next(given), next(given), tuple(outputs))
-    program = replace(program, curves=port_curves(signals, program))
+    program = replace(program, curves=port_curves(signals, program), angles=free_angles(controller, program))
     excesses = tuple(f"excess{k + 1}" for k in range(len(outputs)) if controller.tracking)
     return replace(program, references=reference_ports(controller, program), excesses=excesses)
 

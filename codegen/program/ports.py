@@ -24,7 +24,8 @@ def make_port(signal: Signal, fmt: Format, zero: float, *, inward: bool = False)
         scale = (float_below if inward else float_above)(limits.magnitude / full_scale(fmt))
     limits = limits.times(1 / Fraction(scale))
     if not inward:
-        return Port(signal.name, scale, zero, at_most(fmt, limits.low), at_least(fmt, limits.high))
+        wrap = ((signal.low + signal.high) / 2, signal.turn) if signal.turn else None
+        return Port(signal.name, scale, zero, at_most(fmt, limits.low), at_least(fmt, limits.high), wrap=wrap)
     low, high = at_least(fmt, limits.low), at_most(fmt, limits.high)
     if fmt.fixed:  # Converting an output back, in float64, must not carry it past a limit either.
         low, high = low + (zero + scale * low < signal.low), high - (zero + scale * high > signal.high)
@@ -48,9 +49,15 @@ def conversion_type(ports: Iterable[Port], fmt: Format) -> Format:
 
 
 def with_conversion_error(port: Port, fmt: Format, real: Format) -> Port:
-    return (
-        replace(port, conversion_error=float_above(_conversion_error(port, fmt, real))) if fmt.fixed else port
-    )
+    error = _conversion_error(port, fmt, real) if fmt.fixed else _wrapping_error(port, real)
+    return replace(port, conversion_error=float_above(error)) if error else port
+
+
+def _wrapping_error(port: Port, real: Format) -> Fraction:
+    """In elements, for an angle that is given within two turns of the middle: the angle, the turn, their
+    product and the difference are each rounded."""
+    middle, turn = map(Fraction, port.wrap or (0, 0))
+    return 4 * (abs(middle) + 2 * turn) / Fraction(port.scale) / (1 << real.precision)
 
 
 def _conversion_error(port: Port, fmt: Format, real: Format) -> Fraction:
@@ -58,4 +65,4 @@ def _conversion_error(port: Port, fmt: Format, real: Format) -> Fraction:
     quotient and the added half, each at the size of the word at most."""
     word = 1 << fmt.bits - 1
     offset = abs(Fraction(port.zero) / Fraction(port.scale))
-    return (2 * offset + 6 * word) / (1 << real.precision)
+    return (2 * offset + 6 * word) / (1 << real.precision) + _wrapping_error(port, real)

@@ -21,6 +21,15 @@ class Port:
     high: Number
     conversion_error: float = 0.0
     """In fixed point: the elements by which the header's FROM_REAL can miss, beside rounding to nearest."""
+    wrap: tuple[float, float] | None = None
+    """Of an angle, in the log's units: (middle, turn). It is moved to within half a turn of that middle."""
+
+
+@dataclass(frozen=True)
+class FreeAngle:
+    state: int
+    reference: int
+    half_turn: Number
 
 
 @dataclass(frozen=True)
@@ -58,10 +67,12 @@ class Register:
     """It has the accumulator's type."""
     stored_by: Literal["step", "ramp", "set_reference", "monitor"] = "step"
     """A step stores its own last, and the ramp's before the law. The monitor's tests store theirs."""
+    turned: str | None = None
+    """What is stored when the reading of a free angle has wrapped."""
 
     @property
     def values(self) -> list[str]:
-        return [name for name in (self.following, self.first, self.taken_over) if name]
+        return [name for name in (self.following, self.first, self.taken_over, self.turned) if name]
 
 
 @dataclass(frozen=True)
@@ -74,6 +85,7 @@ class Program:
     o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
     s1, s2, ...   the reference port: the set-points that NAME_set_reference is given
     a1, a2, ...   the outputs that NAME_take_over is told are being applied
+    wrapped1, ... for a free angle: 1 or -1 in a step whose reading has jumped up or down by a turn, else 0
     """
 
     format_name: FormatName
@@ -93,6 +105,7 @@ class Program:
     """Each output less what the law asked for. It is exactly 0 unless the output was clamped."""
     watched: tuple[str, ...] = ()
     """The values that a tracking controller's monitor tests. None before format 3."""
+    angles: tuple[FreeAngle, ...] = ()
     curves: tuple[PortCurve, ...] = ()
 
     def curves_of(self, array: str) -> list[PortCurve | None]:
@@ -123,11 +136,13 @@ class Program:
     def _given(self) -> list[tuple[str, Port, str]]:
         n, pairs = len(self.states), list(enumerate(zip(self.readings, self.inputs, strict=True)))
         used = [(x, port, f"work->{x}" if self.watched else f"in[{k}]") for k, ((x, _), port) in pairs]
+        wraps = [f"wrapped{angle.state + 1}" for angle in self.angles]
         return [
             *((raw, port, f"in[{k}]") for k, ((_, raw), port) in pairs if self.watched),
             *used[:n],
             *((register.name, register.port, f"c->{register.name}") for register in self.registers),
             *used[n:],
+            *((name, Port(name, 1.0, 0.0, -1, 1), f"work->{name}") for name in wraps),
             *((f"o{k + 1}", port, f"out[{k}]") for k, port in enumerate(self.outputs)),
             *((f"s{k + 1}", port, f"reference[{k}]") for k, port in enumerate(self.references)),
             *((f"a{k + 1}", port, f"applied[{k}]") for k, port in enumerate(self.outputs) if self.references),

@@ -92,13 +92,9 @@ def limit_on(program: Program, value: str, number: Number, words: str, meaning: 
     return Constant(number, "value", about(value, words), meaning, operation.scale)
 
 
-def has_changed(program: Program, difference: str) -> Expression:
+def has_changed(program: Program, difference: Local | Place) -> Expression:
     zero = Constant(0, "value")
-    return (
-        Binary(Local(difference), "!=", zero)
-        if program.format.fixed
-        else Not(no_larger(Local(difference), zero))
-    )
+    return Binary(difference, "!=", zero) if program.format.fixed else Not(no_larger(difference, zero))
 
 
 def failures(test: RunawayTest) -> Member:
@@ -124,7 +120,7 @@ def _frozen(k: int, test: OutputTest, program: Program, when_moved: Statement) -
         for name in (f"last{k}", f"mark{k}")
     ]
     unexplained = If(Not(no_larger(Local(f"drift{k}"), band)), [failed])
-    return wanted, If(has_changed(program, f"moved{k}"), [*marks, when_moved], [unexplained])
+    return wanted, If(has_changed(program, Local(f"moved{k}")), [*marks, when_moved], [unexplained])
 
 
 def _overloaded(i: int, test: InputTest, program: Program) -> list[Statement]:

@@ -30,6 +30,7 @@ from .readings import COLD, ON_TRACK, PHASE, RESTARTS, RUNNING, TAKEN_OVER, Read
 from .runaway_test import CLAMPED, RunawayTest, check_runaway, failures, limit_on
 from .settling_test import Windows
 from .tracker import Tracker
+from .turning import Turning
 
 _BELOW = Constant(1, "count", "side_below", "a reading was below its reference")
 _ABOVE = Constant(2, "count", "side_above", "it was at or above it")
@@ -47,7 +48,8 @@ class RunawayTracker(Tracker):
         windows = Windows(program, test.threshold, test.window, [_WAS_CLAMPED, *self.sides])
         super().__init__(program, monitor, replaying, windows)
         readings, count = Readings(test, program, self._compute), failures(test)
-        self.work += readings.work
+        turning = Turning(program, test, self._compute, self._stores)
+        self.work += [*readings.work, *turning.work]
         self.own_members += [*readings.members, count]
         self._commands(
             [*readings.init(), Assign(count.place, ZERO)],
@@ -64,7 +66,9 @@ class RunawayTracker(Tracker):
         runaway = check_runaway(test, program, lambda names: self._compute(names, self.known), trusted)
         started = [Assign(ON_TRACK.place, ZERO), *self._if_read([running])]
         start: list[Statement] = [
+            *turning.before_reading,
             checked(read),
+            *turning.after_reading,
             *self._if_first(COLD),
             If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp)], [running]),
         ]
@@ -83,7 +87,7 @@ class RunawayTracker(Tracker):
         ]
         self.step, self.parts = (
             self._step(start, judge, self._unjudged_flags()),
-            [read, ramp, settling, runaway],
+            [*turning.parts, read, ramp, settling, runaway],
         )
 
     def _ramp(self, test: RunawayTest) -> Routine:

@@ -1,5 +1,7 @@
 """The [log] table: which files to read, how, and what their columns mean."""
 
+import json
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -57,6 +59,12 @@ class LogSection(LogFormat):
     scale: dict[str, float] = Field(default_factory=dict)
     offset: dict[str, float] = Field(default_factory=dict)
     resolution: dict[str, NonNegative] = Field(default_factory=dict)
+    wraps: dict[str, Annotated[float, Field(ge=1e-9, le=1e12)]] = Field(default_factory=dict)
+
+    @property
+    def turns(self) -> dict[int, float]:
+        """The full turn of each angle, by its place in `states`."""
+        return {k: self.wraps[str(each)] for k, each in enumerate(self.states) if str(each) in self.wraps}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -68,4 +76,17 @@ class LogSection(LogFormat):
             raise ValueError("give the time column either a time_unit or a scale to seconds, and not both")
         if 0 in self.scale.values():
             raise ValueError("a scale can't be 0")
+        for key in self.wraps:
+            if key not in map(str, self.states):
+                raise ValueError(f"wraps names {key!r}, which is not among states, {self.states}")
         return self
+
+
+def wraps_setting(log: LogSection, turns: dict[int, float]) -> str:
+    """As a spec would have it."""
+    keys = {state: str(log.states[state]) for state in turns}
+    entries = (
+        f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else json.dumps(key)} = {turns[state]:.10g}"
+        for state, key in keys.items()
+    )
+    return f"wraps = {{ {', '.join(entries)} }}"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .angles import check_angles
 from .model import Spec
 from .nonlinearity import NonlinearitySection
 
@@ -41,6 +42,7 @@ def check_shapes(spec: Spec) -> None:
             raise ValueError(
                 f"{key}: it has {len(values)} entries, and needs {count}: one for each of {what}"
             )
+    check_angles(spec)
     if spec.nonlinearity:
         _check_nonlinearity(spec, spec.nonlinearity, n)
 

@@ -31,6 +31,8 @@ _OVERRUN = 100
 """The weight of passing the allowed peak: by 1 % is as bad as errors e times larger."""
 _ARRIVED = 0.01
 """Of a move."""
+_SHORT_WAY = 0.45
+"""Of a turn. A free angle never moves further than a half, and near that either way round is as short."""
 _LONGEST = 30_000
 """Steps: about two seconds' work."""
 
@@ -66,6 +68,11 @@ def large_moves(loop: TrackingLoop) -> Moves:
     start, target = np.array(
         [pair for pair in pairs if (pair[0] != pair[1]).any()] or [(0 * limits[1], 1e-3 * limits[1])]
     ).transpose(1, 0, 2)
+    for k, state in enumerate(loop.controller.signals.states[k] for k in tracked):
+        if state.turn and state.turns_freely:
+            most, middle = _SHORT_WAY * state.turn, limits[:, k].mean()
+            way = np.clip(target[:, k] - start[:, k], -most, most)
+            start[:, k], target[:, k] = middle - way / 2, middle + way / 2
     return Moves(start, target, np.zeros((len(start), loop.m)))
 
 

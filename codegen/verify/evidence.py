@@ -58,7 +58,7 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     own, point = np.zeros((len(inputs), 0)), np.array([signal.point for signal in signals.inputs])
     if program.registers:
         rows = after_taking_over(program, inputs) if program.references else inputs
-        steps, judged, (inputs, own) = library.run(rows), np.arange(len(rows)) > 0, _own_state(record, rows)
+        steps, (inputs, own, judged) = library.run(rows), _own_state(record, rows)
     else:
         steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(inputs), True)
     real, seen = to_real(inputs, program.inputs), np.zeros(n)
@@ -83,15 +83,17 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     return tuple(worst.tolist())
 
 
-def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array]:
-    """(the readings that the law was given, the rest of x), at each step of one run but the first.
+def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Elements]:
+    """(the readings that the law was given, the rest of x, whether that is known), at each step of one run.
 
     The registers are read from the interpreter, which has just matched the C bit for bit.
     """
     program, controller = record.program, record.controller
     interpreter, rows, used = Interpreter(make_routines(program, record.monitor)), [], []
-    for row in inputs.tolist():
+    known = np.arange(len(inputs)) > 0
+    for step, row in enumerate(inputs.tolist()):
         interpreter.step(row)
+        known[step] &= not any(interpreter.given(f"wrapped{angle.state + 1}") for angle in program.angles)
         used.append([interpreter.given(name) for name, _ in program.readings])
         rows.append([float(interpreter.given(register.name)) for register in program.registers])
     names, ports = zip(*((register.name, register.port) for register in program.registers), strict=True)
@@ -106,4 +108,4 @@ def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array]:
             np.roll(after[f"sum{k + 1}"], 1) + row @ ramps
             for k, row in enumerate(controller.tracking.feedforward)
         ]
-    return np.array(used, program.format.dtype), np.column_stack(columns)
+    return np.array(used, program.format.dtype), np.column_stack(columns), known

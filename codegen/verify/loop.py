@@ -137,6 +137,9 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     arrived = (np.abs(own[-1][:, tracked] - moves.target) <= near).all(axis=1)
     # Beyond its limits, the C has other rules. A plant that both loops lose magnifies any difference.
     inside = [_is_inside(model, x) for x in (own, ideal)]
+    for angle in program.angles:  # Half a turn from its set-point, the C goes on the other way round.
+        errors = np.abs(ideal[..., angle.state] - moves.target[:, angle.reference])
+        inside[1] &= errors < 0.99 * angle.half_turn * program.states[angle.state].scale
     within = np.logical_and.accumulate(inside[0] & inside[1])
     if (settled & inside[1].all(axis=0) & ~arrived).any():
         raise CheckError("in closed loop, the compiled C does not reach its set-point.", ADVICE)

@@ -5,7 +5,7 @@ from .claimed import claims, is_invariant, region, why_not_invariant
 from .curved import curves, symbol
 from .expected import performance
 from .figures import at_least, at_most, clears_a_trip, extents, flags, macro, slack_in_units
-from .formulas import blocks, law, linear_form, set_points
+from .formulas import blocks, extent, law, linear_form, set_points
 from .monitor import after_a_trip, fault_outcomes, runaway_settings
 from .tracked import while_clamped
 from .verdict import verdict, warnings
@@ -21,6 +21,7 @@ __all__ = [
     "clears_a_trip",
     "curves",
     "evidence",
+    "extent",
     "extents",
     "fault_outcomes",
     "flags",

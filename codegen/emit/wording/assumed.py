@@ -84,6 +84,14 @@ def assumptions(record: Record) -> list[str]:
         texts.append(
             f"The law gets each reading. A step that ignores one returns {macro(record, Flag.INVALID)}."
         )
+    for state in controller.signals.states:
+        if state.turns_freely:
+            texts.append(
+                f"The plant is the same after each turn of '{state.name}'. The claims are for the unwrapped "
+                "angle, while it keeps within half a turn of its set-point and of its recent past."
+            )
+        elif state.turn:
+            texts.append(f"'{state.name}' is given within two turns of the middle of its limits.")
     if controller.noise.incomplete:
         texts.append(
             "The dynamics that these states leave out act like noise. The log shows that there are some, "

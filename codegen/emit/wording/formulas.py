@@ -2,7 +2,7 @@
 
 import re
 
-from ...model.signals import found_terms
+from ...model.signals import Signal, found_terms
 from ..record import Record
 from .curved import curve_definitions
 
@@ -70,6 +70,14 @@ def blocks(record: Record) -> list[str]:
     return texts + curve_definitions(record)
 
 
+def extent(signal: Signal) -> str:
+    limits = f"from {signal.low:.9g} to {signal.high:.9g}"
+    if signal.turn is None:
+        return limits
+    angle = f"an angle with a turn of {signal.turn:.9g}, which may be given in any turn"
+    return f"{angle}, with no limits" if signal.turns_freely else f"{angle}, {limits}"
+
+
 def set_points(record: Record) -> list[str]:
     controller, tracking = record.controller, record.controller.tracking
     if tracking is None:
@@ -78,6 +86,7 @@ def set_points(record: Record) -> list[str]:
     return [
         f"{state.name}: from {state.logged(low):.9g} to {state.logged(high):.9g}, at first "
         f"{state.logged(state.point):.9g}. It ramps at up to "
-        f"{rate / controller.period / state.slopes(state.logged(low), state.logged(high))[0]:.3g} a second."
+        f"{rate / controller.period / state.slopes(state.logged(low), state.logged(high))[0]:.3g} a second"
+        f"{', the short way round' * state.turns_freely}."
         for state, low, high, rate in zip(states, tracking.low, tracking.high, tracking.rate, strict=True)
     ]
