@@ -24,8 +24,13 @@ def whats_missing(problem: Problem) -> str:
             faults.append("a state that isn't logged, such as a velocity or an actuator's lag")
     if faults:
         return f"the spec's model leaves out {' and '.join(faults)}"
+    if problem.structure and problem.structure.memory < problem.survey.best.memory - 1:
+        return "the log is too weak to pin down the lags that it calls for, and fewer leave dynamics out"
+    if problem.local:
+        low, *_, high = sorted(problem.local * 2, key=lambda each: each.gain)
+        return f"the plant is not the same {low.where} as {high.where}, and no one curve explains that"
     if problem.noise.incomplete:
-        return "the plant does something that no linear model explains, such as friction or saturation"
+        return "part of the plant's response to its inputs fits no linear model that was tried"
     return "the log can't rule out a delay or a state that isn't logged"
 
 

@@ -81,7 +81,7 @@ def slower_decay(outcome: Outcome, fastest: float) -> NoCertificateError:
 
 
 def unholdable(outcome: Outcome) -> NoCertificateError | None:
-    """Where the log doesn't show that a steady input moves each tracked output."""
+    """Where the fit doesn't show that a steady input moves each tracked output."""
     if outcome.spec.tracking is None:
         return None
     problem = outcome.problem
@@ -97,9 +97,10 @@ def unholdable(outcome: Outcome) -> NoCertificateError | None:
         return None
     names = " and ".join(f"'{problem.signals.states[state].name}'" for state in tracked)
     return NoCertificateError(
-        f"no certificate: the log doesn't show that steady inputs can hold {names} at a set-point.",
-        "if they can, log again with the inputs held long enough for the plant to settle, and with larger "
-        "steps. If they can't, as for a velocity whose position is logged too, change tracking.outputs.",
+        f"no certificate: by this fit, the steady effect of the inputs on {names} is within twice its "
+        "uncertainty of none, which is too little for integral action.",
+        "if they have one, log again with the inputs held long enough for the plant to settle, and with "
+        "larger steps. If not, as for a velocity whose position is logged too, change tracking.outputs.",
     )
 
 
@@ -116,10 +117,12 @@ def no_margin(outcome: Outcome) -> NoCertificateError | None:
 
 
 def out_of_reach(outcome: Outcome) -> NoCertificateError:
-    found = outcome.of(OutOfReach)[0]
+    found, survey = outcome.of(OutOfReach)[0], outcome.problem.survey
     signal, widen = found.signal, f"widen limits.{'inputs' if found.is_input else 'states'}."
     if not found.is_sure:
-        return too_weak(outcome.problem.survey.experiment, found.place, signal.name)
+        return with_remedy(
+            too_weak(outcome.spec, survey.experiment, found.place, signal.name), outcome.spec, survey
+        )
     cause = (
         f"tracking.range: the inputs can't hold {found.place}. That takes '{signal.name}' = "
         f"{found.needed:.4g}, and its limits are [{signal.low:g}, {signal.high:g}]."

@@ -11,7 +11,8 @@ from ..identify.problem import Problem
 from ..identify.richer import DRAWS
 from ..model.controller import Validation
 from ..model.layout import Layout
-from ..model.linear import LinearPlant, loop_radius, open_loop
+from ..model.linear import loop_radius, open_loop
+from ..riccati import spectral_radius
 from ..spec.model import Spec
 from ..synthesis.rejections import (
     FarFromLog,
@@ -38,8 +39,6 @@ _ALLOWED_IF_LONGER = 0.5
 """The same for the far longer fit, whose draws scatter more."""
 _ASTRAY = 0.5
 """Of the way to a limit. A smaller offset is a regulator's usual fault, which integral action removes."""
-_DRIFT = 20
-"""Over the log's length: how far from 1 a fit can put a mode that really is at 1."""
 _SQUARINGS = 13
 """Together they cost about half of what the modes do, and see a loop die out within 8,000 periods."""
 _SMALL, _LARGE = 1e-8, 1e6
@@ -76,10 +75,7 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
     """For `u = K x + M v` on any layout of the problem's signals. None where the log allows no richer fit."""
     if problem.richer is None:
         return None
-    horizon = len(problem.survey.excerpt.y)
-    failures = [
-        _diverges(draws, open_loop(draws, layout, K, M).closed, horizon) for draws in problem.richer.draws
-    ]
+    failures = [_diverges(open_loop(draws, layout, K, M).closed) for draws in problem.richer.draws]
     unstable = int(np.count_nonzero(np.any(failures, axis=0)))
     plants = (*problem.richer.centres, *(each.plant for each in problem.extremes), *far_sides(problem))
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in plants)
@@ -87,7 +83,7 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)
     if passed and problem.longer:
         (draws,) = problem.longer.draws
-        hidden = int(np.count_nonzero(_diverges(draws, open_loop(draws, layout, K, M).closed, horizon)))
+        hidden = int(np.count_nonzero(_diverges(open_loop(draws, layout, K, M).closed)))
         if hidden > _ALLOWED_IF_LONGER * DRAWS:
             return Validation(DRAWS, hidden, passed=False)
     return Validation(DRAWS, unstable, passed)
@@ -104,20 +100,11 @@ def rests_elsewhere(problem: Problem, layout: Layout, K: Array, M: Array) -> boo
     return any(abs(value) > _ASTRAY * state.room for value, state in zip(rest, signals.states, strict=False))
 
 
-def _diverges(plants: LinearPlant, closed: Array, horizon: int) -> NDArray[np.bool_]:
-    """For each plant of a stack. A drifting disturbance doesn't count.
-
-    It shows in a fit as a mode next to 1 that the input doesn't reach, and the draws put it on either side.
-    """
-    modes, doubtful = np.zeros(closed.shape[:-1], complex), ~_dies_out(closed)
-    modes[doubtful] = np.linalg.eigvals(closed[doubtful])
-    growing = np.abs(modes) >= 1
-    slow = growing & (np.abs(modes - 1) < _DRIFT / horizon)
-    for draw, mode in np.argwhere(slow):
-        value = modes[draw, mode]
-        moved = np.abs(np.linalg.eigvals(plants.A[draw]) - value).min()
-        growing[draw, mode] = moved > (abs(value - 1) + 1 / horizon) / 2
-    return np.asarray(growing.any(axis=-1))
+def _diverges(closed: Array) -> NDArray[np.bool_]:
+    """For each matrix of a stack."""
+    doubtful = ~_dies_out(closed)
+    doubtful[doubtful] = spectral_radius(closed[doubtful]) >= 1
+    return doubtful
 
 
 def _dies_out(closed: Array) -> NDArray[np.bool_]:

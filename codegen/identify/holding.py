@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..errors import NoCertificateError, NoRestError
+from ..errors import MendableError, NoRestError
 from ..logs.experiment import Experiment
 from ..model.layout import Layout
+from ..spec.model import Spec
 from .identifier import Identified, Identifier, distance
 
 _EXTRAPOLATED = 2.0
@@ -57,7 +58,7 @@ def holding_shift(identifier: Identifier, fit: Identified) -> Array:
             if is_unsure(
                 value, spread, limits[0], limits[1], experiment.u[:, index] + experiment.input_point[index]
             ):
-                raise too_weak(experiment, "the operating point", name)
+                raise too_weak(spec, experiment, "the operating point", name)
             raise NoRestError(
                 f"operating_point.states: no input within limits.inputs can hold this point. It takes "
                 f"'{name}' = {value:.5g}, and the limits are "
@@ -81,12 +82,14 @@ def is_unsure(needed: float, spread: float, low: float, high: float, logged: Arr
     return bool(max(low - needed, needed - high) < spread or beyond_log > _EXTRAPOLATED * np.ptp(logged))
 
 
-def too_weak(experiment: Experiment, what: str, name: str) -> NoCertificateError:
-    return NoCertificateError(
-        f"no certificate: {experiment.source} is too weak to tell what '{name}' it takes to hold {what}: the "
-        "plant's steady gain hardly shows in it.",
+def too_weak(spec: Spec, experiment: Experiment, what: str, name: str) -> MendableError:
+    numbered = spec.log.history != "auto" and not spec.continuous
+    return MendableError(
+        f"no certificate: {f'with log.history = {spec.log.history}, ' * numbered}{experiment.source} is "
+        f"too weak to tell what '{name}' it takes to hold {what}: the steady gain hardly shows in the fit.",
         "log again near there, with larger steps of the input, some of them held until the plant has nearly "
         "settled.",
+        [{"log.history": "auto"}] if numbered else [],
     )
 
 

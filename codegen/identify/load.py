@@ -45,13 +45,9 @@ def find_loads(experiment: Experiment, plain: Structure) -> tuple[Load, ...]:
         tried[(Load(pole),) * files] = best_with((Load(pole),) * files)
     if reach < _REACHED:
         # A load that moves several sensors in one direction is likelier as a mode. But no input reaches that.
-        least = max(_REACHED, 2 * reach)
-        reached = {
-            key: each
-            for key, each in tried.items()
-            if _steady_reach(replace(experiment, loads=key), each[1]) > least
-        }
-        tried = reached or tried
+        reaches = {key: _steady_reach(replace(experiment, loads=key), each[1]) for key, each in tried.items()}
+        if (best := max(reaches.values())) > max(2 * reach, _REACHED / 2):
+            tried = {key: each for key, each in tried.items() if reaches[key] >= min(best, _REACHED)}
     loads = min(tried, key=lambda loads: tried[loads][0])
     for _ in range(2 if 1 < files <= _MOST_FILES else 0):
         if (own := _by_file(replace(experiment, loads=loads), tried[loads][1])) not in tried:
