@@ -15,6 +15,7 @@ from ..verify.experiment_host import DONE, PAUSED, STOPPED, ExperimentLibrary
 from .excitation import unit_signal
 from .lines import STOP_OPENING
 from .plan import OTHER_FORM_KEYS, Plan
+from .sweep import Sweep
 
 _STEPS = 400
 """Past the gain's growth from its least to its full size, which takes 128."""
@@ -50,6 +51,8 @@ class Bench:
 def check_experiment(plan: Plan, files: Mapping[str, bytes]) -> None:
     bench = Bench(plan, files)
     _check_signal(bench)
+    if plan.sweep:
+        _check_sweep(bench, plan.sweep)
     _check_stops(bench)
     _check_log(bench)
 
@@ -69,7 +72,10 @@ def _no_reading(fmt: Format) -> float:
 def _check_signal(bench: Bench) -> None:
     """With states that stand still, the gain doubles at each review."""
     plan, gains, steps = bench.plan, bench.plan.gains, min(_STEPS, bench.plan.samples)
+    if plan.sweep and gains:
+        steps = min(steps, gains.review)  # The sweep sets in after these.
     bench.c.init(steps)
+    bench.step(bench.middle)  # A plant that has been driven is not cold.
     bench.c.start()
     applied = bench.real(np.array([bench.step(bench.middle, with_base=False)[0] for _ in range(steps)]))
     share = (
@@ -83,6 +89,32 @@ def _check_signal(bench: Bench) -> None:
         _require(error <= drive.amplitude / 10_000 + 3 * bench.resolution[column], "its test signal is wrong")
     ending = DONE if steps == plan.samples else PAUSED
     _require(bench.step(bench.middle)[1] == ending, "it goes on with a full buffer")
+
+
+def _check_sweep(bench: Bench, sweep: Sweep) -> None:
+    """The push grows while the plant stands still, and is let go once a state is at its limit."""
+    plan, index = bench.plan, sweep.tracked[0]
+    review = plan.gains.review if plan.gains else 0
+    if plan.samples < 16 * review:
+        return
+    row = bench.middle.copy()
+    row[: bench.count] = (np.mean(sweep.ends, axis=1) - bench.zero[: bench.count]) / bench.scale[
+        : bench.count
+    ]
+    bench.c.init(plan.samples)
+    bench.step(row)
+    bench.c.start()
+    set_points = []
+    for value, steps in ((row[index], 12 * review), (bench.high[index], 3 * review)):
+        row[index] = value
+        for _ in range(steps):
+            reference = bench.c.reference(len(sweep.tracked))[0]
+            bench.step(row)
+        set_points.append(float(bench.zero[index] + bench.scale[index] * reference))
+    low, high = sweep.ends[index]
+    home = min(max(plan.sensed[index].point, low), high)
+    pushed, released = (abs(each - home) for each in set_points)
+    _require(released < pushed / 10, "its sweep doesn't push, or doesn't let go at a limit")
 
 
 def _check_stops(bench: Bench) -> None:

@@ -21,6 +21,7 @@ from . import wording
 from .excitation import FULL_SUM, LEAST_LEVEL
 from .lines import PRINTABLE, STOP_OPENING, STOP_UNPRINTABLE, Column
 from .plan import Drive, Plan
+from .sweep import WHOLE
 
 _BAUD = 115_200
 _SKETCH_BYTES = 1024
@@ -51,6 +52,9 @@ def _context(plan: Plan) -> dict[str, Any]:
     return {
         "plan": plan,
         "gains": plan.gains,
+        "sweep": plan.sweep,
+        "rests": plan.rest_samples,
+        **_sweep(plan),
         "name": plan.name,
         "NAME": plan.name.upper(),
         "stamp": f"{GENERATOR} {VERSION} from inputs {plan.inputs_hash[:16]}. Do not edit.",
@@ -58,6 +62,7 @@ def _context(plan: Plan) -> dict[str, Any]:
         "description": [
             f"Each output gets its own test signal: {wording.signal(plan)}. It is added to the output of the "
             f"caller's controller, or to the value at rest. I{wording.size(plan)[1:]}.",
+            *(f"{text[0].upper()}{text[1:]}." for text in wording.sweep(plan)),
             f"It records {wording.length(plan)}. A line holds the number of a sample within its run, "
             f"{'its time, ' if plan.lines.clock else ''}`in`, and the `out` that was applied next.",
         ],
@@ -82,6 +87,32 @@ def _context(plan: Plan) -> dict[str, Any]:
         "columns": [
             _column(*parts, fmt) for parts in zip(plan.lines.columns, plan.signals, plan.ports, strict=True)
         ],
+    }
+
+
+def _sweep(plan: Plan) -> dict[str, Any]:
+    if not (plan.sweep and plan.gains):
+        return {}
+    ranges = []
+    limits = [(drive.signal.low, drive.signal.high) for drive in plan.drives]
+    for signal, (low, high) in zip(plan.signals, [*plan.sweep.ends, *limits], strict=True):
+        point = min(max(signal.point, low), high)
+        shares = ((value - signal.low) / (signal.high - signal.low) for value in (low, point, high))
+        ranges.append(
+            {
+                "name": signal.name,
+                "positions": ", ".join(str(round(WHOLE * share)) for share in shares),
+                "reals": f"{low:.6g}, {point:.6g}, {high:.6g}",
+            }
+        )
+    smallest = min(drive.amplitude / (drive.signal.high - drive.signal.low) for drive in plan.drives)
+    step = min(abs(drive.signal.point - drive.safe) / drive.amplitude for drive in plan.drives)
+    return {
+        "cold_gain": round(plan.gains.full * min(step / 8, 1)),
+        "whole": WHOLE,
+        "ranges": ranges,
+        "least_slope": round(256 * WHOLE * smallest / (8 * plan.gains.full)),
+        "tracked_names": ", ".join(plan.sensed[index].name for index in plan.sweep.tracked),
     }
 
 

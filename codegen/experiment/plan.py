@@ -23,11 +23,14 @@ from ..version import VERSION
 from .excitation import DEFAULT_HOLDS, FROM_NOTHING, Gains, Holds, seeds
 from .lines import Lines, plan_lines
 from .sizing import Sizes, UnusableLogError, size_from
+from .sweep import REST_SAMPLES, Sweep, plan_sweep
 
 DEFAULT_SAMPLES = 2000
 """About sixty of the slowest levels."""
 OTHER_FORM_KEYS = ("columns", "decimal", "encoding", "rows", "separator", "sheet", "tag", "time_wrap")
 """Keys of [log] that describe a log of another form than the experiment's."""
+_LONGEST_REVIEW = 128
+"""Samples. A sweep's reviews keep step with a slow plant's holds, and the C counts to them in a byte."""
 _FEWEST_LEVELS = 1000
 """Values of the format between a signal's limits. With fewer, the first test signal would round to 0."""
 
@@ -57,6 +60,7 @@ class Plan:
     samples: int
     gains: Gains | None
     """None where the amplitudes are fixed."""
+    sweep: Sweep | None
     lines: Lines
     reasons: tuple[str, ...]
     """What an earlier log decided."""
@@ -79,11 +83,19 @@ class Plan:
         """For each signal: whether the test signal backs off as it nears a limit."""
         return [not signal.turns_freely for signal in self.signals]
 
+    @property
+    def rest_samples(self) -> int:
+        """Logged on the safe output, if the plant starts cold."""
+        has_step = any(drive.safe != drive.signal.point for drive in self.drives)
+        return REST_SAMPLES if self.sweep and has_step else 0
+
     @cached_property
     def inputs_hash(self) -> str:
         """Of what decides the C, so that a change to the controller's tables leaves it as it is."""
         choices = (self.period, self.sensed, self.drives, self.holds, self.samples, self.gains, self.lines)
-        return hashlib.sha256(repr((VERSION, self.name, self.format.name, choices)).encode()).hexdigest()
+        sweep = (self.sweep,) if self.sweep else ()
+        text = repr((VERSION, self.name, self.format.name, choices, *sweep))
+        return hashlib.sha256(text.encode()).hexdigest()
 
 
 def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None) -> Plan:
@@ -104,7 +116,8 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
     inputs = _signals("inputs", spec.log.inputs, spec.limits.inputs, _rest(spec, earlier, warnings))
     warnings += _remarks(spec, inputs)
 
-    sizes = Sizes(tuple(map(_ceiling, inputs)), DEFAULT_HOLDS, DEFAULT_SAMPLES, FROM_NOTHING, {})
+    usual = DEFAULT_SAMPLES * (len(inputs) if spec.tracking else 1)  # A sweep takes the inputs in turn.
+    sizes = Sizes(tuple(map(_ceiling, inputs)), DEFAULT_HOLDS, usual, FROM_NOTHING, {})
     if earlier:
         resting = states if point and point.states else _as_logged(states, earlier)
         try:
@@ -112,7 +125,16 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
         except UnusableLogError as why:
             warnings.append(f"the earlier log is not used to size the experiment: {why}.")
     amplitudes = _given_amplitudes(chosen.amplitude, inputs) if chosen.amplitude is not None else None
-    samples = chosen.samples or sizes.samples
+    samples, gains, sweep = chosen.samples or sizes.samples, None if amplitudes else sizes.gains, None
+    # A freely turning angle has no end to push towards.
+    has_ends = spec.tracking and not any(states[k].turns_freely for k in spec.tracking.states(spec.log))
+    if has_ends and gains:
+        gains = replace(gains, review=min(max(sizes.holds[-1] // 2, gains.review), _LONGEST_REVIEW))
+        samples = chosen.samples or max(samples, usual)
+        sweep = plan_sweep(spec, states + measured, samples // gains.review)
+    elif has_ends:
+        cause = "experiment.amplitude is given" if amplitudes else "the plant fell in the earlier log"
+        warnings.append(f"{cause}, so the inputs stay near rest, and the log may not cover tracking.range.")
     # A log that is pooled with the earlier one adds more if its signal is another.
     starts = seeds(len(inputs), chosen.seed, *(earlier.digests if earlier else ()))
     choices = (inputs, amplitudes or sizes.amplitudes, _safe_output(spec, inputs), starts)
@@ -129,7 +151,8 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
         ),
         holds=sizes.holds,
         samples=samples,
-        gains=None if amplitudes else sizes.gains,
+        gains=gains,
+        sweep=sweep,
         lines=plan_lines(spec.log, states + measured + inputs, period, samples),
         reasons=tuple(text for key, text in sizes.reasons.items() if key not in chosen.model_fields_set),
         warnings=tuple(warnings),

@@ -9,14 +9,17 @@ from .plan import Plan
 
 
 def experiment_text(plan: Plan, result: Result) -> str:
+    about = ", and the sweep" if plan.sweep else ""
     drives = [
-        f"{drive.signal.name} {drive.signal.point:g} +- {drive.amplitude:g} at most" for drive in plan.drives
+        f"{drive.signal.name} {drive.signal.point:g} +- {drive.amplitude:g} at most{about}"
+        for drive in plan.drives
     ]
     limits = ", ".join(f"{signal.name} [{signal.low:g}, {signal.high:g}]" for signal in plan.sensed)
     checks = "the compiled C's signal, clamps and stops, and that this spec reads its lines"
     rows = [
         ("inputs", drives),
         ("signal", [wording.signal(plan), wording.size(plan)]),
+        ("sweep", list(wording.sweep(plan))),
         ("length", [wording.length(plan)]),
         ("from log", list(plan.reasons)),
         ("stops", [f"outside {limits}; it then holds {wording.safe_output(plan)}"]),
@@ -49,6 +52,7 @@ def experiment_json(plan: Plan, result: Result) -> dict[str, Any]:
         "holds": plan.holds,
         "amplitude": [drive.amplitude for drive in plan.drives],
         "safe_output": [drive.safe for drive in plan.drives],
+        "sweeps": plan.sweep is not None,
         "adapts": plan.gains is not None,
         "from_log": plan.reasons,
         "header": plan.lines.header.strip(),

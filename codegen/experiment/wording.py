@@ -1,5 +1,7 @@
 """The experiment in words, for its header and for the summary."""
 
+from collections.abc import Iterator
+
 from .durations import duration
 from .plan import Plan
 
@@ -12,11 +14,27 @@ def signal(plan: Plan) -> str:
 def size(plan: Plan) -> str:
     if plan.gains is None:
         return "it has its whole amplitude from the first sample"
+    rule = (
+        "swings by a tenth of its range, or a fifth of the way to a limit. It shrinks past that"
+        if plan.sweep
+        else "goes a third of the way to a limit. It shrinks past half way"
+    )
     return (
         f"it starts at 1/{plan.gains.full // plan.gains.first} of the amplitude, and grows until a signal "
-        "goes a third of the way to a limit. It shrinks past half way, and halves after a stop. "
+        f"{rule}, and halves after a stop. "
         "If the plant falls even so, it grows from run to run, to a quarter at most"
     )
+
+
+def sweep(plan: Plan) -> Iterator[str]:
+    if plan.sweep:
+        ends = [(plan.sensed[index].name, *plan.sweep.ends[index]) for index in plan.sweep.tracked]
+        yield (
+            f"a slow offset carries {' and '.join(f'{name} from {a:g} to {b:g}' for name, a, b in ends)}, "
+            "and back. It may take each input to its limits, and lets go as a signal nears one"
+        )
+    if plan.rest_samples:
+        yield f"a plant that starts cold is first logged for {plan.rest_samples} samples on the safe output"
 
 
 def length(plan: Plan) -> str:

@@ -23,6 +23,7 @@ size_t luregen_host_state_size_(void);
 void luregen_host_init_(void *, void *, size_t);
 uint32_t luregen_host_start_(void *);
 uint32_t luregen_host_step_(void *, const void *, const void *, void *);
+void luregen_host_reference_(void *, void *);
 size_t luregen_host_print_(void *, char *, size_t);
 """
 
@@ -63,6 +64,12 @@ class ExperimentLibrary:
             self._state, self._row(sensed, self._inputs), given, _ffi().from_buffer(out.data)
         )
         return out, int(status)
+
+    def reference(self, count: int) -> Elements:
+        """Only an experiment that sweeps has it."""
+        values = np.empty(count, self._dtype)
+        self._c.luregen_host_reference_(self._state, _ffi().from_buffer(values.data))
+        return values
 
     def lines(self) -> bytes:
         """All that wait to be printed."""

@@ -9,7 +9,7 @@ from luregen.emit.render import render
 from luregen.experiment.command import open_plan, write_experiment
 from tests.emit.test_misra import LISTED
 from tests.examples.test_arduino import _compile
-from tests.experiment.firmware import Firmware, spec_file
+from tests.experiment.firmware import SWEEP, Firmware, spec_file
 from tests.projects import STRICT, edit, needs, run
 
 
@@ -19,12 +19,13 @@ def written(spec, folder, **options):
 
 
 @needs("avr-gcc", "arm-none-eabi-gcc")
+@pytest.mark.parametrize("changes", [[], [SWEEP]], ids=["plain", "sweep"])
 @pytest.mark.parametrize("format", ["f32", "q15"])
 @pytest.mark.parametrize(
     ("tools", "cpu"), [("avr", "-mmcu=atmega328p"), ("arm-none-eabi", "-mcpu=cortex-m0")]
 )
-def test_it_compiles_strictly_with_no_library_and_no_globals(tmp_path, format, tools, cpu):
-    out = written(spec_file(tmp_path), tmp_path / "out", format=format)
+def test_it_compiles_strictly_with_no_library_and_no_globals(tmp_path, format, tools, cpu, changes):
+    out = written(spec_file(tmp_path, *changes), tmp_path / "out", format=format)
     run(
         f"{tools}-gcc", cpu, "-std=c99", "-Os", "-ffreestanding", *STRICT, "-c", "plant_experiment.c", cwd=out
     )
@@ -45,8 +46,9 @@ def test_the_harness_exports_all_its_functions_on_windows(tmp_path):
 
 
 @needs("cppcheck")
-def test_it_breaks_no_misra_rule_that_a_controller_keeps(tmp_path):
-    out = written(spec_file(tmp_path), tmp_path / "out", format="q15")
+@pytest.mark.parametrize("changes", [[], [SWEEP]], ids=["plain", "sweep"])
+def test_it_breaks_no_misra_rule_that_a_controller_keeps(tmp_path, changes):
+    out = written(spec_file(tmp_path, *changes), tmp_path / "out", format="q15")
     printed = run(
         *("cppcheck", "--quiet", "--addon=misra", "--enable=warning,style,portability", "--std=c99"),
         *("--platform=avr8", "--template={id} {line}", "plant_experiment.c"),
