@@ -186,7 +186,7 @@ def measure_loop(loop: Loop, seed: int = 1) -> tuple[int, Figures]:
     rig, target = RIGS[loop.rig](), load_target(loop.target, Path())
     with tempfile.TemporaryDirectory(prefix="luregen-") as temporary:
         out, spec = Path(temporary) / "out", write_spec(rig, log_rig(rig, seed), Path(temporary))
-        luregen.build(spec, out, format=loop.format, verify=False, report=False)
+        luregen.build(spec, out, format=loop.format, target=loop.target, verify=False, report=False)
         record = open_one(out, None).record
     return record.controller.layout.n, _best(record, source(record, target), target, ("-Os",))
 
@@ -202,6 +202,7 @@ def _best(record: Record, code: str, target: Target, optimisations: Sequence[str
             run = emulate(
                 *(path, name, program.format, target, vectors, len(program.outputs)),
                 references=len(program.references),
+                takes_applied=program.takes_applied,
                 optimisation=optimisation,
                 compiler="gcc",
             )

@@ -24,7 +24,7 @@ from .output import save
 from .pipeline import generate
 from .program.elements import Elements, to_elements, to_levels, to_real
 from .program.program import Port
-from .program.rows import make_rows
+from .program.rows import Command, make_rows
 from .report.results import Built
 from .spec.load import validate_spec
 from .verify.disk_space import full_disk_explained
@@ -126,6 +126,17 @@ class CompiledController:
         self._library.command(
             self._running(), make_rows(self._program, self._elements("values", values), applied=held)
         )
+
+    def set_applied(self, values: ArrayLike) -> None:
+        """NAME_set_applied: after a step, the inputs that the plant really got."""
+        self._require_tracking("set_applied")
+        program = self._program
+        if not program.takes_applied:
+            raise InputError(f"{self.name} is from a release that had no set_applied.", "build it again.")
+        applied = self._elements("values", values, program.outputs)
+        row = make_rows(program, np.zeros((1, len(program.inputs))), applied=applied)
+        row[:, -1] = Command.SET_APPLIED
+        self._library.command(self._running(), row)
 
     def _running(self) -> Elements:
         if self._instance is None:

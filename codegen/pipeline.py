@@ -42,6 +42,10 @@ def generate(
     if verify:
         find_compiler()
 
+    if spec.tracking and spec.tracking.feedforward is None:  # It would add a fifth to an 8-bit chip's flash.
+        tracking = spec.tracking.model_copy(update={"feedforward": target.int_bits > 16})
+        spec = spec.model_copy(update={"tracking": tracking})
+
     progress.enter("fitting the plant")
     survey = Survey(make_experiment(spec, recording))
     with with_tried_advice(spec, survey):

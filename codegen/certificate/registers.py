@@ -4,8 +4,8 @@ import numpy as np
 
 from ..model.controller import Controller
 from ..program.analysis import Analysis, Form, UnsoundError, combine
-from ..program.operations import Sum
-from ..program.program import Program
+from ..program.operations import Sum, operands
+from ..program.program import Program, Register
 from ..rational import Exact, Fraction, exact
 
 
@@ -45,6 +45,26 @@ def carried_errors(controller: Controller, program: Program, analysis: Analysis)
     return errors[: layout.n]
 
 
+def _require_open_loop(register: Register, program: Program) -> None:
+    """Feedforward may read only set-points, references and its own registers, so it closes no loop."""
+    allowed = {r.name for r in program.registers if r.stored_by in ("feedforward", "ramp", "set_reference")}
+    values = [register.following]
+    if register.followed:
+        total = program.by_name[register.followed]
+        if (
+            not isinstance(total, Sum)
+            or (1, register.name) not in total.terms
+            or total.shift
+            or total.constant
+        ):
+            raise UnsoundError(register.name, "is not merely added to by the feedforward")
+        values = operands(total)
+        values.remove(register.name)
+    read = {name for op in program.needed_for(values) for name in operands(op)}.union(values)
+    if not read & program.given.keys() <= allowed:
+        raise UnsoundError(register.name, "has feedforward that depends on the plant")
+
+
 def integrator_errors(controller: Controller, program: Program, analysis: Analysis) -> Exact:
     """For each sum: what the C's arithmetic can add to it in one step. docs/proofs.md, (21).
 
@@ -61,6 +81,9 @@ def integrator_errors(controller: Controller, program: Program, analysis: Analys
             and not (excess.constant or excess.shift)
         ):
             raise UnsoundError(name, "is not an output less what the law asked for")
+    for register in program.registers:
+        if register.followed or register.stored_by == "feedforward":
+            _require_open_loop(register, program)
     layout, errors = controller.layout, []
     for k, column in enumerate(layout.integrators, start=1):
         register, row = registers[f"sum{k}"], exact(layout.from_excess(tracking.anti_windup)[column])

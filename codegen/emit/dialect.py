@@ -26,6 +26,12 @@ _LIMITS = {
     "way": ("turns", "a reading wraps by one turn at a time"),
     "sum": ("sum", "the integrator stops here"),
     "carry": ("carry", "bounds what rounding can keep out of the sum"),
+    "jolt": ("speed_change", "twice the most that the reference moves in a period"),
+    "rough": ("roughness", "changes of speed count between these: a smaller one is rounding"),
+    "smooth": ("smoothness", "the measure of smoothness stops here"),
+    "led": ("fed_speed", "in a period: a faster set-point is fed forward as if it had this speed"),
+    "ignored": ("band", "a smaller error is neither summed nor pushed against"),
+    **dict.fromkeys(("beyond", "leading"), ("past_band", "this far past the band, the push is whole")),
     "z": ("", "f is evaluated only within these"),
     "t": ("", "in f: the edge of a sat, or an end of a table"),
 }

@@ -100,6 +100,7 @@ def _sketch_context(record: Record) -> dict[str, Any]:
         "stamp": stamp(record),
         "name": record.name,
         "NAME": record.name.upper(),
+        "takes_applied": record.program.takes_applied,
         "on_trip": record.monitor.on_trip,
         "inputs": _described(signals.states + signals.measured),
         "outputs": _described(signals.inputs),

@@ -83,6 +83,7 @@ def header(record: Record) -> str:
         inputs=inputs,
         references=[replace(inputs[state], description=text) for state, text in references],
         outputs=_elements(program.outputs, signals.inputs, errors, real, fmt.fixed),
+        feeds_forward=bool(controller.tracking and controller.tracking.moving),
         evidence=wording.evidence(record),
         claims=[(claim, certificate.claims[claim], text) for claim, text in wording.claims(record).items()],
         assumptions=wording.assumptions(record),

@@ -12,7 +12,7 @@ _UNSEEN = 0.03
 """Of an input's span: a sliding friction that could hide in a log, or grow as a rig wears."""
 
 
-def _counts(problem: Problem) -> Array:
+def sensor_counts(problem: Problem) -> Array:
     """One of each sensor, as the law sees it."""
     return (problem.survey.as_logged or problem.survey).resolution * problem.slopes_of_curves.sensors
 
@@ -22,7 +22,7 @@ def prediction_noise(problem: Problem) -> Array:
     errors = problem.errors[1]
     white = np.minimum(errors.std(axis=0), np.diff(errors, axis=0).std(axis=0) / np.sqrt(2))
     return np.asarray(
-        np.maximum(white * problem.slopes_of_curves.against_log, _counts(problem) / np.sqrt(12))
+        np.maximum(white * problem.slopes_of_curves.against_log, sensor_counts(problem) / np.sqrt(12))
     )
 
 
@@ -35,7 +35,7 @@ def _flickers(problem: Problem) -> bool:
     bends = np.diff(experiment.y, 2, axis=0) * problem.slopes_of_curves.against_log
     products = (bends[1:] * bends[:-1])[experiment.ages[3:] >= 3]
     variance = np.minimum(-products.sum(axis=0) / (4 * max(len(products), 1)), prediction_noise(problem) ** 2)
-    return bool((variance > (_FLICKERS * _counts(problem)) ** 2)[list(problem.layout.integral)].all())
+    return bool((variance > (_FLICKERS * sensor_counts(problem)) ** 2)[list(problem.layout.integral)].all())
 
 
 def friction_levels(problem: Problem) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .layout import Layout
 from .monitoring import Runaway, Settling
+from .motion import Compensation, Feedforward
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Tracking:
     """None where no certificate was found for it."""
     runaway: Runaway | None = None
     """None before format 3."""
+    moving: Feedforward | None = None
+    """For a set-point that moves."""
+    friction: tuple[Compensation, ...] = ()
 
 
 def gap_form(layout: Layout, P: Array) -> tuple[Array, Array]:

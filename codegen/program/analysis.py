@@ -63,6 +63,11 @@ class Analysis:
         self.definitions: dict[str, Fact] = {}
         """Of the excesses. In `facts`, each is a symbol of its own."""
         self._points = _points(controller)
+        friction = controller.tracking.friction if controller.tracking else ()
+        self._bounded = {
+            f"{name}{each.output + 1}" for each in friction for name in ("ignored", "beyond", "leading")
+        }
+        """Clamps that are symbols of their own. A bound on a sum that uses one counts all of its range."""
         wide = {register.name for register in program.registers if register.wide}
         for name, port in program.given.items():
             self.declare(name, port, wide=name in wide)
@@ -200,7 +205,11 @@ class Analysis:
         if op.term is None:
             self._plain_clamps[op.name] = op
             meant = self.span(fact.form)
-            return Fact(values, fact.form, max(fact.error, meant.high - bounds.high, bounds.low - meant.low))
+            error = max(fact.error, meant.high - bounds.high, bounds.low - meant.low)
+            if op.name in self._bounded:
+                self.symbols[op.name] = values
+                return Fact(values, {op.name: Fraction(1)}, Fraction(0))
+            return Fact(values, fact.form, error)
         atom, argument = self._argument(op.name, op.term, "sat")
         scale = Fraction(op.scale)
         error = self.clamp_error(op, scale, argument, Interval.between(-1, 1))
@@ -215,6 +224,9 @@ class Analysis:
         )
 
     def _absolute(self, op: Absolute) -> Fact:
+        if op.term is None:
+            fact = self.facts[op.operand]
+            return Fact(abs(fact.range), {}, fact.range.magnitude, fact.finite)
         (atom, argument), fact, scale = (
             self._argument(op.name, op.term, "abs"),
             self.facts[op.operand],
@@ -270,9 +282,10 @@ def _points(controller: Controller) -> dict[str, float]:
         ("x",): signals.x,
         ("y", "prediction"): signals.states,
         ("v", "w"): signals.measured,
-        ("o", "a"): signals.inputs,
+        ("o", "a", "sent"): signals.inputs,
         ("s", "target", "ramp", "last", "anchor"): tracked,
         ("sum", "carry"): signals.integrals,
+        ("speed", "smooth", "led", "lagged", "relagged"): tuple(replace(each, point=0.0) for each in tracked),
         ("load", "mark", "wrapped"): tuple(replace(state, point=0.0) for state in signals.states),
     }
     return {

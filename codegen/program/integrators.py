@@ -11,6 +11,8 @@ from ..model.tracking import Tracking
 from ..rational import Fraction, binade, power_of_two
 from ..spec.intervals import Interval
 from .builder import Builder, Value, weighted
+from .feedforward import FeedforwardLowering
+from .friction import FrictionLowering
 from .numbers import TooCoarseError, at_least, at_most, rounding_error, word
 from .operations import Clamp, Number
 from .port_curves import curve_errors
@@ -147,7 +149,16 @@ class Integrators:
         warm = np.hstack([-N, on_v, on_u, on_y])
 
         excesses = [self._excess(i) for i in range(layout.m)]
-        registers, increments, rates = [], [], []
+        ramps, rates = zip(*map(self._ramp, self.numbers), strict=True)
+        moving = FeedforwardLowering(builder, self.tracking.moving, program) if self.tracking.moving else None
+        speeds = {k: terms[0] for k, terms in enumerate(moving.terms if moving else ())}
+        friction = {
+            each.output + 1: FrictionLowering(
+                builder, each, program, layout.integral[each.output], speeds.get(each.output)
+            )
+            for each in self.tracking.friction
+        }
+        registers, increments = [], []
         for k in self.numbers:
             seeds = (
                 self._as_sum(
@@ -160,15 +171,22 @@ class Integrators:
                     k, f"sum{k}_taken", self._weighted([*starts, *v, *applied, *y], warm[k - 1]), Fraction(0)
                 ),
             )
-            own, increment = self._sum(k, excesses, seeds)
-            ramp, rate = self._ramp(k)
-            registers += [*own, *ramp]
+            (total, *carry), increment = self._sum(
+                k, excesses, seeds, friction[k].summed if k in friction else []
+            )
+            registers += [moving.with_lead(k, total) if moving else total, *carry, *ramps[k - 1]]
             increments.append(increment)
-            rates.append(rate)
         held = replace(
-            self.tracking, rate=tuple(rates), feedforward=N, anti_windup=self._held(increments, excesses)
+            self.tracking,
+            rate=rates,
+            feedforward=N,
+            anti_windup=self._held(increments, excesses),
+            moving=moving.held if moving else None,
+            friction=tuple(
+                each.push(self.signals.inputs[each.wanted.input].point) for each in friction.values()
+            ),
         )
-        return registers, first, applied, held
+        return registers + (moving.registers if moving else []), first, applied, held
 
     def _limited(self, name: str, operand: str, port: Port, point: float) -> Value:
         """The deviation of an element, within its port's limits."""
@@ -204,14 +222,17 @@ class Integrators:
             name, values, constant, Fraction(self.ports[f"sum{k}"].scale), 0, stays_wide=True
         ).name
 
-    def _sum(self, k: int, excesses: list[Value], seeds: tuple[str, str]) -> tuple[list[Register], str]:
-        """With the name of the operation that holds the anti-windup."""
+    def _sum(
+        self, k: int, excesses: list[Value], seeds: tuple[str, str], more: list[Value]
+    ) -> tuple[list[Register], str]:
+        """With the name of the operation that holds the anti-windup. `more` is added to the error."""
         builder, one, none = self.builder, Fraction(1), Fraction(0)
         layout, total = self.layout, builder.given(f"sum{k}")
         row, logged = layout.integrators[k - 1], range(layout.measured)
         error = [
             *weighted([builder.given(f"ramp{j}") for j in self.numbers], layout.from_reference[row]),
             *weighted([builder.given(f"x{j + 1}") for j in logged], layout.known_rows()[row, logged]),
+            *more,
         ]
         unwinding = weighted(excesses, layout.from_excess(self.tracking.anti_windup)[row])
         register = self._register(f"sum{k}", f"sum{k}_next", 0, *seeds, wide=self.format.fixed)

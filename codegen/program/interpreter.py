@@ -42,18 +42,24 @@ class Interpreter:
         """NAME_lyapunov."""
         return self._memory[LAST_LEVEL.place.text]
 
-    def step(self, row: Sequence[Number]) -> tuple[list[Element], int]:
-        """(out, status), after any command of the row."""
+    def command(self, row: Sequence[Number]) -> None:
+        """What the row asks for, with no step."""
         for place, table, value in zip(self._given, self._forward, row, strict=False):
             self._memory[place] = self._through(table, self._arithmetic.cast(value))
             if wrap := self._angles.get(place):
                 with np.errstate(all="ignore"):
                     self._memory[place] = wrapped(self._memory[place], *map(self._arithmetic.cast, wrap))
         if len(row) > len(self.program.inputs) and isinstance(self.routines, Tracker):
+            if int(row[-1]) & Command.SET_APPLIED and self.program.takes_applied:
+                self._call(self.routines.set_applied)
             if int(row[-1]) & Command.SET_REFERENCE:
                 self._call(self.routines.set_reference)
             if int(row[-1]) & Command.TAKE_OVER:
                 self._call(self.routines.take_over)
+
+    def step(self, row: Sequence[Number]) -> tuple[list[Element], int]:
+        """(out, status), after any command of the row."""
+        self.command(row)
         status = self._call(self.routines.step)
         outputs = zip(self._inverse, self._outputs, strict=True)
         return [self._through(table, self._memory[place]) for table, place in outputs], status

@@ -12,6 +12,7 @@ from ..model.tracking import gap_form
 from ..rational import Fraction, exact, root_above, total
 from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
+from .applied import with_corrections
 from .builder import Builder, Value, merged
 from .formulas import Formulas
 from .integrators import Integrators, reference_ports
@@ -71,7 +72,9 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         registers = memory.registers(psi, first, applied) + registers + observer.registers(first, applied)
         held_law = replace(controller, K=K, tracking=tracking)
         registers, aims = with_turns(builder, held_law, program, registers)
-        program = replace(program, watched=(*observer.watched, *aims))
+        registers = with_corrections(builder, held_law, program, registers)
+        pushed = tuple((each.input, f"pushed{each.input + 1}") for each in tracking.friction)
+        program = replace(program, watched=(*observer.watched, *aims), pushed=pushed)
     else:
         registers = memory.registers(psi)
     program = replace(

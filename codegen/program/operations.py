@@ -64,8 +64,8 @@ class Clamp:
 class Absolute:
     name: str
     operand: str
-    term: int
-    scale: float
+    term: int | None = None
+    scale: float = 1.0
     kind: Literal["absolute"] = "absolute"
 
 

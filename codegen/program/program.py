@@ -65,14 +65,19 @@ class Register:
     """A value beyond these, or NaN, is not stored. One bad sample then can't stay for ever."""
     wide: bool = False
     """It has the accumulator's type."""
-    stored_by: Literal["step", "ramp", "set_reference", "monitor"] = "step"
+    stored_by: Literal["step", "ramp", "set_reference", "monitor", "feedforward"] = "step"
     """A step stores its own last, and the ramp's before the law. The monitor's tests store theirs."""
     turned: str | None = None
     """What is stored when the reading of a free angle has wrapped."""
+    followed: str | None = None
+    """What NAME_set_reference stores while the set-point moves."""
+    corrected: str | None = None
+    """What NAME_set_applied stores."""
 
     @property
     def values(self) -> list[str]:
-        return [name for name in (self.following, self.first, self.taken_over, self.turned) if name]
+        stored = self.following, self.first, self.taken_over, self.turned, self.followed, self.corrected
+        return [name for name in stored if name]
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ class Program:
     y1, w1, ...   with `watched`: the states and terms of `in`. x and v are then the readings that are used
     o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
     s1, s2, ...   the reference port: the set-points that NAME_set_reference is given
-    a1, a2, ...   the outputs that NAME_take_over is told are being applied
+    a1, a2, ...   the outputs that NAME_take_over or NAME_set_applied is told are being applied
     wrapped1, ... for a free angle: 1 or -1 in a step whose reading has jumped up or down by a turn, else 0
     """
 
@@ -105,6 +110,8 @@ class Program:
     """Each output less what the law asked for. It is exactly 0 unless the output was clamped."""
     watched: tuple[str, ...] = ()
     """The values that a tracking controller's monitor tests. None before format 3."""
+    pushed: tuple[tuple[int, str], ...] = ()
+    """For each output with a push against friction: its index, and the value that the step gives for it."""
     angles: tuple[FreeAngle, ...] = ()
     curves: tuple[PortCurve, ...] = ()
 
@@ -166,6 +173,11 @@ class Program:
         """The operations named by `results`."""
         return [op for name in self.results if isinstance(op := self.by_name[name], Clamp)]
 
+    @property
+    def takes_applied(self) -> bool:
+        """Whether there is a NAME_set_applied."""
+        return any(register.corrected for register in self.registers)
+
     def needed_for(self, names: Iterable[str], known: Collection[str] = ()) -> list[Operation]:
         """The operations that those values depend on, in order, if the `known` values need none."""
         live, needed = set(names), []
@@ -178,6 +190,7 @@ class Program:
     def pruned(self) -> "Program":
         """Without the operations that nothing uses."""
         stored = [name for register in self.registers for name in register.values]
+        stored += [name for _, name in self.pushed]
         return replace(
             self, operations=tuple(self.needed_for([*self.results, *self.roots, *self.watched, *stored]))
         )

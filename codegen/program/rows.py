@@ -16,6 +16,8 @@ class Command(IntEnum):
     SET_REFERENCE = 1
     TAKE_OVER = 2
     BOTH = 3
+    SET_APPLIED = 4
+    """Of the step before, so it is called first. It may be added to the others."""
 
 
 def row_width(program: Program) -> int:

@@ -86,7 +86,7 @@ class RunawayTracker(Tracker):
             ),
         ]
         self.step, self.parts = (
-            self._step(start, judge, self._unjudged_flags()),
+            self._step(start, judge, self._unjudged_flags(), self._pushes()),
             [*turning.parts, read, ramp, settling, runaway],
         )
 
@@ -106,6 +106,7 @@ class RunawayTracker(Tracker):
         anchors = [Assign(Place(f"c->anchor{k}"), Place(f"c->ramp{k}")) for k in self.numbers]
         body = [
             *self._ramp_stores(),
+            *self.following.each_step,
             self._compute(names),
             If(AnyOf(moved), [*anchors, *self.windows.restart()]),
         ]

@@ -103,8 +103,17 @@ class Routines(ABC):
                 stores.append(Assign(place(register), value))
         return stores
 
-    def _step(self, start: list[Statement], judge: list[Statement], finish: list[Statement]) -> Routine:
-        """`judge` sets the outputs, and the flags that count toward a trip. `finish` may add others."""
+    def _step(
+        self,
+        start: list[Statement],
+        judge: list[Statement],
+        finish: list[Statement],
+        last: Sequence[Statement] = (),
+    ) -> Routine:
+        """`judge` sets the outputs, and the flags that count toward a trip. `finish` may add others.
+
+        `last` comes once the registers are stored.
+        """
         outputs = [Place(f"out[{k}]") for k in range(len(self.program.outputs))]
         applied = [(Local(f"logged{k + 1}"), out) for k, out in enumerate(outputs) if self.replaying]
         body = [
@@ -119,7 +128,7 @@ class Routines(ABC):
             *finish,
             *(Assign(out, local) for local, out in applied),
             Paragraph(),
-            *self._if_read([Invoke(self.advance)] if self.advance.body else []),
+            *self._if_read([Invoke(self.advance), *last] if self.advance.body else []),
         ]
         return Routine("step", "", body, ("flags", STATUS), public=["c", "in", "out"])
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 
+from .feedforward import Following
 from .flags import Flag
 from .logic import (
     STATUS,
     ZERO,
+    AllOf,
     Assign,
+    Binary,
     Expression,
     If,
     Invoke,
+    Local,
     Member,
     Not,
     Paragraph,
@@ -42,14 +46,26 @@ class Tracker(Routines):
         )
         super().__init__(program, monitor, replaying, PHASE, note)
         self.windows, self.own_members = windows, list[Member]()
+        self.following = Following(program, self._compute, self._stores)
+        corrections = self._stores({register: register.corrected for register in program.registers})
+        numbers = (is_reading(program, Place(f"applied[{k}]")) for k in range(len(program.outputs)))
+        known = AllOf([Binary(PHASE.place, "!=", COLD), *numbers])
+        self.set_applied = Routine("set_applied", "", [If(known, corrections)], public=["c", "applied"])
+        self.push = self._push()
 
     @property
     def all(self) -> list[Routine]:
         shared = self.start, self.law, self.advance, self.reset, self.level, *self.parts, self.check_trip
-        return [*shared, self.init, self.set_reference, self.take_over, self.step, self.lyapunov]
+        commands = (
+            self.init,
+            self.set_reference,
+            self.take_over,
+            *[self.set_applied] * self.program.takes_applied,
+        )
+        return [*shared, *self.following.routines, self.push, *commands, self.step, self.lyapunov]
 
     def _own_members(self) -> list[Member]:
-        return [*self.windows.members, *self.own_members, _REFUSED]
+        return [*self.windows.members, *self.own_members, _REFUSED, *self.following.members]
 
     def _commands(
         self,
@@ -61,7 +77,7 @@ class Tracker(Routines):
         """Makes the functions of the API but the step. NAME_take_over does `read`, and `trusted` with an `in`
         that it can use.
         """
-        afresh = [*self._start_afresh(), *self.windows.restart(), *forget]
+        afresh = [*self._start_afresh(), *self.windows.restart(), *forget, *self.following.restart]
         self.reset = Routine("reset_monitor", "Forgets all that the monitor has seen.", afresh)
         cold: list[Statement] = [Invoke(self.reset), Assign(_REFUSED.place, ZERO), Assign(PHASE.place, COLD)]
         self.init = Routine("init", "", [*cold, *self._initial_values()], public=["c"])
@@ -93,7 +109,25 @@ class Tracker(Routines):
                     note="else the set-point stays",
                 ),
             ]
-        return body
+        return body + self.following.when_set
+
+    def _push(self) -> Routine:
+        pushed = self.program.pushed
+        body: list[Statement] = [*self.following.if_stale, self._compute(name for _, name in pushed)]
+        for k, name in pushed:
+            body += [Assign(Place(target), Local(name)) for target in (f"out[{k}]", f"c->sent{k + 1}")]
+        note = (
+            "Pushes toward the reference, by less than the dry friction in the log. The history leaves the "
+            "push out, as it does the friction."
+        )
+        return Routine("push_against_friction", note, body)
+
+    def _pushes(self) -> list[Statement]:
+        """Outputs that a trip has replaced stay as they are."""
+        push: list[Statement] = [Invoke(self.push)] if self.program.pushed else []
+        if push and self.monitor.on_trip != "continue":
+            return [If(Binary(self.trip.latch.place, "==", ZERO), push)]
+        return push
 
     def _ramp_stores(self) -> list[Statement]:
         return self._stores({r: r.following for r in self.program.registers if r.stored_by == "ramp"})

@@ -25,6 +25,17 @@ from .readings import COLD, PHASE
 from .runaway_test import RunawayTest, has_changed
 
 
+def halves(program: Program, angle: FreeAngle) -> tuple[Constant, Constant]:
+    """Half a turn, forward and back."""
+    name, scale = f"x{angle.state + 1}", program.states[angle.state].scale
+    return (
+        Constant(
+            angle.half_turn, "value", about(name, "half_turn"), "the furthest that is the short way", scale
+        ),
+        Constant(-angle.half_turn, "value", about(name, "half_turn_back"), "and the other way", scale),
+    )
+
+
 class Turning:
     """With no free angle, it adds nothing to a step."""
 
@@ -49,23 +60,10 @@ class Turning:
         self.before_reading: list[Statement] = [Invoke(follow)] if program.angles else []
         self.after_reading: list[Statement] = [Invoke(aim)] if program.angles else []
 
-    def _halves(self, angle: FreeAngle) -> tuple[Constant, Constant]:
-        name, scale = f"x{angle.state + 1}", self.program.states[angle.state].scale
-        return (
-            Constant(
-                angle.half_turn,
-                "value",
-                about(name, "half_turn"),
-                "the furthest that is the short way",
-                scale,
-            ),
-            Constant(-angle.half_turn, "value", about(name, "half_turn_back"), "and the other way", scale),
-        )
-
     def _follow(self, move: Routine) -> Routine:
         body: list[Statement] = [self.compute(f"surprise{angle.state + 1}" for angle in self.program.angles)]
         for angle, wrapped in zip(self.program.angles, self.work, strict=True):
-            j, (ahead, back) = angle.state, self._halves(angle)
+            j, (ahead, back) = angle.state, halves(self.program, angle)
             surprise, reading = Local(f"surprise{j + 1}"), Place(f"in[{j}]")
             up, none, down = ([Assign(wrapped.place, Constant(way, "value"))] for way in (1, 0, -1))
             usable = Within(reading, *self.test.readings[j].far, f"y{j + 1}")
@@ -78,8 +76,8 @@ class Turning:
     def _aim(self) -> Routine:
         body: list[Statement] = [self.compute(f"ahead{angle.reference + 1}" for angle in self.program.angles)]
         for angle in self.program.angles:
-            k, halves = angle.reference + 1, self._halves(angle)
-            for symbol, half, word in zip("><", halves, ("down", "up"), strict=True):
+            k, ends = angle.reference + 1, halves(self.program, angle)
+            for symbol, half, word in zip("><", ends, ("down", "up"), strict=True):
                 name = f"target{k}_{word}"
                 moved: list[Statement] = [self.compute([name]), Assign(Place(f"c->target{k}"), Local(name))]
                 body.append(If(Binary(Local(f"ahead{k}"), symbol, half), moved))

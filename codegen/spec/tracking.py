@@ -18,6 +18,8 @@ class TrackingSection(Section):
     outputs: Annotated[list[Column], Field(min_length=1)]
     range: list[Annotated[list[float], AfterValidator(_not_falling)]]
     rate: list[Positive] | None = None
+    feedforward: bool | None = None
+    compensate_friction: bool = True
 
     @model_validator(mode="after")
     def _one_entry_an_output(self) -> Self:

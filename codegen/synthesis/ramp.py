@@ -107,6 +107,12 @@ def excursion(loop: TrackingLoop, x: Array) -> Array:
     return np.asarray(np.abs(2 * x[..., : len(low)] - low - high) / (high - low))
 
 
+def allowed_excursion(loop: TrackingLoop, moves: Moves) -> Array:
+    """For each move, of each logged state."""
+    ends = np.maximum(*(excursion(loop, loop.rest(end)[0]) for end in (moves.start, moves.target)))
+    return np.asarray(np.maximum(_PEAK, (1 + ends) / 2))
+
+
 def ramps(loop: TrackingLoop, moves: Moves, candidate: Candidate, given: Array | None) -> list[Ramp]:
     """For each strength of anti-windup, its best rate, or the given one. The best come first."""
     spans, slowest = np.ptp(loop.state_limits, axis=0)[loop.tracked], 0.05 / max(candidate.settling, 5)
@@ -141,16 +147,15 @@ def _try(loop: TrackingLoop, moves: Moves, rates: Array, anti_windups: Array) ->
     """(peak, overrun of the allowed peak, cost), each by anti-windup and rate."""
     shape = (len(anti_windups), len(rates), len(moves.start))
     rows = moves.repeated(shape[0] * shape[1])
-    ends = np.maximum(*(excursion(loop, loop.rest(end)[0]) for end in (rows.start, rows.target)))
-    allowed = np.maximum(_PEAK, (1 + ends) / 2)
+    allowed = allowed_excursion(loop, rows)
     spans = np.ptp(loop.state_limits, axis=0)[loop.tracked]
     sizes = (np.abs(rows.target - rows.start) / spans).sum(axis=1)
     rate = np.tile(np.repeat(rates, shape[2], axis=0), (shape[0], 1))
     steps = loop.run(rows, rate, np.repeat(anti_windups, shape[1] * shape[2], axis=0))
-    peak, summed, count = np.zeros_like(ends), np.zeros(len(ends)), 16
+    peak, summed, count = np.zeros_like(allowed), np.zeros(len(allowed)), 16
     with np.errstate(all="ignore"):
         while True:
-            x = np.array([instant.x[:, : len(ends.T)] for instant in itertools.islice(steps, count)])
+            x = np.array([instant.x[:, : len(allowed.T)] for instant in itertools.islice(steps, count)])
             errors = np.nan_to_num(
                 (np.abs(x[:, :, loop.tracked] - rows.target) / spans).sum(axis=2) / sizes, nan=1e9
             )

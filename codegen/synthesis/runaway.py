@@ -61,7 +61,7 @@ def with_runaway_tests(controller: Controller, problem: Problem, spec: Spec) -> 
         )
     loop, model = TrackingLoop(controller), observer_model(controller)
     noise = np.maximum(prediction_noise(problem), _rounding(controller, model, FORMATS[spec.code.format]))
-    layout, tracked, recovery = loop.layout, loop.tracked, _recovery_steps(controller)
+    layout, tracked, recovery = loop.layout, loop.tracked, recovery_steps(controller)
     spans = np.ptp(loop.state_limits, axis=0)
     sizes = _UNTRACKED * spans
     sizes[tracked] = np.maximum(
@@ -116,7 +116,7 @@ def _rounding(controller: Controller, model: Array, fmt: Format) -> Array:
     return np.asarray(np.abs(model[:, [*range(layout.n), *layout.u]]) @ units + units[: layout.measured])
 
 
-def _recovery_steps(controller: Controller) -> int:
+def recovery_steps(controller: Controller) -> int:
     """The loop's own time scale."""
     predicted = controller.predicted
     if predicted and predicted.recovery_time:

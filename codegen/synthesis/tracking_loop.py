@@ -1,7 +1,7 @@
 """The reference simulation of a controller that follows a set-point. It shares nothing with the Program."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -116,10 +116,14 @@ class TrackingLoop(ReferenceLoop):
         return np.asarray(((d @ form) * d).sum(axis=-1))
 
     def run(
-        self, moves: Moves, rate: Array | None = None, anti_windup: Array | None = None
+        self,
+        moves: Moves,
+        rate: Array | None = None,
+        anti_windup: Array | None = None,
+        follower: Callable[[Array, Array], tuple[Array, Array]] | None = None,
     ) -> Iterator[Instant]:
         """Without end. `rate` and `anti_windup` may differ from row to row, and default to the
-        controller's.
+        controller's. A `follower` gives a set-point for each step, and what that adds to the sums.
         """
         tracking, layout, K, M = self.controller.tracking, self.layout, self.controller.K, self.controller.M
         assert tracking is not None
@@ -128,9 +132,10 @@ class TrackingLoop(ReferenceLoop):
         x, reference, edges = self.rest(moves.start)[0], moves.start, np.zeros(len(moves.start))
         xi = slice(layout.n - len(self.tracked), None)
         for load in self.load_effects(moves.load) if moves.load.any() else itertools.repeat(0 * x):
-            move = np.minimum(np.maximum(moves.target - reference, -rate), rate)
-            reference = np.where(np.abs(move) < rate, moves.target, reference + move)
-            x[:, xi] += move @ tracking.feedforward.T
+            target, lead = follower(reference, rate) if follower else (moves.target, 0)
+            move = np.minimum(np.maximum(target - reference, -rate), rate)
+            reference = np.where(np.abs(move) < rate, target, reference + move)
+            x[:, xi] += move @ tracking.feedforward.T + lead
             v = self.terms(x, edges)
             wanted = x @ K.T + v[:, : layout.channels] @ M.T
             u = np.minimum(np.maximum(wanted, self.low), self.high)

@@ -96,6 +96,7 @@ def check_on_target(library: Library, source: Path, target: Target) -> Cost:
         vectors,
         len(program.outputs),
         references=len(program.references),
+        takes_applied=program.takes_applied,
     )
     require_same(
         Steps(run.outputs, run.status, run.levels),

@@ -23,6 +23,8 @@ _SIZE = 300
 """Gives over a thousand steps, which the interpreter runs in a tenth of a second."""
 _FLOAT64 = 2.0**-44
 """Of the law's largest terms: the reference's own rounding, with room for 48 of them."""
+_PUSH = 1e-4
+"""Of a push against friction: far more than a float's rounding, and far less than any mistake."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,11 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     controller, signals = record.controller, record.controller.signals
     model = ReferenceLoop(controller)
     inputs, n = within_limits(record, _SIZE if program.registers else 12 * _SIZE), len(program.states)
-    own, point = np.zeros((len(inputs), 0)), np.array([signal.point for signal in signals.inputs])
+    own = references = np.zeros((len(inputs), 0))
+    point = np.array([signal.point for signal in signals.inputs])
     if program.registers:
         rows = after_taking_over(program, inputs) if program.references else inputs
-        steps, (inputs, own, judged) = library.run(rows), _own_state(record, rows)
+        steps, (inputs, own, references, judged) = library.run(rows), _own_state(record, rows)
     else:
         steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(inputs), True)
     real, seen = to_real(inputs, program.inputs), np.zeros(n)
@@ -69,9 +72,10 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     if record.monitor.on_trip != "continue":
         judged &= steps.status < Flag.TRIPPED
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
-    errors = np.abs(
-        straight(signals.inputs, to_real(steps.outputs, program.outputs)) - point - model.control(x, v)
-    )
+    pushes, doubt = _pushes(record, x, references)
+    wanted = np.clip(model.control(x, v) + pushes, model.low, model.high)
+    given = straight(signals.inputs, to_real(steps.outputs, program.outputs)) - point
+    errors = np.maximum(np.abs(given - wanted) - doubt, 0)
     sizes = np.abs(controller.K) @ [max(-s.low, s.high) for s in signals.x] + np.abs(point)
     own_error = _FLOAT64 * (sizes + np.abs(controller.M) @ np.abs(v[:, : controller.M.shape[1]]).max(axis=0))
     worst = errors[judged].max(axis=0, initial=0.0)
@@ -83,8 +87,20 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     return tuple(worst.tolist())
 
 
-def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Elements]:
-    """(the readings that the law was given, the rest of x, whether that is known), at each step of one run.
+def _pushes(record: Record, x: Array, references: Array) -> tuple[Array, Array]:
+    """Against friction, by step and input; and how far rounding may take each input's."""
+    controller, program = record.controller, record.program
+    tracked = x[:, controller.layout.integral]
+    pushes, doubt = np.zeros((len(x), len(program.outputs))), np.zeros(len(program.outputs))
+    for each in controller.tracking.friction if controller.tracking else ():
+        port = program.outputs[each.input]
+        pushes[:, each.input] = each.added((references - tracked)[:, each.output])
+        doubt[each.input] = _PUSH * abs(each.push) + port.scale * program.format.fixed
+    return pushes, doubt
+
+
+def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Array, Elements]:
+    """(the law's readings, the rest of x, the references, whether x is known), at each step of one run.
 
     The registers are read from the interpreter, which has just matched the C bit for bit.
     """
@@ -100,12 +116,10 @@ def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Eleme
     after = dict(zip(names, to_real(np.array(rows), ports).T, strict=True))
     layout, signals = controller.layout, controller.signals
     columns = [np.roll(after[f"x{k + 1}"], 1) - signals.x[k].point for k in layout.memory]
+    ramps = [after[f"ramp{k + 1}"] - signals.states[state].point for k, state in enumerate(layout.integral)]
     if controller.tracking:
-        ramps = [
-            after[f"ramp{k + 1}"] - signals.states[state].point for k, state in enumerate(layout.integral)
-        ]
         columns += [
             np.roll(after[f"sum{k + 1}"], 1) + row @ ramps
             for k, row in enumerate(controller.tracking.feedforward)
         ]
-    return np.array(used, program.format.dtype), np.column_stack(columns), known
+    return np.array(used, program.format.dtype), np.column_stack(columns), np.transpose(ramps), known

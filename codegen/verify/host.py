@@ -59,6 +59,7 @@ class Library:
             "STATELESS": int(not program.registers),
             "SELF_TEST": int(record.self_test),
         }
+        settings |= {"SET_APPLIED": f"{name}_set_applied"} if program.takes_applied else {}
         harnesses = resources("luregen.templates").joinpath("harness")
         harness = harnesses.joinpath("host.c").read_text(encoding="utf-8")
         sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}

@@ -1,9 +1,9 @@
 """Close the loop around the compiled C, beside the float64 reference, on the centre of the plant set."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import islice, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,13 @@ from ..errors import CheckError
 from ..model.signals import as_logged, straight
 from ..program.elements import Elements, to_elements, to_levels, to_real
 from ..program.flags import Flag
+from ..program.interpreter import Interpreter
+from ..program.routines import make_routines
 from ..program.rows import make_rows
+from ..synthesis.feedforward import Follower, paths
 from ..synthesis.settling import settle
 from ..synthesis.simulation import ReferenceLoop
-from ..synthesis.tracking_loop import TrackingLoop
+from ..synthesis.tracking_loop import Moves, TrackingLoop
 from ..synthesis.windows import trial_moves
 from .bits import ADVICE
 from .host import Library
@@ -31,6 +34,8 @@ _NEAR = 0.005
 """Of an output's span: the C must end this near its set-point, or within its certified ball."""
 _INSIDE = 0.999
 """Of the way to a limit. No format rounds a reading by as much as the rest."""
+_RAMP_STEPS = 60
+"""Enough for a wrong gain to show, in a hundredth of a second."""
 _WHILE_CLAMPED = 1e-3
 """Of a state's span. Nothing bounds the gap while a clamp opens the loop. This is 8,000 roundings of f32."""
 
@@ -66,19 +71,25 @@ def _beside(
     x: Array,
     edges: Array,
     loads: Iterable[Array | float],
-    set_points: Elements | None = None,
+    set_points: Sequence[Elements] = (),
 ) -> list[Elements]:
-    """The arrays of `Loops`: the C closes its own loop from x, for as long as the reference's (x, u) go."""
+    """The arrays of `Loops`: the C closes its own loop from x, for as long as the reference's (x, u) go.
+
+    `set_points` are for the first steps. Where the C pushes against friction, the plant has as much of it.
+    """
     program, instances, rows = library.program, library.instances(len(x)), []
     point = np.array([signal.point for signal in model.controller.signals.inputs])
-    for ideal, load in zip(reference, loads, strict=False):
+    tracking, friction = model.controller.tracking, np.zeros(model.m)
+    for each in tracking.friction if tracking else ():
+        friction[each.input] = abs(each.push)
+    for step, (ideal, load) in enumerate(zip(reference, loads, strict=False)):
         given = to_elements(logged_values(model, x, edges), program.inputs, program.format)
-        if set_points is not None:
-            given, set_points = make_rows(program, given, set_points), None
+        if step < len(set_points):
+            given = make_rows(program, given, set_points[step])
         steps = library.step_each(instances, given)
         u = straight(model.controller.signals.inputs, to_real(steps.outputs, program.outputs)) - point
         rows.append((x, u, steps.status, to_levels(steps.levels, program), *ideal))
-        x = model.advance(x, u, edges) + load
+        x = model.advance(x, np.clip(ideal[1], u - friction, u + friction), edges) + load
     return [np.array(part) for part in zip(*rows, strict=True)]
 
 
@@ -132,7 +143,7 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     )
     targets = to_elements(as_logged(outputs, wanted), program.references, fmt)
     start, loads = model.rest(moves.start)[0], model.load_effects(moves.load)
-    own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, loads, targets)
+    own, _, status, _, ideal, _ = parts = _beside(library, model, reference, start, edges, loads, [targets])
     near = np.clip(record.certificate.ball, _NEAR * spans, 4 * _NEAR * spans)[tracked]
     arrived = (np.abs(own[-1][:, tracked] - moves.target) <= near).all(axis=1)
     # Beyond its limits, the C has other rules. A plant that both loops lose magnifies any difference.
@@ -144,6 +155,7 @@ def _track(library: Library) -> tuple[Loops, Elements]:
     if (settled & inside[1].all(axis=0) & ~arrived).any():
         raise CheckError("in closed loop, the compiled C does not reach its set-point.", ADVICE)
     gaps = _gaps(model, own, ideal)[within & arrived].max(axis=0, initial=0.0)
+    gaps = np.maximum(gaps, _follow(library, model))
     for state, gap, allowed in zip(signals.states, gaps, _allowed_gaps(record, spans), strict=True):
         if not gap <= allowed:
             raise CheckError(
@@ -163,6 +175,32 @@ def _is_inside(model: ReferenceLoop, x: Array) -> NDArray[np.bool_]:
     return np.asarray((np.abs(2 * values - low - high) < _INSIDE * (high - low)).all(axis=1)).reshape(
         x.shape[:2]
     )
+
+
+def _follow(library: Library, model: TrackingLoop) -> Array:
+    """The gap in each logged state, while a ramp is given a step at a time and fed forward."""
+    program, controller = library.program, model.controller
+    if not (moving := controller.tracking and controller.tracking.moving):
+        return np.zeros(len(program.states))
+    outputs = [controller.signals.states[k] for k in model.tracked]
+    points, fmt = [output.point for output in outputs], program.format
+    ramps = paths(model, np.array([moving.top_speed]) / 4, _RAMP_STEPS)[:, 0, ::2] + points
+    given = to_elements(as_logged(outputs, ramps), program.references, fmt)
+    # A set-point's rounding decides when it counts as smooth, so both loops get the one that the C holds.
+    interpreter, held = Interpreter(make_routines(program, library.record.monitor)), []
+    for row in make_rows(
+        program, np.zeros((given.size // len(points), len(program.inputs))), given.reshape(-1, len(points))
+    ):
+        interpreter.command(row.tolist())
+        held.append([interpreter.given(f"target{k + 1}") for k in range(len(points))])
+    path = to_real(np.reshape(held, given.shape), program.references) - points
+    moves = Moves(path[0], path[-1], np.zeros((len(path[0]), model.m)))
+    run = islice(model.run(moves, follower=Follower.of(moving, path)), 2 * _RAMP_STEPS)
+    reference, set_points = ((now.x.copy(), now.u) for now in run), [*given, *[given[-1]] * _RAMP_STEPS]
+    start, edges = model.rest(path[0])[0], np.zeros(len(path[0]))
+    own, *_, ideal, _ = _beside(library, model, reference, start, edges, repeat(0.0), set_points)
+    within = np.logical_and.accumulate(_is_inside(model, ideal))
+    return np.asarray(_gaps(model, own, ideal)[within].max(axis=0, initial=0.0))
 
 
 def _allowed_gaps(record: Record, spans: Array) -> Array:

@@ -12,7 +12,7 @@ from ..logs.read import read_recording
 from ..logs.source import OnRead
 from ..program.elements import to_elements, to_levels
 from ..program.flags import Flag
-from ..program.rows import Command, make_rows
+from ..program.rows import Command, make_rows, split_rows
 from ..spec.log import Column
 from .bits import run_all
 from .host import Library
@@ -81,6 +81,10 @@ def replay(
         )
         # The log may begin with the loop already running, so each run takes over from its first row.
         rows[np.setdiff1d(np.arange(len(rows)), recording.starts), -1] -= Command.TAKE_OVER.value
+        if outputs is not None and program.takes_applied:
+            later = np.setdiff1d(np.arange(len(rows)), recording.starts)
+            split_rows(program, rows)[2][later], outputs = outputs[later - 1], None
+            rows[later, -1] += Command.SET_APPLIED.value
         if not references:
             warnings += (
                 f"{log}: no --reference names the set-point's column, so it is taken to be the "

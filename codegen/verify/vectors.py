@@ -18,6 +18,7 @@ from ..program.rows import Command, make_rows
 from ..program.runaway_test import RunawayTest
 from ..program.settling_test import STRIKES
 from ..spec.formats import Format
+from ..synthesis.feedforward import paths
 from ..synthesis.simulation import ReferenceLoop
 from ..synthesis.tracking_loop import Moves, TrackingLoop
 
@@ -84,8 +85,8 @@ def _about_thresholds(record: Record, test: DecreaseTest, size: int, random: Gen
 def _with_commands(
     record: Record, test: RunawayTest | DwellTest, size: int, random: Generator
 ) -> list[Elements]:
-    """A healthy move; take-overs and set-points, sound and not; wild readings; a stuck output; and a
-    swing that never dies.
+    """A healthy move; take-overs and set-points, sound and not; wild readings; a stuck output; a
+    swing that never dies; and set-points that move.
     """
     program, fmt, tracking = record.program, record.program.format, record.controller.tracking
     assert tracking is not None
@@ -102,14 +103,22 @@ def _with_commands(
     anything = [_any_bits(fmt, (count, len(group)), random) for group in (program.inputs, *ports)]
     commanded = [make_rows(program, *parts) for parts in (sound, [sound[0], *odd[1:]], odd, anything)]
     for rows in commanded:
-        rows[:, -1] = random.choice([*Command, *[Command.NONE] * 4], count)
+        rows[:, -1] = random.choice([*range(2 * Command.SET_APPLIED), *[Command.NONE] * 6], count)
     longest, far = 4 * size, _corners(program.inputs, fmt, 64, random, within=True)
     wait = 2 * test.grace + test.window if isinstance(test, RunawayTest) else test.dwell + 4
     stuck = far[:1].repeat(min(wait, longest), axis=0)
     swing = np.resize(far.repeat(3, axis=0), (min((STRIKES + 1) * test.window + 2, longest), len(far.T)))
     spiked = healthy.copy()
     spiked[::8], spiked[4::16] = sound[0][::8], odd[0][4::16]
+    followed = []
+    if tracking.moving:
+        speeds = np.outer([0.1, 1.5], tracking.moving.top_speed)
+        path = np.moveaxis(paths(loop, speeds, count // 4)[:, [0, 1], [1, 0]], 0, 1).reshape(-1, len(points))
+        x = loop.rest(path)[0]
+        readings = to_elements(logged_values(loop, x, np.zeros(len(x))), program.inputs, fmt)
+        followed = np.split(make_rows(program, readings, readings[:, loop.tracked]), 2)
     return [
+        *followed,
         *(make_rows(program, inputs, high) for inputs in (healthy, spiked)),
         *commanded,
         *(after_taking_over(program, np.vstack([healthy[:1], inputs])) for inputs in (stuck, swing)),

@@ -5,6 +5,11 @@ static void luregen_obey(LUREGEN_T *c, const LUREGEN_VALUE_T *row)
 #if LUREGEN_REFERENCES
     const LUREGEN_VALUE_T *reference = &row[LUREGEN_INPUTS], *applied = &reference[LUREGEN_REFERENCES];
     const unsigned command = (unsigned)applied[LUREGEN_OUTPUTS];
+#ifdef LUREGEN_SET_APPLIED
+    if (command & 4U) {
+        LUREGEN_SET_APPLIED(c, applied);
+    }
+#endif
     if (command & 1U) {
         LUREGEN_SET_REFERENCE(c, reference);
     }

@@ -47,7 +47,7 @@ def test_it_runs_for_any_number_of_turns(format, way):
     path = way * 3.0 * np.arange(6000)
     angle, u, status = MOTOR.run(motor(format), 0, path)
     lag = (path - angle)[200:]
-    assert np.abs(lag).max() < 45
+    assert np.abs(lag).max() < 1
     assert np.ptp(lag) < 1
     assert np.ptp(u[200:]) < 0.2
     assert not (status & FAULTS).any()

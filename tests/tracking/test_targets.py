@@ -24,7 +24,7 @@ def test_an_emulated_core_gives_the_hosts_bits_through_every_call(name, format, 
     source = write(record, target(name), tmp_path)
     cost = check_on_target(on_host(record, source), source, target(name))
     commands = np.concatenate(cost_sequences(record))[:, -1]
-    assert set(commands.tolist()) == {0, 1, 2, 3} and cost.compared == len(commands)
+    assert set(commands.tolist()) == set(range(8)) and cost.compared == len(commands)
 
 
 @pytest.mark.parametrize("format", FORMATS)

@@ -10,6 +10,7 @@ from ...model.signals import found_terms
 from ...program.flags import Flag
 from ...program.ports import conversion_type
 from ..record import Record
+from . import motion
 from .curved import curve_assumptions
 from .figures import at_most, macro
 from .monitor import tracker_blind_spot
@@ -92,6 +93,12 @@ def assumptions(record: Record) -> list[str]:
             )
         elif state.turn:
             texts.append(f"'{state.name}' is given within two turns of the middle of its limits.")
+    if record.program.takes_applied:
+        texts.append(
+            f"The plant gets `out`. A cap or a slew limit that {record.name}_set_applied reports is "
+            "handled as the clamps are, but is not certified."
+        )
+    texts += motion.assumptions(controller)
     if controller.noise.incomplete:
         texts.append(
             "The dynamics that these states leave out act like noise. The log shows that there are some, "

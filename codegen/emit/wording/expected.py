@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...model.controller import Controller
 from ...model.prediction import LOAD, Prediction
 from ..record import Record
+from .motion import expectations
 
 
 def performance(record: Record) -> list[tuple[str, str]]:
@@ -34,6 +35,7 @@ def performance(record: Record) -> list[tuple[str, str]]:
             f"{100 * predicted.overshoot:.0f} % overshoot{worst}{move}",
         ),
         *_loads(controller, predicted),
+        *expectations(controller),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
         (
             "margins",

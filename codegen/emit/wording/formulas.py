@@ -5,6 +5,7 @@ import re
 from ...model.signals import Signal, found_terms
 from ..record import Record
 from .curved import curve_definitions
+from .motion import laws
 
 
 def law(record: Record) -> list[str]:
@@ -67,7 +68,7 @@ def blocks(record: Record) -> list[str]:
                 f"{xi.name} = {linear_form([1, *ahead], ['sum', *references])}, where each step adds to the "
                 f"sum: {linear_form([1, -1, *unwinding], [f'reference({name})', name, *excesses])}."
             )
-    return texts + curve_definitions(record)
+    return texts + laws(controller) + curve_definitions(record)
 
 
 def extent(signal: Signal) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...synthesis.simulation import ReferenceLoop
 from ..record import Record
 from .figures import at_least, at_most, extents, reach, slack_in_units
+from .motion import offset_bands
 
 
 def tracking_claims(record: Record) -> dict[str, str]:
@@ -27,8 +28,8 @@ def tracking_claims(record: Record) -> dict[str, str]:
         "noise and rounding.",
         "no_false_alarm": _no_false_alarm(record),
         "zero_offset": "No steady error at a rest where no input is clamped: each tracked output is then at "
-        "its set-point, to the format's resolution, and noise moves it about there. A load that keeps any "
-        f"input clamped can leave an offset.{shared}",
+        "its set-point, to the format's resolution, and noise moves it about there."
+        f"{offset_bands(controller)} A load that keeps any input clamped can leave an offset.{shared}",
         "clamped_loop": while_clamped(record, exactly=True),
     }
     if certificate.claims["invariant"] != "none":

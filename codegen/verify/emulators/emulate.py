@@ -54,6 +54,7 @@ def emulate(
     outputs: int,
     *,
     references: int = 0,
+    takes_applied: bool = False,
     optimisation: str = "-Os",
     compiler: Choice = "auto",
     contract: bool = False,
@@ -72,7 +73,7 @@ def emulate(
         raise InputError(
             f"{optimisation!r} is not an optimisation.", f"use one of {', '.join(OPTIMISATIONS)}."
         )
-    interface = Interface(name, fmt, _width(sequences, fmt), outputs, references)
+    interface = Interface(name, fmt, _width(sequences, fmt), outputs, references, takes_applied)
     steps = np.array([(k == 0, row) for rows in sequences for k, row in enumerate(rows)], interface.step_type)
     _require_packages(machine)
     toolchain = find_toolchain(machine, compiler)

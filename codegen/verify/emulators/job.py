@@ -28,6 +28,7 @@ class Interface:
     """The width of a row, with any command."""
     outputs: int
     references: int = 0
+    takes_applied: bool = False
 
     @property
     def value_type(self) -> np.dtype[Any]:
@@ -56,6 +57,7 @@ class Interface:
     def defines(self) -> list[str]:
         """The macros that fit the harness to this controller."""
         suffixes = "t value_t level_t status_t init step lyapunov set_reference take_over"
+        suffixes += " set_applied" * self.takes_applied
         macros = {
             **{suffix.upper(): f"{self.name}_{suffix}" for suffix in suffixes.split()},
             "HEADER": f'"{self.name}.h"',
