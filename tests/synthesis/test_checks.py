@@ -62,7 +62,7 @@ def test_a_retreat_must_leave_the_edge_well_behind():
     assert isinstance(check_on_fit(spec, near, [Unstable(near)]), Unstable)
 
 
-def test_an_input_that_the_log_hardly_moved_is_left_alone():
+def test_an_input_that_the_log_hardly_moved_does_not_stop_a_build():
     """Gains that weigh both inputs alike hold no set this wide. Only the cautious family does."""
     plant = Linear(np.array([[1.02]]), np.array([[0.1, 0.1]]), np.eye(1), noise=0.002)
     random, x, rows = np.random.default_rng(0), np.zeros(1), []
@@ -76,9 +76,11 @@ def test_an_input_that_the_log_hardly_moved_is_left_alone():
         limits={"states": [[-1, 1]], "inputs": [[-1, 1]] * 2},
         tracking={"outputs": ["x1"], "range": [[-0.3, 0.3]]},
     )
-    built.set_reference([0.3])
-    y, u, _, _ = drive(built, plant, np.zeros(1), 300)
-    assert abs(y[-50:] - 0.3).max() < 0.01 and np.ptp(u[:, 1]) < 0.2 * np.ptp(u[:, 0])
+    for gain in (0.1, 0.08, 0.12):  # The log can't tell these apart.
+        built.reset()
+        built.set_reference([0.3])
+        y = drive(built, replace(plant, B=np.array([[0.1, gain]])), np.zeros(1), 300)[0]
+        assert abs(y[-50:] - 0.3).max() < 0.01
 
 
 def test_a_solver_that_fails_on_a_tracker_is_not_taken_for_a_poor_log(monkeypatch):
