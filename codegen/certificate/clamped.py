@@ -13,6 +13,9 @@ from .bounds import Bounds
 from .decrease import Decrease
 from .metric import largest_ratio
 
+_SLOWER = (1.0, 0.3, 0.03)
+"""Shares of the clamped loop's contraction. That it settles matters more than how fast its V says it does."""
+
 
 def _with_its_V(controller: Controller, loop: ClampedLoop) -> Controller:
     """The same law, judged by the clamped loop's Lyapunov function."""
@@ -29,17 +32,19 @@ def decreases(controller: Controller, loop: ClampedLoop) -> bool:
 
 
 def fitted_to_rounding(controller: Controller, format_name: str) -> Controller:
-    """With multipliers that suit the rounded constants."""
+    """With multipliers, and if need be a slower decay, that suit the rounded constants."""
     tracking = controller.tracking
     if tracking is None or (loop := tracking.clamped) is None or decreases(controller, loop):
         return controller
-    multipliers = Decrease(_with_its_V(controller, loop), loop.H).tuned().multipliers
-    loop = replace(loop, constraints=multipliers.constraints, uncertainties=multipliers.uncertainties)
-    if not decreases(controller, loop):
-        raise TooCoarseError(
-            f"with its constants rounded to {format_name}, the exact check of the clamped loop fails"
-        )
-    return replace(controller, tracking=replace(tracking, clamped=loop))
+    for share in _SLOWER:
+        slower = replace(loop, decay=1 - share * (1 - loop.decay))
+        multipliers = Decrease(_with_its_V(controller, slower), loop.H).tuned().multipliers
+        slower = replace(slower, constraints=multipliers.constraints, uncertainties=multipliers.uncertainties)
+        if decreases(controller, slower):
+            return replace(controller, tracking=replace(tracking, clamped=slower))
+    raise TooCoarseError(
+        f"with its constants rounded to {format_name}, the exact check of the clamped loop fails"
+    )
 
 
 def clamped_bounds(free: Bounds, loop: ClampedLoop) -> tuple[Fraction | None, Fraction]:
