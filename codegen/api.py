@@ -34,8 +34,8 @@ from .verify.stored import open_one, trusted_code
 
 StrPath = str | os.PathLike[str]
 
-_LETTERS = {"states": "x", "inputs": "u", "derivatives": "dx", "measured": "v"}
-_NUMBERED = re.compile(r"(?:x|v|column )\d+")
+_LETTERS = {"states": "x", "inputs": "u", "derivatives": "dx", "measured": "v", "disturbances": "d"}
+_NUMBERED = re.compile(r"(?:x|v|d|column )\d+")
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class CompiledController:
         self._instance = None
 
     def step(self, values: ArrayLike) -> tuple[Array, int]:
-        """NAME_step on the states, then any measured terms. Returns the plant's inputs and the status."""
+        """NAME_step on the states, then any terms and disturbances. Returns the inputs and the status."""
         elements = self._elements("values", values)
         steps = self._library.run(elements, self._running())
         return to_real(steps.outputs, self._program.outputs)[0], int(steps.status[0])
@@ -174,7 +174,7 @@ class CompiledController:
     ) -> Trajectory:
         """Runs a fresh instance against `plant(x, u)`, which returns x one period later.
 
-        `sense(x)` returns what the controller is given: the logged states, then any measured terms.
+        `sense(x)` returns what the controller is given: the logged states, then any terms and disturbances.
         Without it, that is x itself. `reference` is a set-point in place of the first.
         """
         for argument, function in (("plant", plant), ("sense", plant if sense is None else sense)):
@@ -244,6 +244,7 @@ def from_arrays(
     *,
     derivatives: ArrayLike | None = None,
     measured: ArrayLike | None = None,
+    disturbances: ArrayLike | None = None,
     wraps: Mapping[Any, float] | None = None,
     starts: Sequence[int] = (0,),
     history: int | Literal["auto"] = 0,
@@ -254,10 +255,10 @@ def from_arrays(
     """Designs from arrays with one row a sample, which are taken as free of printing errors.
 
     `starts` holds the first row of each run, where several are stacked. `tables` are the spec's other
-    tables, as dicts: `limits={"inputs": [[-1, 1]]}`. The columns are named x1, u1, dx1, v1 and so on.
+    tables, as dicts: `limits={"inputs": [[-1, 1]]}`. The columns are named x1, u1, dx1, v1, d1 and so on.
     `wraps` gives the full turn of each angle among the states, by that name, its label or its number.
     """
-    optional = {"derivatives": derivatives, "measured": measured}
+    optional = {"derivatives": derivatives, "measured": measured, "disturbances": disturbances}
     given = {"states": states, "inputs": inputs} | {k: v for k, v in optional.items() if v is not None}
     arrays = {argument: as_samples(argument, array) for argument, array in given.items()}
     names = {
@@ -288,7 +289,12 @@ def from_arrays(
     digest = hashlib.sha256(recording.values.tobytes() + recording.starts.tobytes()).hexdigest()
     built = generate(spec, recording, target, inputs_hash(spec, target, [digest]), verify=verify)
     controller = CompiledController(built.record, built.files, built)
-    labels = [label for key in ("states", "measured") if key in arrays for label in arrays[key].labels]
+    labels = [
+        label
+        for key in ("states", "measured", "disturbances")
+        if key in arrays
+        for label in arrays[key].labels
+    ]
     if None not in labels and len(set(labels)) == len(labels):
         controller._labels = tuple(labels)
     return controller

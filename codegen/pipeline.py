@@ -8,6 +8,7 @@ from .design.findings import examine
 from .emit import wording
 from .emit.files import emit
 from .emit.record import Record
+from .identify.disturbances import unmoved_advice
 from .identify.survey import Survey
 from .logs.experiment import make_experiment
 from .logs.recording import Recording
@@ -53,6 +54,8 @@ def generate(
             spec, survey, target.formats, simulated=verify, on_fit=lambda problem: tell(*problem.warnings)
         )
         tell(*remarks)
+    if spec.tracking and (advice := unmoved_advice(spec, survey.experiment)):
+        tell(f"{advice[0]} I{advice[1][1:]}")
 
     progress.enter("checking the C")
     problem, controller = design.proposal.problem, design.proposal.controller

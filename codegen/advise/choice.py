@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import progress
 from ..emit.wording.curved import shape_of
-from ..errors import LuregenError, MendableError, NoCertificateError
+from ..errors import LuregenError, MendableError, NoCertificateError, SpecError
+from ..identify.disturbances import unmoved_advice
 from ..identify.fitting import make_problem
 from ..identify.problem import Problem
 from ..identify.straightening import straightened
@@ -30,7 +31,8 @@ _DIAGNOSING: progress.Aside = "refused; looking for the cause"
 def with_tried_advice(spec: Spec, survey: Survey) -> Iterator[None]:
     """For the stages from the fit to the certificate."""
     try:
-        yield
+        with _naming_disturbances(spec, survey):
+            yield
     except MendableError as error:
         from .remedies import with_remedy
 
@@ -42,6 +44,18 @@ def with_tried_advice(spec: Spec, survey: Survey) -> Iterator[None]:
             "wildly different sizes.",
             "check the units and limits. `luregen inspect` on the spec shows how each signal moved.",
         ) from None
+
+
+@contextmanager
+def _naming_disturbances(spec: Spec, survey: Survey) -> Iterator[None]:
+    """A state that no input moves spoils a design in many ways, each of which would get the blame."""
+    try:
+        yield
+    except (NoCertificateError, SpecError) as error:
+        if advice := unmoved_advice(spec, survey.experiment):
+            error.cause += f" Also, {advice[0]}"
+            error.advice = f"{advice[1]} Otherwise, {error.advice}" if error.advice else advice[1]
+        raise
 
 
 def choose(
@@ -58,7 +72,7 @@ def choose(
     """
     shapes: list[str] = []
     for own, straight in straightened(spec, survey):
-        curves = zip(survey.experiment.recording.names, straight.curves, strict=True)
+        curves = zip(survey.experiment.recording.names, straight.curves, strict=False)
         shapes = shapes or [shape_of(name, curve) for name, curve in curves if curve]
         with suppress(np.linalg.LinAlgError):
             if outcome := _unless_refused(own, straight, simulated):

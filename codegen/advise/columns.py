@@ -25,7 +25,7 @@ class ColumnSummary:
     number: int
     name: str
     role: str
-    """time, state, input, derivative, measured or unused."""
+    """time, state, input, derivative, measured, disturbance or unused."""
     signal: Statistics | None
     """None for the time, and for unused columns."""
 
@@ -38,6 +38,7 @@ def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
         "input": log.inputs,
         "derivative": log.derivatives,
         "measured": study.spec.measured,
+        "disturbance": log.disturbances,
     }
     roles = [role for role, columns in groups.items() for _ in columns or ()]
     used: dict[int, tuple[str, Statistics | None]] = {}

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..identify.disturbances import unmoved
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
 from ..spec.log import Column, wraps_setting
@@ -28,10 +29,11 @@ _SET_POINTS = 0.5
 def starter_spec(log_path: Path, spec_folder: Path) -> str:
     """The text of a spec that is to be saved in `spec_folder`. Raises InputError if the log can't be read."""
     study = study_log(log_path)
-    spec = starting_point(study, Survey(make_experiment(study.spec, study.recording)))
+    experiment = make_experiment(study.spec, study.recording)
+    spec = starting_point(study, Survey(experiment))
     sections = (
         _opening(study, log_path),
-        _log(study, _relative(log_path, spec_folder)),
+        _log(study, _relative(log_path, spec_folder), unmoved(study.spec, experiment)),
         _operating_point(spec),
         _nonlinearity(study),
         _limits(study, spec),
@@ -107,7 +109,7 @@ def _opening(study: Study, log_path: Path) -> Iterator[str]:
     yield _line(f"name = {_toml(_c_name(log_path.stem))}", "prefix of every file, symbol and macro")
 
 
-def _log(study: Study, file: str) -> Iterator[str]:
+def _log(study: Study, file: str, outside: list[str]) -> Iterator[str]:
     log, heading = study.spec.log, study.heading
     yield "[log]"
     yield _line(f"files = {_toml([file])}", "relative to this file; several runs are pooled")
@@ -119,6 +121,9 @@ def _log(study: Study, file: str) -> Iterator[str]:
         yield _line(f"period = {study.period!r}", "seconds between controller steps, from the time column")
     yield _line(f"states = {_toml(log.states)}", "what is measured")
     yield _line(f"inputs = {_toml(log.inputs)}", "what the controller sets")
+    if columns := [c for c, name in zip(log.states, study.recording.names, strict=False) if name in outside]:
+        note = "no input moves these: take them out of states, and add [tracking]"
+        yield _line(f"# disturbances = {_toml(columns)}", note)
     if log.wraps:
         yield _line(wraps_setting(log, log.turns), "an angle, as it jumps in the log: CHECK its full turn")
     if log.derivatives:

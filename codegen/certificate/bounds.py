@@ -101,6 +101,8 @@ class Bounds:
         terms = self._psi[: self.n + controller.layout.channels]
         gains = exact(np.concatenate([controller.K[index], controller.M[index]]))
         law = combine([*zip(gains, terms, strict=True), (offset, {None: Fraction(1)})])
+        if controller.tracking and controller.tracking.disturbances:  # Whatever it is, it is no feedback.
+            law[f"aid{index + 1}"] = Fraction(1)
         return analysis.clamp_error(clamp, scale, law, limits)
 
     def _gauge(self) -> Gauge:

@@ -12,6 +12,7 @@ from ..program.numbers import TooCoarseError
 from ..program.program import Program
 from ..spec.formats import FORMATS
 from ..spec.model import Spec
+from ..synthesis.disturbances import with_feedforward
 from ..synthesis.motion import with_motion
 from ..synthesis.rejections import Proposal, Rejection, TooCoarse, Uncertified
 from ..synthesis.runaway import with_runaway_tests
@@ -63,7 +64,8 @@ def design(spec: Spec, problem: Problem, *, simulated: bool = False) -> Outcome:
 
 def rounded(spec: Spec, proposal: Proposal, *, simulated: bool = False) -> Certified | Uncertified:
     try:
-        controller = with_runaway_tests(proposal.controller, proposal.problem, spec)
+        controller = with_feedforward(proposal.controller, proposal.problem)
+        controller = with_runaway_tests(controller, proposal.problem, spec)
         controller = with_motion(controller, proposal.problem, spec)
         controller, program = lower(controller, FORMATS[spec.code.format])
         controller, certificate, monitor = certify(controller, program, spec.monitor, simulated=simulated)

@@ -23,6 +23,10 @@ _LIMITS = {
     "prediction": ("predicted", "the prediction stops here"),
     "target": ("set_point", "the range of set-points"),
     "move": ("ramp_step", "the most that the reference moves in a period"),
+    "known": ("usable", "a value beyond this is never used"),
+    "followed": ("followed", "the log says too little of its effect beyond this"),
+    "pull": ("effect", "its effect stops here"),
+    "aid": ("feedforward", "what is added for the disturbances stops here"),
     "way": ("turns", "a reading wraps by one turn at a time"),
     "sum": ("sum", "the integrator stops here"),
     "carry": ("carry", "bounds what rounding can keep out of the sum"),
@@ -134,9 +138,7 @@ class Dialect:
         """By name, if it is the operating point of that value's signal."""
         signals, stem = self._controller.signals, self.names.parts(name)[0]
         ports = self.program.inputs + self.program.outputs
-        for own, signal, port in zip(
-            self.names.signals, signals.states + signals.measured + signals.inputs, ports, strict=True
-        ):
+        for own, signal, port in zip(self.names.signals, signals.sensed + signals.inputs, ports, strict=True):
             if own == stem and value == to_element(port, self.format, signal.point):
                 return self.constant(
                     Constant(value, "value", about(name, "rest"), "at the operating point", port)

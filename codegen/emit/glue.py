@@ -102,9 +102,9 @@ def _sketch_context(record: Record) -> dict[str, Any]:
         "NAME": record.name.upper(),
         "takes_applied": record.program.takes_applied,
         "on_trip": record.monitor.on_trip,
-        "inputs": _described(signals.states + signals.measured),
+        "inputs": _described(signals.sensed),
         "outputs": _described(signals.inputs),
-        "references": [_described(signals.states + signals.measured)[k] for k in signals.layout.integral],
+        "references": [_described(signals.sensed)[k] for k in signals.layout.integral],
     }
 
 

@@ -63,12 +63,13 @@ def header(record: Record) -> str:
     signals, routines = controller.signals, make_routines(program, record.monitor)
     real = conversion_type(program.inputs + program.outputs, fmt).c_type
     region = [f"The region reaches {text}." for text in wording.region(record)] + [""] * len(signals.measured)
+    region += wording.disturbance_notes(record)
     errors = [
         f"The code is within {wording.at_least(error)} of the exact law"
         f"{f' for {each.law_name}' * bool(each.curve)}."
         for error, each in zip(certificate.output_error, signals.inputs, strict=True)
     ]
-    inputs = _elements(program.inputs, signals.states + signals.measured, region, real, fmt.fixed)
+    inputs = _elements(program.inputs, signals.sensed, region, real, fmt.fixed)
     references = zip(controller.layout.integral, wording.set_points(record), strict=True)
     return render(
         "NAME.h.j2",
@@ -76,7 +77,7 @@ def header(record: Record) -> str:
         real=real,
         most_turns=MOST_TURNS,
         law=wording.law(record),
-        blocks=wording.blocks(record),
+        blocks=wording.blocks(record) + wording.disturbance_terms(record),
         verdict=wording.verdict(record).text,
         expected=[*wording.performance(record), *(("curve", text) for text in wording.curves(record))],
         flags=wording.flags(record),

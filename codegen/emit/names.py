@@ -43,6 +43,11 @@ _ROLES = {
     "anchor": ("tracked", "old_reference", "the reference when the windows began"),
     "strayed": ("tracked", "reference_change", ""),
     "wrapped": ("state", "wrapped", "1 or -1 if the reading has jumped up or down by a turn"),
+    "seen": ("disturbance", "in", ""),
+    "followed": ("disturbance", "followed", ""),
+    "known": ("disturbance", "last", "its last usable value"),
+    "pull": ("disturbance", "effect", "what it does to the plant, or a lag of that"),
+    "aid": ("input", "feedforward", "what the law adds for the disturbances"),
     "way": ("state", "turns", ""),
     "ahead": ("tracked", "ahead", ""),
     "demand": ("input", "error", ""),
@@ -90,8 +95,9 @@ class Names:
             [f"{array}{word}" if word.isdigit() else word.lower().rstrip("_") for word in self.macros[array]]
             for array in ("in", "out")
         )
-        terms = ins[layout.measured :] or [f"f{k + 1}" for k in range(layout.channels)]
+        terms = ins[layout.measured : len(program.readings)] or [f"f{k + 1}" for k in range(layout.channels)]
         stems = {"state": ins[: layout.measured], "input": outs, "term": terms}
+        stems["disturbance"] = ins[len(program.readings) :]
         stems["tracked"] = [ins[k] for k in layout.integral]
         self.signals = [*ins, *outs]
         self._parts = {

@@ -65,9 +65,10 @@ def _readings(record: Record) -> Array:
         [
             as_logged(signals.states, x[:, : len(signals.states)] + [s.point for s in signals.states]),
             model.terms(x, edges)[:, : len(signals.measured)],
+            *(np.linspace([s.point], [0.9 * s.point + 0.1 * s.high], count) for s in signals.disturbances),
         ]
     )
-    grid = np.array([signal.high - signal.low for signal in signals.states + signals.measured]) / 2**20
+    grid = np.array([signal.high - signal.low for signal in signals.sensed]) / 2**20
     real = np.rint(real / grid) * grid
     real[-1, 0] = signals.states[0].high + (signals.states[0].high - signals.states[0].low)
     return np.asarray(real)

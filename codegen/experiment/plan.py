@@ -52,7 +52,7 @@ class Plan:
     target_name: str
     period: float
     sensed: tuple[Signal, ...]
-    """The states, and then any measured terms: `in`."""
+    """The states, and then any measured terms and disturbances: `in`."""
     drives: tuple[Drive, ...]
     ports: tuple[Port, ...]
     """Of `in`, and then of `out`."""
@@ -81,7 +81,7 @@ class Plan:
     @property
     def steering(self) -> list[bool]:
         """For each signal: whether the test signal backs off as it nears a limit."""
-        return [not signal.turns_freely for signal in self.signals]
+        return [not (each.turns_freely or each.name in self.spec.log.disturbances) for each in self.signals]
 
     @property
     def rest_samples(self) -> int:
@@ -113,6 +113,7 @@ def make_plan(spec: ExperimentSpec, target_name: str, earlier: Recording | None)
     states = _signals("states", spec.log.states, spec.limits.states, point.states if point else None)
     states = tuple(_as_angle(spec, k, state) for k, state in enumerate(states))
     measured = _signals("measured", spec.measured, spec.limits.measured, None)
+    measured += _signals("disturbances", spec.log.disturbances, spec.limits.disturbances, None)
     inputs = _signals("inputs", spec.log.inputs, spec.limits.inputs, _rest(spec, earlier, warnings))
     warnings += _remarks(spec, inputs)
 
@@ -244,6 +245,8 @@ def _remarks(spec: ExperimentSpec, inputs: Sequence[Signal]) -> Iterator[str]:
                 f"no safe output is given, so '{signal.name}' stays at {signal.point:g} after a stop, and "
                 f"for ever once done. If {off:g} switches it off, put that in experiment.safe_output."
             )
+    if names := ", ".join(f"'{name}'" for name in spec.log.disturbances):
+        yield f"the experiment only logs {names}. Step each over its range several times while it runs."
     if keys := [f"log.{key}" for key in OTHER_FORM_KEYS if getattr(spec.log, key) is not None]:
         yield f"the experiment prints plain CSV. Before you build from its log, review {', '.join(keys)}."
 

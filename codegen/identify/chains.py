@@ -7,9 +7,12 @@ from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array, Indices
 from ..logs.experiment import Experiment
+from .nested import Known
 
 _FADED = 60
 """Time constants after which a start-up mode is below float64's rounding, for any chain that we use."""
+_EFFECT_LAGS = 6
+"""Of a measured disturbance. A longer chain holds a dead time, and a disturbance has its own."""
 
 
 def next_stage(signal: Array, pole: float) -> Array:
@@ -36,14 +39,16 @@ def chain(signals: Array, pole: float, stages: int) -> Array:
 
 
 class Whitening:
-    """The samples that chains can use, without what no fit should explain: start-ups, and a wandering load.
+    """The samples that chains can use, without what no fit should explain: start-ups, and loads.
 
     Nothing tells what a chain held when a run began. Pure delays are filled after `delays` rows, which are
     left out. Filtered stages never quite forget, so their modes `t^k pole^t` are projected out of every
-    column instead. The filter that takes out a load (`load.py`) has one more such mode.
+    column instead. The filter that takes out a load (`load.py`) has one more such mode. The effects of
+    measured disturbances (`effects.py`) are projected out too.
     """
 
     def __init__(self, experiment: Experiment, delays: int, pole: float, stages: int) -> None:
+        self._lags = pole, min(max(stages if pole else delays + stages, 1), _EFFECT_LAGS) + 1
         if not pole:
             delays, stages = delays + stages, 0
         rows = experiment.rows(delays)
@@ -69,6 +74,17 @@ class Whitening:
                     [pole] * stages + [load] * (load < 1),
                 )
         self.rows, self.ages = rows, experiment.ages[rows] - delays
+        self._effects: Array | None = None
+        if experiment.effects is not None and self.freedom > 0:
+            # Less their means, so that a fit keeps its offset.
+            one = self.applied(np.ones((len(rows), 1)))
+            basis = Known(one, one).new_directions(self.chained(experiment.effects))
+            self._effects = basis[:, : self.freedom // 2]
+            self.lost += self._effects.shape[1]
+
+    def chained(self, effects: Array) -> Array:
+        """Each of those columns of the log with its lags, whitened. The plant remembers those too."""
+        return self.applied(chain(effects, *self._lags)[self.rows].reshape(len(self.rows), -1))
 
     def _find_modes(self, firsts: Indices, lengths: Indices, poles: list[float]) -> None:
         if not poles:
@@ -92,6 +108,10 @@ class Whitening:
 
     def applied(self, columns: Array) -> Array:
         """To columns with one row a sample. They may be overwritten."""
+        columns = self._without_loads(columns)
+        return columns if self._effects is None else columns - self._effects @ (self._effects.T @ columns)
+
+    def _without_loads(self, columns: Array) -> Array:
         if self._loads is None or not columns.size:
             return self._without_modes(columns)
         (poles, weights), goes_on = self._loads.T, self.ages > 0

@@ -106,8 +106,7 @@ def _sampled(experiment: Experiment) -> Experiment:
     ages = np.minimum(experiment.ages[rows], np.tile(np.arange(_STRETCH_ROWS), _STRETCHES))
     starts = np.flatnonzero(ages == 0)
     recording = replace(experiment.recording, starts=starts, run_files=experiment.files(rows[starts]))
-    y, u, v = experiment.y[rows], experiment.u[rows], experiment.v[rows]
-    return replace(experiment, y=y, u=u, v=v, ages=ages, recording=recording, first_row=0)
+    return replace(experiment, **experiment.signals_at(rows), ages=ages, recording=recording, first_row=0)
 
 
 def _score(fit: CurveFit) -> float:

@@ -20,6 +20,7 @@ from .angles import check_wraps
 from .automatic import choose_structure
 from .corrections import Corrections
 from .curve_effects import with_curve_effects
+from .disturbances import with_disturbances
 from .feedback import LAGS
 from .holding import holding_shift
 from .identifier import Identified, Identifier, distance, require_rows
@@ -124,7 +125,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         corrections=corrections,
     )
     check_safe_output(spec, problem.signals.inputs)
-    problem = with_curve_effects(spec, problem)
+    problem = with_disturbances(spec, with_curve_effects(spec, problem))
     if spec.tracking is None:
         return _with_dead_times(problem)
     if fit.collinearities:

@@ -59,8 +59,12 @@ class Known:
     def _unexplained(self, columns: Array) -> Array:
         return np.asarray(columns - self._basis @ (self._basis.T @ columns))
 
+    def new_directions(self, *columns: Array) -> Array:
+        """An orthonormal basis of what those add to the known ones."""
+        return _span(self._unexplained(_scaled(np.hstack(columns))))
+
     def adding(self, *columns: Array) -> Comparison:
-        new = _span(self._unexplained(_scaled(np.hstack(columns))))
+        new = self.new_directions(*columns)
         after = self.residual - new @ (new.T @ self.residual)
         before, after = (each.T @ each + self._floor for each in (self.residual, after))
         return Comparison(before, after, new.shape[1], self.freedom - new.shape[1])

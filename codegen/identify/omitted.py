@@ -59,6 +59,7 @@ class InputInnovations:
     def __init__(self, experiment: Experiment, dead_time: int) -> None:
         rows, self.lags = experiment.rows(_CONTROLLER_LAGS), _RESPONSE_LAGS + dead_time
         seen, u = np.hstack([experiment.y, experiment.v]), experiment.u
+        seen = seen if experiment.d is None else np.hstack([seen, experiment.d])
         self.values = np.zeros((len(u), 0))
         """One row for each of the recording's, with uncorrelated columns of mean square 1."""
         unknowns = (_CONTROLLER_LAGS + 1) * (seen.shape[1] + u.shape[1])

@@ -69,6 +69,8 @@ class Problem:
     """Where f is steepest and flattest in that range."""
     band: tuple[LocalPlant, ...] = ()
     """With the slopes of the inputs' and the sensors' curves at the edges of what the log leaves open."""
+    disturbed: tuple[LocalPlant, ...] = ()
+    """At the limits of each measured disturbance that scales an input or a state."""
     slopes_of_curves: CurveSlopes = field(default_factory=CurveSlopes)
     fitted: "Problem | None" = None
     """The fit's own, where this one has other lags, or integrators."""
@@ -83,7 +85,7 @@ class Problem:
     @property
     def extremes(self) -> tuple[LocalPlant, ...]:
         """Each must keep a margin."""
-        return self.along + self.local + self.band
+        return self.along + self.local + self.band + self.disturbed
 
     @property
     def layout(self) -> Layout:
@@ -100,7 +102,7 @@ class Problem:
         own, layout = self.fitted or self, self.layout
         if self.corrections == Corrections() and layout.remembered == own.layout.remembered:
             return self.rows, self.residual
-        experiment = self.survey.excerpt
+        experiment = Corrections(effects=self.corrections.effects).applied(self.survey.excerpt)
         white = whitening(experiment, layout)
         shift = experiment.input_point - [signal.point for signal in self.signals.inputs]
         psi = regressors(experiment, layout, white.rows) + layout.steady("input") @ shift

@@ -35,13 +35,14 @@ def straightened(spec: Spec, survey: Survey) -> Iterator[tuple[Spec, Survey]]:
     experiment, p = survey.experiment, len(spec.log.states)
     names, values = experiment.recording.names, experiment.recording.values
     points = np.append(experiment.state_point, experiment.input_point)
-    if not (np.ptp(values, axis=0) > 0).all():
+    inputs = slice(p, len(points))
+    if not (np.ptp(values[:, : len(points)], axis=0) > 0).all():
         return
     states = state_signals(spec, experiment)
     check_range(spec, states)
     # Only where the log decides the operating input can the fit's origin lie on a limit.
     origin = np.mean(spec.limits.inputs, axis=1) if spec.limits.inputs and finds_input(spec) else points[p:]
-    signals = states + make_signals("inputs", names[p:], origin, values[:, p:], spec.limits.inputs)
+    signals = states + make_signals("inputs", names[inputs], origin, values[:, inputs], spec.limits.inputs)
     check_safe_output(spec, signals[p:])
     for fit in find_curves(survey, spec.tracking.states(spec.log) if spec.tracking else (), spec.log.turns):
         curved, straight = list(signals), values.copy()

@@ -1,6 +1,8 @@
 """Recording -> Experiment: each signal as a deviation from the operating point, in runs."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,10 @@ class Experiment:
     """The recording's row at which an excerpt begins."""
     loads: tuple[Load, ...] = ()
     """One for each file, where a fit is to allow for them."""
+    d: Array | None = None
+    """The measured disturbances, less their logged means."""
+    effects: Array | None = None
+    """Columns that stand for how those act. Every fit leaves out what they and their lags explain."""
 
     @property
     def source(self) -> str:
@@ -64,6 +70,11 @@ class Experiment:
         """y(t+1), or dy/dt in continuous time: the transpose of the paper's X1."""
         return self.y[rows + 1] if self.rates is None else self.rates[rows]
 
+    def signals_at(self, rows: slice | Indices) -> dict[str, Any]:
+        """By field, for `replace`."""
+        signals = {name: getattr(self, name) for name in ("y", "u", "v", "rates", "d", "effects")}
+        return {name: values[rows] for name, values in signals.items() if values is not None}
+
     def excerpt(self, count: int) -> "Experiment":
         """The `count` consecutive rows over which the inputs move most. `recording` stays whole."""
         if len(self.y) <= count:
@@ -74,10 +85,7 @@ class Experiment:
         part = slice(start, start + count)
         return replace(
             self,
-            y=self.y[part],
-            u=self.u[part],
-            v=self.v[part],
-            rates=None if self.rates is None else self.rates[part],
+            **self.signals_at(part),
             ages=np.minimum(self.ages[part], np.arange(count)),
             first_row=self.first_row + start,
         )
@@ -91,11 +99,13 @@ class Columns:
     inputs: slice
     derivatives: slice
     measured: slice
+    disturbances: slice
 
     @staticmethod
     def of(spec: Spec) -> "Columns":
-        n, m, d = len(spec.log.states), len(spec.log.inputs), len(spec.log.derivatives or ())
-        return Columns(slice(0, n), slice(n, n + m), slice(n + m, n + m + d), slice(n + m + d, None))
+        log = spec.log
+        groups = (log.states, log.inputs, log.derivatives or (), spec.measured, log.disturbances)
+        return Columns(*starmap(slice, pairwise(accumulate(map(len, groups), initial=0))))
 
 
 def output_map(spec: Spec) -> Array:
@@ -119,7 +129,8 @@ def make_experiment(spec: Spec, recording: Recording) -> Experiment:
     input_point = np.array(point.inputs, dtype=float) if point and point.inputs else np.zeros(inputs.shape[1])
     if finds_input(spec):
         input_point = inputs.mean(axis=0)
-    y = states - state_point
+    y, logged = states - state_point, recording.values[:, columns.disturbances]
+    d = (logged - logged.mean(axis=0)) * (np.ptp(logged, axis=0) > 0) if logged.size else None
     return Experiment(
         y=y,
         u=inputs - input_point,
@@ -129,6 +140,8 @@ def make_experiment(spec: Spec, recording: Recording) -> Experiment:
         state_point=state_point,
         input_point=input_point,
         recording=recording,
+        d=d,
+        effects=d,
     )
 
 

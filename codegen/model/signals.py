@@ -94,6 +94,13 @@ class Signals:
     computed: tuple[Signal, ...] = ()
     """The terms of v that the C computes. Needed only where x remembers them."""
     integrals: tuple[Signal, ...] = ()
+    disturbances: tuple[Signal, ...] = ()
+    """Measured, and no part of the loop. Each one's point is its logged mean."""
+
+    @property
+    def sensed(self) -> tuple[Signal, ...]:
+        """What the firmware passes in."""
+        return self.states + self.measured + self.disturbances
 
     def of(self, source: Role) -> tuple[Signal, ...]:
         return {"state": self.states, "input": self.inputs, "term": self.measured or self.computed}[source]

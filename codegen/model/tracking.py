@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .disturbances import Disturbance
 from .layout import Layout
 from .monitoring import Runaway, Settling
 from .motion import Compensation, Feedforward
@@ -53,6 +54,7 @@ class Tracking:
     """None where no certificate was found for it."""
     runaway: Runaway | None = None
     """None before format 3."""
+    disturbances: tuple[Disturbance, ...] = ()
     moving: Feedforward | None = None
     """For a set-point that moves."""
     friction: tuple[Compensation, ...] = ()

@@ -82,7 +82,7 @@ class Analysis:
         """A given value. Its symbol is its deviation from the operating point, in the log's units."""
         if name in self.facts:
             raise UnsoundError(name, "is defined twice")
-        scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(self._points[name])
+        scale, offset = Fraction(port.scale), Fraction(port.zero) - Fraction(self._points[name.split("_")[0]])
         limits, fixed = Interval.between(port.low, port.high), self.format.fixed
         self.symbols[name] = limits.times(scale) + Interval.point(offset)
         form: Form = {name: 1 / scale, None: -offset / scale}
@@ -179,7 +179,11 @@ class Analysis:
         return Fact(values, form, error, all(fact.finite for _, fact in parts))
 
     def _multiply(self, op: Multiply) -> Fact:
-        atom, left, right = self.atoms[op.term], self.facts[op.left], self.facts[op.right]
+        left, right = self.facts[op.left], self.facts[op.right]
+        if op.term is None:  # Only its range is known.
+            values = _rounded(op.name, self.format, left.range * right.range, op.shift)[0]
+            return Fact(values, {}, values.magnitude, left.finite and right.finite)
+        atom = self.atoms[op.term]
         if not isinstance(atom, Product):
             raise UnsoundError(op.name, "is not a product in f")
         a, b = map(Fraction, op.scales)
@@ -282,6 +286,9 @@ def _points(controller: Controller) -> dict[str, float]:
         ("x",): signals.x,
         ("y", "prediction"): signals.states,
         ("v", "w"): signals.measured,
+        ("seen", "known"): signals.disturbances,
+        ("pull",): tuple(replace(each, point=0.0) for each in signals.disturbances),
+        ("aid",): tuple(replace(each, point=0.0) for each in signals.inputs),
         ("o", "a", "sent"): signals.inputs,
         ("s", "target", "ramp", "last", "anchor"): tracked,
         ("sum", "carry"): signals.integrals,

@@ -11,6 +11,7 @@ from ..model.tracking import Tracking
 from ..rational import Fraction, binade, power_of_two
 from ..spec.intervals import Interval
 from .builder import Builder, Value, weighted
+from .disturbances import DisturbanceLowering
 from .feedforward import FeedforwardLowering
 from .friction import FrictionLowering
 from .numbers import TooCoarseError, at_least, at_most, rounding_error, word
@@ -114,7 +115,7 @@ class Integrators:
         )
 
     def finish(
-        self, psi: dict[int, Value], K: Array, M: Array
+        self, psi: dict[int, Value], K: Array, M: Array, outside: DisturbanceLowering
     ) -> tuple[list[Register], list[Value], list[Value], Tracking]:
         """(registers, the inputs' first guess, the inputs that are taken over, the constants as they are
         held).
@@ -131,9 +132,8 @@ class Integrators:
         for i, (port, signal) in enumerate(zip(program.outputs, self.signals.inputs, strict=True)):
             row = rest[layout.measured + i]
             constant = Fraction(row[-1]) + Fraction(signal.point) - Fraction(port.zero)
-            holding = builder.sum(
-                f"u{i + 1}_holding", self._weighted([*starts, *v], row[:-1]), constant, Fraction(port.scale)
-            )
+            terms = self._weighted([*starts, *v], row[:-1]) + outside.at_rest(np.eye(len(rest))[len(y) + i])
+            holding = builder.sum(f"u{i + 1}_holding", terms, constant, Fraction(port.scale))
             first.append(self._limited(f"u{i + 1}_first", holding.name, port, signal.point))
             applied.append(self._limited(f"u{i + 1}_applied", f"a{i + 1}", port, signal.point))
 
@@ -160,15 +160,20 @@ class Integrators:
         }
         registers, increments = [], []
         for k in self.numbers:
+            added = weighted(outside.first_added, -inverse[k - 1, : len(outside.first_added)])
+            resting = outside.at_rest(np.pad(on_y[k - 1], (0, layout.m)))
             seeds = (
                 self._as_sum(
                     k,
                     f"sum{k}_first",
-                    self._weighted([*starts, *v, *first], cold[k - 1]),
+                    self._weighted([*starts, *v, *first], cold[k - 1]) + added + resting,
                     self._unless_negligible(k, Fraction(at_rest[k - 1, -1])),
                 ),
                 self._as_sum(
-                    k, f"sum{k}_taken", self._weighted([*starts, *v, *applied, *y], warm[k - 1]), Fraction(0)
+                    k,
+                    f"sum{k}_taken",
+                    self._weighted([*starts, *v, *applied, *y], warm[k - 1]) + added,
+                    Fraction(0),
                 ),
             )
             (total, *carry), increment = self._sum(

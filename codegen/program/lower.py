@@ -14,6 +14,7 @@ from ..spec.formats import Format
 from .analysis import Analysis, UnsoundError
 from .applied import with_corrections
 from .builder import Builder, Value, merged
+from .disturbances import DisturbanceLowering
 from .formulas import Formulas
 from .integrators import Integrators, reference_ports
 from .memory import Memory
@@ -59,17 +60,21 @@ def _lower(controller: Controller, fmt: Format) -> tuple[Controller, Program]:
         used = controller.M[:, k].any() or k in remembered or tracking
         psi[layout.v[k]] = formulas.value(expression, f"f{k + 1}") if used else Value("", Fraction(1))
     v = [psi[column] for column in layout.v[: layout.channels]]
-    gains = np.hstack([controller.K, controller.M])
+    gains, outside = (
+        np.hstack([controller.K, controller.M]),
+        DisturbanceLowering(builder, controller, program),
+    )
     held = np.array([
-        _output(builder, f"u{i + 1}", signal, port, x + v, gains[i].tolist())
+        _output(builder, f"u{i + 1}", signal, port, x + v, gains[i].tolist(), outside.added[i : i + 1])
         for i, (signal, port) in enumerate(zip(signals.inputs, program.outputs, strict=True))
     ])  # fmt: skip
     K, M = held[:, : len(x)], held[:, len(x) :]
     if integrators:
-        registers, first, applied, tracking = integrators.finish(psi, K, M)
+        registers, first, applied, tracking = integrators.finish(psi, K, M, outside)
         assert tracking.runaway is not None
-        observer = ObserverLowering(builder, controller, tracking.runaway, program, psi)
+        observer = ObserverLowering(builder, controller, tracking.runaway, program, psi, outside)
         registers = memory.registers(psi, first, applied) + registers + observer.registers(first, applied)
+        registers += outside.registers
         held_law = replace(controller, K=K, tracking=tracking)
         registers, aims = with_turns(builder, held_law, program, registers)
         registers = with_corrections(builder, held_law, program, registers)
@@ -106,9 +111,10 @@ def _ports(controller: Controller, fmt: Format) -> Program:
         ports(signals.measured),
         ports(signals.inputs, inward=True),
     )
-    real = conversion_type([*states, *measured, *outputs], fmt)
+    disturbances = ports(signals.disturbances)
+    real = conversion_type([*states, *measured, *disturbances, *outputs], fmt)
     given = (tuple(with_conversion_error(port, fmt, real) for port in group) for group in (states, measured))
-    program = Program(fmt.name, next(given), next(given), tuple(outputs))
+    program = Program(fmt.name, next(given), next(given), tuple(outputs), disturbances=tuple(disturbances))
     program = replace(program, curves=port_curves(signals, program), angles=free_angles(controller, program))
     excesses = tuple(f"excess{k + 1}" for k in range(len(outputs)) if controller.tracking)
     return replace(program, references=reference_ports(controller, program), excesses=excesses)
@@ -145,13 +151,19 @@ def _roots(builder: Builder, P: Array, x: list[Value]) -> tuple[tuple[str, ...],
 
 
 def _output(
-    builder: Builder, name: str, signal: Signal, port: Port, values: list[Value], gains: list[float]
+    builder: Builder,
+    name: str,
+    signal: Signal,
+    port: Port,
+    values: list[Value],
+    gains: list[float],
+    added: list[Value],
 ) -> list[float]:
     """Adds one row of the law, and returns its gains after rounding."""
     scale, raw = Fraction(port.scale), f"{name}_raw"
     terms = [value.times(Fraction(gain)) for value, gain in zip(values, gains, strict=True)]
     first = len(builder.operations)
-    builder.sum(raw, merged(terms), Fraction(signal.point) - Fraction(port.zero), scale, careful=True)
+    builder.sum(raw, merged(terms) + added, Fraction(signal.point) - Fraction(port.zero), scale, careful=True)
 
     weights: dict[str, Fraction] = {raw: scale}
     for operation in reversed(builder.operations[first:]):

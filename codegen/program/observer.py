@@ -11,6 +11,7 @@ from ..model.monitoring import Runaway
 from ..rational import Fraction
 from ..spec.intervals import Interval
 from .builder import Builder, Value, weighted
+from .disturbances import DisturbanceLowering
 from .numbers import at_least, at_most, word
 from .operations import Clamp
 from .ports import to_element
@@ -29,7 +30,9 @@ class ObserverLowering:
         runaway: Runaway,
         program: Program,
         psi: dict[int, Value],
+        outside: DisturbanceLowering,
     ) -> None:
+        self.outside = outside
         self.builder, self.runaway, self.program, self.psi = builder, runaway, program, psi
         self.layout, self.signals, self.format = controller.layout, controller.signals, builder.format
         self.terms = [psi[column] for column in self.layout.v[: self.layout.channels]]
@@ -63,7 +66,7 @@ class ObserverLowering:
         row, port, reading = observer.model[state].copy(), self.program.states[state], builder.given(f"x{j}")
         # Past terms of v are no part of a Program, so the present ones stand in.
         row[layout.v[: layout.channels]] = row[layout.v] @ layout.steady("term")[layout.v]
-        terms = weighted(list(self.psi.values()), row[list(self.psi)])
+        terms = weighted(list(self.psi.values()), row[list(self.psi)]) + self.outside.predicted(state)
         constant = Fraction(row[-1]) - reading.offset
         prediction = self._declared(
             f"prediction{j}", port, builder.real_range(terms, constant).magnitude, Fraction(port.scale)
@@ -83,7 +86,8 @@ class ObserverLowering:
             self._within(
                 f"load{j}_{name}",
                 load,
-                weighted([*sources, *map(builder.deviation, held)], self._miss_at_rest(state)),
+                weighted([*sources, *map(builder.deviation, held)], self._miss_at_rest(state))
+                + self.outside.first_miss(state),
                 -Fraction(row[-1]),
             )
             for name, held in zip(("first", "taken"), inputs, strict=True)
@@ -173,6 +177,9 @@ class ObserverLowering:
             constant, gains = _without_constant(row, len(tracked) + len(self.terms))
             for name, place in places.items():
                 values = weighted([*place, *self.terms, *loads], gains)
+                values += self.outside.at_rest(
+                    np.eye(len(loads) + self.layout.m)[len(loads) + i], first=False
+                )
                 self._sum(f"{name}{i + 1}", values, constant + Fraction(signal.point))
             self.watched += [f"{name}{i + 1}" for name in ("demand", *places)]
 

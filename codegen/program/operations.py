@@ -38,8 +38,8 @@ class Multiply:
     left: str
     right: str
     shift: int
-    term: int
-    scales: tuple[float, float]
+    term: int | None = None
+    scales: tuple[float, float] = (1.0, 1.0)
     """Of the operands."""
     kind: Literal["multiply"] = "multiply"
 

@@ -65,7 +65,9 @@ class Register:
     """A value beyond these, or NaN, is not stored. One bad sample then can't stay for ever."""
     wide: bool = False
     """It has the accumulator's type."""
-    stored_by: Literal["step", "ramp", "set_reference", "monitor", "feedforward"] = "step"
+    stored_by: Literal[
+        "step", "ramp", "set_reference", "monitor", "reading", "disturbance", "feedforward"
+    ] = "step"
     """A step stores its own last, and the ramp's before the law. The monitor's tests store theirs."""
     turned: str | None = None
     """What is stored when the reading of a free angle has wrapped."""
@@ -90,6 +92,7 @@ class Program:
     o1, o2, ...   the outputs as they leave the step, which after a trip need not be the law's
     s1, s2, ...   the reference port: the set-points that NAME_set_reference is given
     a1, a2, ...   the outputs that NAME_take_over or NAME_set_applied is told are being applied
+    seen1, ...    the measured disturbances, which come last in `in`
     wrapped1, ... for a free angle: 1 or -1 in a step whose reading has jumped up or down by a turn, else 0
     """
 
@@ -113,6 +116,7 @@ class Program:
     pushed: tuple[tuple[int, str], ...] = ()
     """For each output with a push against friction: its index, and the value that the step gives for it."""
     angles: tuple[FreeAngle, ...] = ()
+    disturbances: tuple[Port, ...] = ()
     curves: tuple[PortCurve, ...] = ()
 
     def curves_of(self, array: str) -> list[PortCurve | None]:
@@ -131,17 +135,17 @@ class Program:
 
     @property
     def inputs(self) -> tuple[Port, ...]:
-        return self.states + self.measured
+        return self.states + self.measured + self.disturbances
 
     @property
     def readings(self) -> list[tuple[str, str]]:
-        """For each element of `in`: the names of the reading that is used, and of the element itself."""
+        """For each state and term of `in`: the names of the reading that is used, and of the element."""
         groups = ("x", "y", self.states), ("v", "w", self.measured)
         return [(f"{a}{k + 1}", f"{b}{k + 1}") for a, b, ports in groups for k in range(len(ports))]
 
     @cached_property
     def _given(self) -> list[tuple[str, Port, str]]:
-        n, pairs = len(self.states), list(enumerate(zip(self.readings, self.inputs, strict=True)))
+        n, pairs = len(self.states), list(enumerate(zip(self.readings, self.inputs, strict=False)))
         used = [(x, port, f"work->{x}" if self.watched else f"in[{k}]") for k, ((x, _), port) in pairs]
         wraps = [f"wrapped{angle.state + 1}" for angle in self.angles]
         return [
@@ -149,6 +153,7 @@ class Program:
             *used[:n],
             *((register.name, register.port, f"c->{register.name}") for register in self.registers),
             *used[n:],
+            *((f"seen{k + 1}", port, f"in[{len(used) + k}]") for k, port in enumerate(self.disturbances)),
             *((name, Port(name, 1.0, 0.0, -1, 1), f"work->{name}") for name in wraps),
             *((f"o{k + 1}", port, f"out[{k}]") for k, port in enumerate(self.outputs)),
             *((f"s{k + 1}", port, f"reference[{k}]") for k, port in enumerate(self.references)),

@@ -88,7 +88,7 @@ class Readings:
             Assign(ON_TRACK.place, ONE),
             Assign(HAS_READING.place, ONE),
         ]
-        for k, port in enumerate(self.program.inputs):
+        for k, port in enumerate(self.program.inputs[: len(self.names)]):
             given = Place(f"in[{k}]")
             invalid = Not(Within(given, port.low, port.high, self.names[k][0]))
             body += [Paragraph(), If(invalid, [raised(Flag.INVALID)])]

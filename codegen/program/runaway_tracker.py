@@ -1,5 +1,6 @@
 """The step of a controller that follows a set-point."""
 
+from .disturbances import Disturbed
 from .logic import (
     LEVEL,
     ONE,
@@ -49,12 +50,13 @@ class RunawayTracker(Tracker):
         super().__init__(program, monitor, replaying, windows)
         readings, count = Readings(test, program, self._compute), failures(test)
         turning = Turning(program, test, self._compute, self._stores)
+        disturbed = Disturbed(program, test, self._stores)
         self.work += [*readings.work, *turning.work]
         self.own_members += [*readings.members, count]
         self._commands(
             [*readings.init(), Assign(count.place, ZERO)],
             readings.any_is_far,
-            readings.copies(),
+            [*readings.copies(), *disturbed.take_over],
             readings.trusted(),
         )
 
@@ -69,8 +71,9 @@ class RunawayTracker(Tracker):
             *turning.before_reading,
             checked(read),
             *turning.after_reading,
+            *disturbed.read,
             *self._if_first(COLD),
-            If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp)], [running]),
+            If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp), *disturbed.follow], [running]),
         ]
         judge: list[Statement] = [
             Declare("flags", CLAMPED, Invoke(self.law, [ZERO])),
@@ -86,8 +89,8 @@ class RunawayTracker(Tracker):
             ),
         ]
         self.step, self.parts = (
-            self._step(start, judge, self._unjudged_flags(), self._pushes()),
-            [*turning.parts, read, ramp, settling, runaway],
+            self._step(start, judge, self._unjudged_flags() + disturbed.report, self._pushes()),
+            [*turning.parts, *disturbed.parts, read, ramp, settling, runaway],
         )
 
     def _ramp(self, test: RunawayTest) -> Routine:

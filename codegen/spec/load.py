@@ -30,6 +30,7 @@ class _PlannedLog(LogSection):
 class ExperimentSpec(Spec):
     """A spec whose log may be yet to come."""
 
+    designs = False
     log: _PlannedLog
 
 

@@ -52,6 +52,7 @@ class LogSection(LogFormat):
     period: Positive | None = None
     states: Annotated[list[Column], Field(min_length=1)]
     inputs: Annotated[list[Column], Field(min_length=1)]
+    disturbances: list[Column] = Field(default_factory=list)
     derivatives: list[Column] | None = None
     history: Annotated[int, Field(ge=0, le=16)] | Literal["auto"] = 0
     time_unit: TimeUnit | None = None
@@ -70,7 +71,7 @@ class LogSection(LogFormat):
     def _consistent(self) -> Self:
         if self.time is None and (self.time_unit or self.time_wrap):
             raise ValueError("time_unit and time_wrap describe the time column, so they need the key 'time'")
-        if self.time is not None and self.time in (*self.states, *self.inputs):
+        if self.time is not None and self.time in (*self.states, *self.inputs, *self.disturbances):
             raise ValueError(f"the column {self.time!r} is the time, so it can't be a state or an input too")
         if self.time_unit and str(self.time) in self.scale:
             raise ValueError("give the time column either a time_unit or a scale to seconds, and not both")

@@ -1,6 +1,6 @@
 """The spec: every table, with the rules that concern one table alone."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -59,6 +59,7 @@ class LimitsSection(Section):
     states: Ranges | None = None
     inputs: Ranges | None = None
     measured: Ranges | None = None
+    disturbances: Ranges | None = None
 
 
 class DesignSection(Section):
@@ -103,6 +104,9 @@ class BudgetSection(Section):
 
 
 class Spec(Section):
+    designs: ClassVar[bool] = True
+    """False for the spec of an experiment, which only logs."""
+
     name: Annotated[str, AfterValidator(check_name)]
     log: LogSection
     operating_point: OperatingPointSection | None = None
@@ -137,4 +141,5 @@ class Spec(Section):
     @property
     def columns(self) -> list[Column]:
         """The columns that a design reads, in the order of its Recording."""
-        return [*self.log.states, *self.log.inputs, *(self.log.derivatives or []), *self.measured]
+        log = self.log
+        return [*log.states, *log.inputs, *(log.derivatives or []), *self.measured, *log.disturbances]

@@ -9,6 +9,7 @@ from .nonlinearity import NonlinearitySection
 
 MAX_STATES = 48
 MAX_INPUTS = 16
+MAX_DISTURBANCES = 8
 
 
 def check_shapes(spec: Spec) -> None:
@@ -30,6 +31,7 @@ def check_shapes(spec: Spec) -> None:
         ("limits.states", spec.limits.states, n, "log.states"),
         ("limits.inputs", spec.limits.inputs, m, "log.inputs"),
         ("limits.measured", spec.limits.measured, len(spec.measured), "nonlinearity.measured"),
+        ("limits.disturbances", spec.limits.disturbances, len(spec.log.disturbances), "log.disturbances"),
         ("monitor.safe_output", spec.monitor.safe_output, m, "log.inputs"),
         (
             "monitor.tolerance",
@@ -43,6 +45,7 @@ def check_shapes(spec: Spec) -> None:
                 f"{key}: it has {len(values)} entries, and needs {count}: one for each of {what}"
             )
     check_angles(spec)
+    _check_disturbances(spec)
     if spec.nonlinearity:
         _check_nonlinearity(spec, spec.nonlinearity, n)
 
@@ -65,6 +68,26 @@ def _check_log(spec: Spec, n: int, m: int) -> None:
     for column in signals:
         if signals.count(column) > 1:
             raise ValueError(f"log.states, log.inputs: the column {column!r} is used twice")
+
+
+def _check_disturbances(spec: Spec) -> None:
+    columns = spec.log.disturbances
+    if len(columns) > MAX_DISTURBANCES:
+        raise ValueError(f"log.disturbances: there are {len(columns)}, and the limit is {MAX_DISTURBANCES}")
+    for column in columns:
+        if spec.columns.count(column) > 1:
+            raise ValueError(f"log.disturbances: the column {column!r} is used twice")
+    if columns and spec.designs:
+        if spec.tracking is None:
+            raise ValueError(
+                "log.disturbances: they need a [tracking] table, whose integral action takes up what "
+                "feedforward misses. To hold one point, give a range such as [[50, 50]]"
+            )
+        if spec.noise.model != "estimated":
+            raise ValueError(
+                f"log.disturbances: their effect is estimated, so they can't go with noise.model = "
+                f"'{spec.noise.model}'. Leave that key out, or count them in noise.process"
+            )
 
 
 def _check_nonlinearity(spec: Spec, section: NonlinearitySection, n: int) -> None:

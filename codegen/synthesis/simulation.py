@@ -83,9 +83,10 @@ class ReferenceLoop:
             low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         return low
 
-    def control(self, x: Array, v: Array) -> Array:
+    def control(self, x: Array, v: Array, added: Array | float = 0.0) -> Array:
         K, M = self.controller.K, self.controller.M
-        return np.asarray(np.minimum(np.maximum(x @ K.T + v[:, : M.shape[1]] @ M.T, self.low), self.high))
+        wanted = x @ K.T + v[:, : M.shape[1]] @ M.T + added
+        return np.asarray(np.minimum(np.maximum(wanted, self.low), self.high))
 
     def next_state(self, x: Array, v: Array, u: Array) -> Array:
         """Or its derivative, in continuous time."""

@@ -52,9 +52,10 @@ def _pile_ups(record: Record, test: DecreaseTest) -> list[Elements]:
     term are spoilt: each alone, and both.
     """
     controller, program = record.controller, record.program
-    signals, n = controller.signals.states + controller.signals.measured, len(program.states)
+    signals, n = controller.signals.sensed, len(program.states)
     low, high, point = np.array([[signal.low, signal.high, signal.point] for signal in signals]).T
     gains = np.hstack([controller.K[:, :n], controller.M[:, : len(program.measured)]])
+    gains = np.pad(gains, ((0, 0), (0, len(program.disturbances))), constant_values=1)
     last = sorted({n - 1, len(signals) - 1})
     faults = [
         (spoilt, point[spoilt] + factor * (high[spoilt] - low[spoilt]))

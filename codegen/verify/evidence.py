@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..emit.record import Record
 from ..errors import CheckError
+from ..identify.chains import chain
+from ..model.disturbances import most_added
 from ..model.signals import straight
 from ..program.elements import Elements, to_real
 from ..program.flags import Flag
@@ -23,6 +25,8 @@ _SIZE = 300
 """Gives over a thousand steps, which the interpreter runs in a tenth of a second."""
 _FLOAT64 = 2.0**-44
 """Of the law's largest terms: the reference's own rounding, with room for 48 of them."""
+_FED_FORWARD = {16: 0.02, 32: 1e-4, 64: 1e-4}
+"""Of its largest value, by word size. A slow lag in 16 bits stops 20 elements short of its input."""
 _PUSH = 1e-4
 """Of a push against friction: far more than a float's rounding, and far less than any mistake."""
 
@@ -58,13 +62,14 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
     model = ReferenceLoop(controller)
     inputs, n = within_limits(record, _SIZE if program.registers else 12 * _SIZE), len(program.states)
     own = references = np.zeros((len(inputs), 0))
+    after: dict[str, Array] = {}
     point = np.array([signal.point for signal in signals.inputs])
     if program.registers:
         rows = after_taking_over(program, inputs) if program.references else inputs
-        steps, (inputs, own, references, judged) = library.run(rows), _own_state(record, rows)
+        steps, (inputs, own, references, judged, after) = library.run(rows), _own_state(record, rows)
     else:
         steps, judged = library.step_each(library.instances(len(inputs)), inputs), np.full(len(inputs), True)
-    real, seen = to_real(inputs, program.inputs), np.zeros(n)
+    real, seen = to_real(inputs, program.states + program.measured), np.zeros(n)
     if not program.registers:  # These readings pass through the exact curves, which the C has as tables.
         real[:, :n], tables = straight(signals.states, real[:, :n]), curve_errors(signals, program)
         seen[:] = [tables.get(("in", k), (1, 0))[1] for k in range(n)]
@@ -73,7 +78,9 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
         judged &= steps.status < Flag.TRIPPED
     v = real[:, n:] if signals.measured else model.terms(x, np.zeros(len(x)))
     pushes, doubt = _pushes(record, x, references)
-    wanted = np.clip(model.control(x, v) + pushes, model.low, model.high)
+    wanted = np.clip(
+        model.control(x, v, _fed_forward(record, after, references)) + pushes, model.low, model.high
+    )
     given = straight(signals.inputs, to_real(steps.outputs, program.outputs)) - point
     errors = np.maximum(np.abs(given - wanted) - doubt, 0)
     sizes = np.abs(controller.K) @ [max(-s.low, s.high) for s in signals.x] + np.abs(point)
@@ -85,6 +92,22 @@ def _worst_errors(library: Library) -> tuple[float, ...]:
             f"the compiled C is {worst.max():.3g} from the law, which is beyond output_error.", ADVICE
         )
     return tuple(worst.tolist())
+
+
+def _fed_forward(record: Record, after: dict[str, Array], references: Array) -> Array | float:
+    """What the law added for the measured disturbances, which must be near what float64 gives."""
+    controller, tracking = record.controller, record.controller.tracking
+    if not (tracking and tracking.disturbances):
+        return 0.0
+    added = np.column_stack([after[f"aid{i + 1}"] for i in range(controller.layout.m)])
+    wanted = np.zeros_like(added)
+    for each in tracking.disturbances:
+        d = after[f"known{each.index + 1}"] - controller.signals.disturbances[each.index].point
+        wanted += chain(each.effect(d, references), each.pole, each.gains.shape[1] - 1) @ each.gains.T
+    allowed = _FED_FORWARD[record.program.format.bits] * most_added(tracking.disturbances)
+    if not (np.abs(added - wanted) <= allowed).all():
+        raise CheckError("the compiled C does not feed the disturbances forward as designed.", ADVICE)
+    return added
 
 
 def _pushes(record: Record, x: Array, references: Array) -> tuple[Array, Array]:
@@ -99,8 +122,8 @@ def _pushes(record: Record, x: Array, references: Array) -> tuple[Array, Array]:
     return pushes, doubt
 
 
-def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Array, Elements]:
-    """(the law's readings, the rest of x, the references, whether x is known), at each step of one run.
+def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Array, Elements, dict[str, Array]]:
+    """(the law's readings, the rest of x, the references, whether x is known, each register), by step.
 
     The registers are read from the interpreter, which has just matched the C bit for bit.
     """
@@ -122,4 +145,4 @@ def _own_state(record: Record, inputs: Elements) -> tuple[Elements, Array, Array
             np.roll(after[f"sum{k + 1}"], 1) + row @ ramps
             for k, row in enumerate(controller.tracking.feedforward)
         ]
-    return np.array(used, program.format.dtype), np.column_stack(columns), np.transpose(ramps), known
+    return np.array(used, program.format.dtype), np.column_stack(columns), np.transpose(ramps), known, after

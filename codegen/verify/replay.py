@@ -66,6 +66,7 @@ def replay(
     )
     nonlinearity = record.controller.nonlinearity
     given = [*section.states, *(nonlinearity.declared.measured or [] if nonlinearity else [])]
+    given += section.disturbances
     recording = read_recording(
         section, Path(), [*given, *references, *(section.inputs if program.registers else [])], progress
     )

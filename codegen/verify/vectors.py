@@ -29,15 +29,14 @@ def logged_values(model: ReferenceLoop, x: Array, edges: Array) -> Array:
     states = as_logged(
         signals.states, x[:, : len(signals.states)] + [signal.point for signal in signals.states]
     )
-    return (
-        np.hstack([states, model.terms(x, edges)[:, : len(signals.measured)]]) if signals.measured else states
-    )
+    terms = [model.terms(x, edges)[:, : len(signals.measured)]] if signals.measured else []
+    return np.column_stack([states, *terms, *(np.full(len(x), each.point) for each in signals.disturbances)])
 
 
 def within_limits(record: Record, count: int) -> Elements:
     """Points all over the limits: a third near rest, and a third swept along each axis."""
     signals, random = record.controller.signals, np.random.default_rng(1)
-    low, high, point = np.array([[s.low, s.high, s.point] for s in signals.states + signals.measured]).T
+    low, high, point = np.array([[s.low, s.high, s.point] for s in signals.sensed]).T
     values = random.uniform(low, high, (count, len(low)))
     values[::3] = point + (values[::3] - point) * 10 ** random.uniform(-3, 0, (len(values[::3]), 1))
     values[1::3] = np.where(np.eye(len(low))[np.arange(len(values[1::3])) % len(low)], values[1::3], point)

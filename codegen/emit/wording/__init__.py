@@ -3,6 +3,7 @@
 from .assumed import assumptions, blind_spot, evidence, validation, withdrawals
 from .claimed import claims, is_invariant, region, why_not_invariant
 from .curved import curves, symbol
+from .disturbed import disturbance_notes, disturbance_terms
 from .expected import performance
 from .figures import at_least, at_most, clears_a_trip, extents, flags, macro, slack_in_units
 from .formulas import blocks, extent, law, linear_form, set_points
@@ -20,6 +21,8 @@ __all__ = [
     "claims",
     "clears_a_trip",
     "curves",
+    "disturbance_notes",
+    "disturbance_terms",
     "evidence",
     "extent",
     "extents",

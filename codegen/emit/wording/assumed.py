@@ -12,6 +12,7 @@ from ...program.ports import conversion_type
 from ..record import Record
 from . import motion
 from .curved import curve_assumptions
+from .disturbed import assumed_of_disturbances
 from .figures import at_most, macro
 from .monitor import tracker_blind_spot
 
@@ -85,6 +86,7 @@ def assumptions(record: Record) -> list[str]:
         texts.append(
             f"The law gets each reading. A step that ignores one returns {macro(record, Flag.INVALID)}."
         )
+    texts += assumed_of_disturbances(record)
     for state in controller.signals.states:
         if state.turns_freely:
             texts.append(

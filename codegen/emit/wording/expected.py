@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...model.controller import Controller
 from ...model.prediction import LOAD, Prediction
 from ..record import Record
+from .disturbed import expected_of_disturbances
 from .motion import expectations
 
 
@@ -35,6 +36,7 @@ def performance(record: Record) -> list[tuple[str, str]]:
             f"{100 * predicted.overshoot:.0f} % overshoot{worst}{move}",
         ),
         *_loads(controller, predicted),
+        *expected_of_disturbances(record),
         *expectations(controller),
         ("noise", f"{', '.join(outputs + inputs)}; root mean square at rest"),
         (

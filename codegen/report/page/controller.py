@@ -62,7 +62,7 @@ def _signals(record: Record) -> HtmlTable:
             ],
         )
         for array, group, ports in (
-            ("in", signals.states + signals.measured, program.inputs),
+            ("in", signals.sensed, program.inputs),
             ("out", signals.inputs, program.outputs),
         )
         for k, (signal, port) in enumerate(zip(group, ports, strict=True))

@@ -18,7 +18,7 @@ def log_section(built: Built) -> HtmlSection:
     signals, rows = controller.signals, built.problem.errors[0]
     logged = signals.states + signals.inputs
     width = len(recording.names)
-    columns = [*range(len(logged)), *range(width - len(signals.measured), width)]
+    columns = [*range(len(logged)), *range(width - len(signals.measured + signals.disturbances), width)]
     # Samples with derivatives need not be one period apart.
     step, x_label = (1.0, "sample") if controller.continuous else (recording.period, "time in the log, s")
     time: Array = step * np.arange(len(recording.values), dtype=np.float64)
@@ -39,7 +39,7 @@ def log_section(built: Built) -> HtmlSection:
 
     traces = [
         over_log(signal.name, _trace(signal, time, recording.values[:, column]))
-        for signal, column in zip(logged + signals.measured, columns, strict=True)
+        for signal, column in zip(logged + signals.measured + signals.disturbances, columns, strict=True)
     ]
     residuals = [
         over_log(

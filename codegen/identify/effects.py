@@ -1,0 +1,145 @@
+"""How each measured disturbance acts: after what dead time and lag, and whether it scales another signal.
+
+Every fit leaves out what these columns explain (`chains.py`). That is least squares on the plant and on the
+disturbances together, so a log in which they moved gives the same plant as one in which they stood still.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..logs.experiment import Experiment
+from ..model.layout import Layout
+from .chains import next_stage
+from .nested import Known
+from .samples import regressors, whitening
+from .selection import residual_floor
+from .structure import Structure
+
+_DELAYS = (0, 1, 2, 3, 5, 8, 12, 17, 24, 34, 48, 68, 96)
+"""Periods. The best is then refined."""
+_POLES = (0.0, 0.5, 0.75, 0.875, 0.94, 0.97, 0.985)
+_PRICE = 0.02
+"""Of the residual's variance, beside the information criterion's: for a product, a dead time or a lag."""
+_CHANCE = 1e-4
+"""That noise alone shows an effect."""
+_FEW_SIGNALS = 6
+"""With more, a disturbance is tried as a factor of the inputs alone."""
+
+Term = tuple[int, int | None]
+"""A power of the disturbance, and the column of [y, u] that it multiplies, if any."""
+
+
+@dataclass(frozen=True)
+class Effect:
+    index: int
+    dead_times: tuple[int, ...]
+    """Of the inputs, for their products with it."""
+    terms: tuple[Term, ...] = ((1, None),)
+    delay: int = 0
+    pole: float = 0.0
+
+    def felt(self, d: Array) -> Array:
+        """After its dead time and its lag."""
+        late = _later(d, self.delay)
+        return next_stage(np.append(late, 0), self.pole)[1:]
+
+    def values(self, d: Array, signals: Array) -> Array:
+        """(rows, terms), for d as it is felt."""
+        return np.column_stack([d**power * (1 if k is None else signals[:, k]) for power, k in self.terms])
+
+    def columns(self, experiment: Experiment) -> Array:
+        assert experiment.d is not None
+        signals = np.column_stack([experiment.y, *map(_later, experiment.u.T, self.dead_times)])
+        return self.values(self.felt(experiment.d[:, self.index]), signals)
+
+
+def _later(signal: Array, periods: int) -> Array:
+    return np.pad(signal, (periods, 0), "edge")[: len(signal)]
+
+
+def with_effects(experiment: Experiment, effects: Sequence[Effect]) -> Experiment:
+    columns = [effect.columns(experiment) for effect in effects]
+    return replace(experiment, effects=np.hstack(columns) if columns else None)
+
+
+def find_effects(experiment: Experiment, structure: Structure) -> tuple[Effect, ...]:
+    """For each disturbance that the log shows to act."""
+    assert experiment.d is not None
+    moved = np.flatnonzero(np.ptp(experiment.d, axis=0) > 0).tolist()
+    found = {index: Effect(index, structure.dead_times) for index in moved}
+    search = _Search(experiment, structure.with_even_lags(max(2, *structure.lags)).layout())
+    for index in moved * (2 if len(moved) > 1 else 1):  # What one leaves unexplained can hide another's.
+        others = [effect for other, effect in found.items() if other != index]
+        if best := search.best(Effect(index, structure.dead_times), others):
+            found[index] = best
+        else:
+            found.pop(index, None)
+    return tuple(found[index] for index in sorted(found))
+
+
+class _Search:
+    def __init__(self, experiment: Experiment, layout: Layout) -> None:
+        self.experiment, self.white = experiment, whitening(replace(experiment, effects=None), layout)
+        self.Psi = self.white.applied(regressors(experiment, layout, self.white.rows))
+        self.Y = self.white.applied(experiment.outcomes(self.white.rows))
+
+    def _chained(self, effect: Effect) -> Array:
+        return self.white.chained(effect.columns(self.experiment))
+
+    def best(self, effect: Effect, others: Sequence[Effect]) -> Effect | None:
+        floor, (p, m) = residual_floor(self.experiment), (self.Y.shape[1], self.experiment.u.shape[1])
+        known = Known(self.Y, self.Psi, *map(self._chained, others), floor=floor, lost=self.white.lost)
+        count, scores = max(known.freedom, 2), dict[Effect, float]()
+
+        def score(each: Effect) -> float:
+            if each not in scores:
+                fit = known.adding(self._chained(each))
+                extras = len(each.terms) + bool(each.delay) + bool(each.pole)
+                price = _PRICE * extras + p * fit.added * math.log(count) / count
+                scores[each] = np.linalg.slogdet(fit.after)[1] + price if fit.freedom > count / 2 else np.inf
+            return scores[each]
+
+        factors = range(0 if p + m <= _FEW_SIGNALS else p, p + m)
+        while True:
+            start = effect
+            delays = {*_DELAYS, *range(max(effect.delay - 6, 0), effect.delay + 7)}
+            usable = sorted(delay for delay in delays if delay < count / 8)
+            effect = min([effect, *(replace(effect, delay=delay) for delay in usable)], key=score)
+            lagged = (
+                replace(effect, pole=pole, delay=delay)
+                for pole in _POLES
+                for delay in sorted({0, effect.delay // 2, effect.delay})
+            )
+            effect = min([effect, *lagged], key=score)
+            more: list[Term] = [(2, None), *((1, k) for k in factors)]
+            more += [(2, k) for power, k in effect.terms if power == 1 and k is not None and k >= p]
+            options = (
+                replace(effect, terms=(*effect.terms, term)) for term in more if term not in effect.terms
+            )
+            effect = min([effect, *options], key=score)
+            if effect == start:
+                break
+        is_seen = (
+            math.isfinite(score(effect)) and known.adding(self._chained(effect)).chance.min() < _CHANCE / p
+        )
+        return effect if is_seen else None
+
+
+def fitted_effects(
+    experiment: Experiment, layout: Layout, theta: Array, effects: Sequence[Effect], shift: Array
+) -> list[Array]:
+    """For each, (terms, stages, logged states): what it adds to the plant `theta`, through lags of the
+    layout's pole. That plant measures its inputs from a point `shift` below the experiment's."""
+    white = whitening(replace(experiment, effects=None), layout)
+    psi = regressors(experiment, layout, white.rows) + layout.steady("input") @ shift
+    misses = white.applied(experiment.outcomes(white.rows) - psi @ theta.T)
+    columns = white.chained(np.hstack([effect.columns(experiment) for effect in effects]))
+    known = np.hstack([columns, white.applied(np.ones((len(psi), 1)))])
+    sizes = np.linalg.norm(known, axis=0) + 1e-300
+    gains = (np.linalg.lstsq(known / sizes, misses, rcond=1e-8)[0] / sizes[:, None])[:-1]
+    counts = np.cumsum([len(effect.terms) for effect in effects])
+    return np.split(gains.reshape(counts[-1], -1, len(theta)), counts[:-1])
