@@ -11,7 +11,7 @@ from ..program.decrease_test import DecreaseTest
 from ..program.monitor import Monitor
 from ..program.numbers import at_least, at_most, largest_level, nearest, word
 from ..program.operations import Number, Sum
-from ..program.ports import to_element
+from ..program.ports import USABLE_BEYOND, to_element
 from ..program.program import Port, Program
 from ..program.runaway_test import InputTest, OutputTest, ReadingTest, RunawayTest
 from ..rational import Fraction
@@ -59,7 +59,8 @@ def runaway_test(controller: Controller, program: Program, slack: float) -> Runa
         edge = word(fmt).high * (2 if operation.wide else 1) - 1
         return nearest(fmt, min(max(Fraction(value) / Fraction(operation.scale), -edge), edge))
 
-    readings = [ReadingTest(_far(port, program)) for port in program.inputs]
+    readings = [ReadingTest(_far(port, program, _FAR)) for port in program.states + program.measured]
+    readings += [ReadingTest(_far(port, program, USABLE_BEYOND)) for port in program.disturbances]
     for j, sizes in enumerate(zip(observer.jump, observer.first_jump, strict=True)):
         readings[j] = ReadingTest(readings[j].far, *(element(f"surprise{j + 1}", size) for size in sizes))
     outputs = []
@@ -78,12 +79,12 @@ def runaway_test(controller: Controller, program: Program, slack: float) -> Runa
     return RunawayTest(threshold, window, tuple(readings), tuple(outputs), tuple(inputs), runaway.grace)
 
 
-def _far(port: Port, program: Program) -> tuple[Number, Number]:
+def _far(port: Port, program: Program, share: Fraction) -> tuple[Number, Number]:
     """A conversion to fixed point saturates, so there either end of the word may stand for anything."""
     fmt, low, high = program.format, Fraction(port.low), Fraction(port.high)
     if fmt.fixed:
         return 1 - int(word(fmt).high), int(word(fmt).high) - 1
-    return at_most(fmt, low - _FAR * (high - low)), at_least(fmt, high + _FAR * (high - low))
+    return at_most(fmt, low - share * (high - low)), at_least(fmt, high + share * (high - low))
 
 
 def warm_up(layout: Layout) -> int:

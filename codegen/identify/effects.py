@@ -23,7 +23,7 @@ _DELAYS = (0, 1, 2, 3, 5, 8, 12, 17, 24, 34, 48, 68, 96)
 """Periods. The best is then refined."""
 _POLES = (0.0, 0.5, 0.75, 0.875, 0.94, 0.97, 0.985)
 _PRICE = 0.02
-"""Of the residual's variance, beside the information criterion's: for a product, a dead time or a lag."""
+"""Of the residual's variance, beside the information criterion's: for a product, which the C must compute."""
 _CHANCE = 1e-4
 """That noise alone shows an effect."""
 _FEW_SIGNALS = 6
@@ -98,8 +98,8 @@ class _Search:
         def score(each: Effect) -> float:
             if each not in scores:
                 fit = known.adding(self._chained(each))
-                extras = len(each.terms) + bool(each.delay) + bool(each.pole)
-                price = _PRICE * extras + p * fit.added * math.log(count) / count
+                unknowns = p * fit.added + 2 * (bool(each.delay) + bool(each.pole))
+                price = _PRICE * len(each.terms) + unknowns * math.log(count) / count
                 scores[each] = np.linalg.slogdet(fit.after)[1] + price if fit.freedom > count / 2 else np.inf
             return scores[each]
 

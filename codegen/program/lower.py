@@ -22,7 +22,7 @@ from .numbers import TooCoarseError
 from .observer import ObserverLowering
 from .operations import Clamp, Sum
 from .port_curves import port_curves
-from .ports import conversion_type, make_port, to_element, with_conversion_error
+from .ports import conversion_type, disturbance_port, make_port, to_element, with_conversion_error
 from .program import Port, Program
 from .turns import free_angles, with_turns
 
@@ -111,7 +111,7 @@ def _ports(controller: Controller, fmt: Format) -> Program:
         ports(signals.measured),
         ports(signals.inputs, inward=True),
     )
-    disturbances = ports(signals.disturbances)
+    disturbances = [disturbance_port(signal, fmt) for signal in signals.disturbances]
     real = conversion_type([*states, *measured, *disturbances, *outputs], fmt)
     given = (tuple(with_conversion_error(port, fmt, real) for port in group) for group in (states, measured))
     program = Program(fmt.name, next(given), next(given), tuple(outputs), disturbances=tuple(disturbances))

@@ -11,6 +11,8 @@ from .numbers import TooCoarseError, at_least, at_most, full_scale, nearest
 from .operations import Number
 from .program import Port
 
+USABLE_BEYOND = Fraction(1, 2)
+"""Of its span: a disturbance this far beyond a limit is taken to be at it. A further one has failed."""
 _NEARLY_EXACT = Fraction(1, 16)
 """Of an element. It adds an eighth to the rounding of an input, and spares most q15 firmware doubles."""
 
@@ -32,6 +34,16 @@ def make_port(signal: Signal, fmt: Format, zero: float, *, inward: bool = False)
     if not low < high:
         raise TooCoarseError(f"{fmt.name} can't tell the limits of '{signal.name}' apart")
     return Port(signal.name, scale, zero, low, high)
+
+
+def disturbance_port(signal: Signal, fmt: Format) -> Port:
+    """Its word reaches well past its limits, which by default are only as far as the log happened to go."""
+    spare, middle = float(USABLE_BEYOND) * signal.span, (signal.low + signal.high) / 2
+    port = make_port(replace(signal, low=signal.low - spare, high=signal.high + spare), fmt, middle)
+    limits = (Interval.between(signal.low, signal.high) - Interval.point(port.zero)).times(
+        1 / Fraction(port.scale)
+    )
+    return replace(port, low=at_most(fmt, limits.low), high=at_least(fmt, limits.high))
 
 
 def to_element(port: Port, fmt: Format, value: float) -> Number:

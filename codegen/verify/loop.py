@@ -168,10 +168,10 @@ def _track(library: Library) -> tuple[Loops, Elements]:
 
 
 def _is_inside(model: ReferenceLoop, x: Array) -> NDArray[np.bool_]:
-    """By step and run: whether all of `in` is within its limits."""
+    """By step and run: whether the states and terms of `in` are within their limits."""
     signals, rows = model.controller.signals, x.reshape(-1, model.n)
     low, high = np.array([(signal.low, signal.high) for signal in signals.states + signals.measured]).T
-    values = logged_values(model, rows, np.zeros(len(rows)))
+    values = logged_values(model, rows, np.zeros(len(rows)))[:, : len(low)]
     return np.asarray((np.abs(2 * values - low - high) < _INSIDE * (high - low)).all(axis=1)).reshape(
         x.shape[:2]
     )

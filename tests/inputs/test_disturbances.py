@@ -79,6 +79,13 @@ def test_one_that_fails_keeps_its_value_and_is_flagged_without_a_trip(format, fa
     assert (status[200:300] & FAULTS == INVALID).all()
 
 
+@pytest.mark.parametrize("format", FORMATS)
+def test_one_that_is_a_little_beyond_its_limit_counts_as_at_it(format):
+    errors, _, status = HOT_END.hold(hot_end(format), 400, step("fan", 1.25))
+    assert np.abs(errors[AFTER]).max() < 0.5
+    assert (status[AFTER] & FAULTS == INVALID).all()
+
+
 def test_one_that_never_reads_leaves_a_plain_loop():
     errors, _, status = HOT_END.hold(
         hot_end("f32"), 400, step("fan", 1), told=lambda _, s: [s[0], *[np.nan] * 3]
