@@ -199,8 +199,9 @@ class Bounds:
         rounding += self._effect(self._from_v, self._origin_values)
         if controller.tracking:  # A constant offset is a load, which only moves the state of rest.
             tracked = list(controller.layout.integral)
-            own = self.input_errors[tracked] + integrator_errors(controller, self.program, self.analysis)
-            noise += self.on_integrators(self.sensor_errors[tracked])
+            arithmetic, friction = integrator_errors(controller, self.program, self.analysis)
+            own = self.input_errors[tracked] + arithmetic
+            noise += self.on_integrators(self.sensor_errors[tracked] + friction)
             return Slack(noise, Fraction(0), rounding + self.on_integrators(own))
         if controller.continuous:
             period = Fraction(controller.period)

@@ -66,7 +66,8 @@ def _require_open_loop(register: Register, program: Program) -> None:
 
 
 def integrator_errors(controller: Controller, program: Program, analysis: Analysis) -> Exact:
-    """For each sum: what the C's arithmetic can add to it in one step. docs/proofs.md, (21).
+    """For each sum: what the C's arithmetic can add to it in a step, and what its terms against friction
+    can. docs/proofs.md, (21).
 
     Raises UnsoundError unless it sums the error with a gain of exactly 1, and forgets nothing.
     """
@@ -100,5 +101,7 @@ def integrator_errors(controller: Controller, program: Program, analysis: Analys
             name: weight * Fraction(port.scale)
             for name, weight, port in zip(program.excesses, row, program.outputs, strict=True)
         }
-        errors.append(analysis.distance(register.following, scale, summed | unwinding))
-    return exact(errors)
+        friction: Form = {name: scale * form[name] for name in analysis.bounded if name in form}
+        arithmetic = analysis.distance(register.following, scale, summed | unwinding | friction)
+        errors.append((arithmetic, analysis.span(friction).magnitude))
+    return exact(errors).T

@@ -64,7 +64,7 @@ class Analysis:
         """Of the excesses. In `facts`, each is a symbol of its own."""
         self._points = _points(controller)
         friction = controller.tracking.friction if controller.tracking else ()
-        self._bounded = {
+        self.bounded = {
             f"{name}{each.output + 1}" for each in friction for name in ("ignored", "beyond", "leading")
         }
         """Clamps that are symbols of their own. A bound on a sum that uses one counts all of its range."""
@@ -210,7 +210,7 @@ class Analysis:
             self._plain_clamps[op.name] = op
             meant = self.span(fact.form)
             error = max(fact.error, meant.high - bounds.high, bounds.low - meant.low)
-            if op.name in self._bounded:
+            if op.name in self.bounded:
                 self.symbols[op.name] = values
                 return Fact(values, {op.name: Fraction(1)}, Fraction(0))
             return Fact(values, fact.form, error)

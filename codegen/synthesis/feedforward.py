@@ -56,7 +56,7 @@ class Follower:
 
 def ideal_lead(response: Response, feedforward: Array) -> list[Array]:
     """F0, F1, F2: with `(F0 + F1 d + F2 d^2) r` more in the integrators, for the difference `d = 1 - 1/z`,
-    a set-point of constant acceleration is followed with no error. docs/proofs.md, (F1).
+    a set-point that is a cubic in time is followed with no error. docs/proofs.md, (32).
     """
     layout, A = response.layout, response.A
     inverse, tracked = np.linalg.inv(np.eye(len(A)) - A), list(layout.integral)

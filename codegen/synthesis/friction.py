@@ -10,14 +10,12 @@ from ..model.controller import Controller
 from ..model.motion import Compensation
 from .response import Response
 
-_SHARES = (0.35, 0.5, 0.65, 0.8)
+_SHARES = (0.35, 0.55, 0.8)
 """Of the fitted level. More than all of it would make any axis cycle."""
 _WIDTHS = (1, 3)
 """Counts of error over which the push builds up."""
-_CREEPS = (0, 0.6, 1.2, 1.7, 2.4)
-"""Times the level: what the creep adds to the input within the loop's recovery time."""
-_MOST_CREEP = 32
-"""Times the error. It keeps the creep a small part of the sum's range."""
+_CREEPS = (0.0, 1.0, 2.0, 4.0, 7.0, 12.0)
+"""Too much makes an axis that sticks jump across its set-point, and hunt."""
 _BAND = 0.75
 """Counts. The reading that is nearest to any set-point lies within it, with room for rounding."""
 _RIGS = ((1.0, 1.0), (1.0, 1.5), (0.5, 0.5))
@@ -26,7 +24,7 @@ _STEPS = (10.3, -20.9, 40.5, -80.2, 120.6, -160.1, 200.8, -300.4)
 """Counts. A set-point can lie anywhere between two of them."""
 _LOAD = 0.6
 """Of the level. The plant sticks under it, but then starts unevenly."""
-_QUIET = 0.015
+_QUIET = 0.012
 """Of the input's span: its deviation late in a spell. A last correction gives this, and a cycle more."""
 _WORTHWHILE = 0.85
 """Of the summed error with no compensation."""
@@ -34,7 +32,7 @@ _NEARLY_AS_GOOD = 1.25
 """The smallest push that adds no more error than this is taken, since friction changes."""
 _NOISE = 6
 """Deviations of a sensor's noise that stand for a count, where they are more."""
-_LONGEST = 1000
+_LONGEST = 800
 """Steps of each of a run's three spells: under a second's work in all."""
 
 
@@ -49,15 +47,12 @@ def choose_compensation(
     plant = StickingLoop(controller, response, friction, output, count)
     size = float(max(count[plant.state], _NOISE * plant.noise[plant.state]))
     level = abs(friction.level) * np.sign(plant.gain)
-    integral = abs(controller.K[friction.input, controller.layout.integrators[output]])
-    options = []
-    for share, width, creep in itertools.product(_SHARES, np.multiply(_WIDTHS, size).tolist(), _CREEPS):
-        boost = float(min(round(creep * abs(level) / (steps * integral * width)), _MOST_CREEP))
-        options.append(
-            Compensation(friction.input, output, float(share * level), _BAND * size, width, boost, steps)
-        )
+    options = [
+        Compensation(friction.input, output, float(share * level), _BAND * size, width * size, creep, steps)
+        for share, width, creep in itertools.product(_SHARES, _WIDTHS, _CREEPS)
+    ]
     none = Compensation(friction.input, output, 0.0, 0.0, 1.0, 0.0, 0)
-    errors, chatter = plant.run([none, *options], size, min(4 * steps, _LONGEST))
+    errors, chatter = plant.run([none, *options], size, min(8 * steps, _LONGEST))
     costs = np.log(errors).mean(axis=1)
     costs[1:][~(chatter[1:] <= np.maximum(chatter[0], _QUIET)).all(axis=1)] = np.inf
     good = np.flatnonzero(

@@ -213,4 +213,7 @@ def _allowed_gaps(record: Record, spans: Array) -> Array:
     ends = np.array([max(-port.low, port.high) for port in program.states], program.format.dtype)
     roundings = np.spacing(ends)[list(record.controller.layout.integral)]
     drift = 0 if program.format.fixed else max(roundings / tracking.rate)
+    for each in tracking.friction:  # Its terms in the sum act as an error of that size in the reference.
+        state = record.controller.layout.integral[each.output]
+        drift += 2 * (each.band + each.creep * each.width) / spans[state]
     return np.asarray(ball / spans + drift + _WHILE_CLAMPED)

@@ -43,8 +43,8 @@ def laws(controller: Controller) -> list[str]:
 def assumptions(controller: Controller) -> list[str]:
     texts = [
         f"Friction, less the push of up to {abs(each.push):.3g} on {drive.law_name}, is a bounded load. It "
-        "can't make the loop diverge while that is certified, but no figure includes it. That it causes no "
-        "limit cycle was only simulated, with half to all of the friction in the log."
+        "can't make the loop diverge while that is certified, but no figure includes it. That it adds no "
+        "cycle was only simulated. An axis that takes more to break away than to slide may still hunt."
         for each, _, drive in _compensations(controller)
     ]
     if controller.tracking and controller.tracking.moving:
