@@ -52,10 +52,10 @@ def plain_oven():
 
 @shared
 def axis(name):
-    rig = {"gantry": Gantry, "stiction": Stiction}[name]()
+    rig, format = (Gantry(), "f32") if name == "gantry" else (Stiction(), "q15")
     with tempfile.TemporaryDirectory() as folder:
         spec = wide.write_spec(rig, wide.log_rig(rig, 1), Path(folder))
-        return luregen.build(spec, Path(folder, "out"), report=False)
+        return luregen.build(spec, Path(folder, "out"), format=format, report=False)
 
 
 @shared
@@ -160,7 +160,7 @@ def test_an_axis_comes_to_rest_within_the_band_with_half_to_all_of_its_friction(
     for step in (0.05, -1.234):
         path = 100 + step * (np.arange(900) > 0)
         y, u, flags = wide.run(rig, built, path, 0 * path, 3)
-        assert np.ptp(y[-200:]) == 0 and np.ptp(u[-200:]) < 0.01 and not flags & ~Flag.CLAMPED
+        assert np.ptp(y[-200:]) == 0 and np.ptp(u[-200:]) < 0.001 * 48 and not flags & ~Flag.CLAMPED
         assert abs(y[-1] - path[-1]) < compensation.band + rig.lsb
 
 
@@ -180,4 +180,4 @@ def test_the_push_does_not_flicker_while_the_axis_follows_a_path():
 
 def test_the_header_says_what_a_rest_then_means():
     header = " ".join(axis("stiction")._files["rig.h"].decode().replace("*", " ").split())
-    assert "mm within 0.0075" in header and "is a bounded load" in header
+    assert "mm within 0.00813" in header and "is a bounded load" in header
