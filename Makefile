@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint tools environment
 
 demo: $(VENV)/.has-demo
-	"$(BIN)/luregen" build examples/heater/heater.toml -o build/demo
+	"$(BIN)/luregen" build examples/valve/valve.toml -o build/demo
 
 test: $(VENV)/.has-test tools
 	"$(BIN)/python" -m pytest -q -n auto --dist loadfile

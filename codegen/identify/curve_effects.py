@@ -1,11 +1,14 @@
 """What a plant's curves do to its loop along the range: to its noise, its gain and its stiffness."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.linear import LinearPlant
+from ..model.signals import spans
 from ..spec.expression import evaluate_all
 from ..spec.model import Spec
 from .misfit import LocalPlant
@@ -56,31 +59,46 @@ def _extreme_slopes(problem: Problem, ranges: dict[int, list[float]]) -> list[tu
     ]
 
 
+def _at_rest(problem: Problem, ranges: dict[int, list[float]]) -> Array:
+    """(places, states and then inputs): where the fitted plant rests, all over the range of set-points."""
+    layout, signals, tracked = problem.layout, problem.signals.states + problem.signals.inputs, list(ranges)
+    points, units, p = np.array([each.point for each in signals]), spans(signals), layout.measured
+    sides = [np.linspace(low, high, _PLACES if len(ranges) == 1 else 3) for low, high in ranges.values()]
+    rest = np.zeros((len(places := np.array([*itertools.product(*sides)])), len(signals)))
+    rest[:, tracked] = places - points[tracked]
+    drift = (problem.plants.centre[:p] - np.eye(p, layout.one + 1)) / units[:p, None]
+    by_signal = drift @ np.hstack([layout.steady("state"), layout.steady("input")])
+    left = rest @ by_signal.T + drift[:, -1]
+    if f := problem.nonlinearity:
+        left += evaluate_all(f.declared.expressions, rest[:, :p] @ f.H.T) @ (drift @ layout.steady("term")).T
+    free = np.delete(np.arange(len(signals)), tracked)
+    if tracked:
+        rest[:, free] = -np.linalg.lstsq((by_signal * units)[:, free], left.T)[0].T * units[free]
+    return np.asarray(np.clip(rest + points, *np.array([[each.low, each.high] for each in signals]).T))
+
+
 def _with_port_curves(problem: Problem, ranges: dict[int, list[float]]) -> Problem:
-    """The loop works in a tracked output's range of set-points, and else in most of what was logged."""
+    """Noise matters where the loop rests. The band matters wherever an input goes: most of the log."""
     experiment, signals = problem.survey.excerpt, problem.signals.states + problem.signals.inputs
     logged = np.hstack([experiment.y + experiment.state_point, experiment.u + experiment.input_point])
-    (steepest, usual, inverse), spread, p = (
-        np.ones((3, len(signals))),
-        np.zeros(len(signals)),
-        experiment.y.shape[1],
-    )
+    steepest, usual, inverse = np.ones((3, len(signals)))
+    rest, spread, p = _at_rest(problem, ranges), np.zeros(len(signals)), experiment.y.shape[1]
     for k, signal in enumerate(signals):
         if curve := signal.straightening:
-            stretch = ranges.get(k) or np.quantile(logged[:, k], [_SELDOM, 1 - _SELDOM]).tolist()
-            inverses = curve.averages(1 / curve.slopes, *stretch)
+            inverses = curve.averages(1 / curve.slopes, rest[:, k].min(), rest[:, k].max())
             steepest[k], inverse[k] = 1 / inverses.min(), inverses.max()
             usual[k] = np.sqrt(np.mean(curve.slopes[curve.values[1:-1].searchsorted(logged[:, k])] ** 2))
+            stretch = ranges.get(k) or np.quantile(logged[:, k], [_SELDOM, 1 - _SELDOM]).tolist()
             spread[k] = curve.averages(curve.spread, *stretch).max()
     most = float(np.hypot(spread[:p].max(), spread[p:].max()))  # Their errors are independent.
-    slopes = CurveSlopes(
-        steepest[:p], (steepest / usual)[:p], 1 / usual[:p], inverse[p:], round(np.exp(most), 3)
-    )
-    shares = np.array([-most, most] if most > _NOTABLE else []) / (spread[:p].max() + spread[p:].max())
+    factor, together = round(math.exp(min(most, 10)), 3), spread[:p].max() + spread[p:].max()
     band = tuple(
-        LocalPlant("at the edge of a curve's band", _scaled(problem.best_estimate, share * spread, p), 1.0)
-        for share in shares
+        LocalPlant(
+            "at the edge of a curve's band", _scaled(problem.best_estimate, edge * spread / together, p), 1.0
+        )
+        for edge in ([-most, most] if most > _NOTABLE else [])
     )
+    slopes = CurveSlopes(steepest[:p], (steepest / usual)[:p], 1 / usual[:p], inverse[p:], factor)
     return replace(problem, slopes_of_curves=slopes, band=band)
 
 

@@ -29,9 +29,10 @@ _NARROWEST = 0.5
 """Of a segment's first width. A narrower one would hold too few samples to tell its slope."""
 _WILD = 0.001
 """The share of the samples, at each end, that may be glitches."""
-_CELLS, _CELLS_A_SEGMENT = 400, 10
+_CELLS, _CELLS_A_SEGMENT = 400, {"input": 3, "sensor": 10, "state": 10}
 """A signal's range is cut into cells, and so many must hold a sample for each segment. A log of plateaus has
-many samples in few places, and a fine curve would only trace the steps between them."""
+many samples in few places, and a fine curve would only trace the steps between them. An input has no
+noise, and dwells on each of its values."""
 _WORTH = 1000
 """Samples. Misfit doesn't average out as noise does, so a longer log outweighs the priors no further."""
 _BLOCKS = 20
@@ -59,7 +60,7 @@ class Bend:
             places = np.count_nonzero(
                 np.histogram(signal, _CELLS, tuple(np.quantile(signal, [_WILD, 1 - _WILD])))[0]
             )
-            shares = np.linspace(_WILD, 1 - _WILD, np.clip(places // _CELLS_A_SEGMENT, 2, segments) + 1)
+            shares = np.linspace(_WILD, 1 - _WILD, np.clip(places // _CELLS_A_SEGMENT[role], 2, segments) + 1)
             quantiles = np.quantile(signal, shares)
             grid = (quantiles + np.linspace(quantiles[0], quantiles[-1], len(shares))) / 2
         return Bend(role, index, grid, np.zeros(len(grid) - 1))

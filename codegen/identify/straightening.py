@@ -25,7 +25,7 @@ from .limits import check_range, check_safe_output, make_signals, state_signals
 from .survey import Survey
 
 _SLIVER = 0.002
-"""Of a signal's span. A knot this near a limit is left out, so that q15 can tell each from the next."""
+"""Of a signal's span. A knot this near another, or a limit, is left out, so that q15 can tell them apart."""
 
 
 def straightened(spec: Spec, survey: Survey) -> Iterator[tuple[Spec, Survey]]:
@@ -89,12 +89,10 @@ def _whole_curve(fit: CurveFit, bend: Bend, spread: Array, point: float, signal:
 
 def _within_limits(curve: StaticCurve, signal: Signal, exact: list[float]) -> StaticCurve:
     """The C gives a knot's value exactly, so those of `exact` become knots."""
-    limits, gap = np.array([signal.low, signal.high]), _SLIVER * signal.span
-    kept, inner = (
-        np.append(limits, exact),
-        curve.knots[(curve.knots > signal.low) & (curve.knots < signal.high)],
-    )
-    knots = np.union1d(kept, inner[np.abs(inner[:, None] - kept).min(axis=1) > gap])
+    limits, knots = [signal.low, signal.high], np.union1d([signal.low, signal.high], exact)
+    for knot in curve.knots:
+        if signal.low < knot < signal.high and np.abs(knots - knot).min() > _SLIVER * signal.span:
+            knots = np.union1d(knots, knot)
     values = curve.at(knots)
     if curve.role == "state":
         values -= polyline(signal.point, knots, values)

@@ -75,7 +75,7 @@ def test_the_words_are_in_the_units_of_the_log(tmp_path):
         VALVE.holding(0), abs=0.01
     )
     assert f"y: from {VALVE.ends[0]:.9g} to {VALVE.ends[1]:.9g}, at first 0." in header
-    assert "The plant's true curves are the tables, g(u) and h(y)." in header
+    assert "Each of the plant's curves is exactly its table: g(u) and h(y)." in header
     ratio, steep, flat = re.search(
         r"'u' has (\S+) times the effect near (\S+) that it has near (\S+)\.", header
     ).groups()

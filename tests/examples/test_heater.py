@@ -1,4 +1,4 @@
-"""The README's example."""
+"""The example of a linear plant."""
 
 import numpy as np
 

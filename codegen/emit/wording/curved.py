@@ -8,8 +8,8 @@ from ...model.curves import StaticCurve
 from ...model.signals import Signal
 from ..record import Record
 
-_DEAD = 0.25
-"""Of an input's mean gain."""
+_DEAD, _ALIVE = 0.3, 0.6
+"""Of an input's mean gain. A dead zone is below the first, with a neighbour above the second."""
 
 
 def _curved(record: Record) -> list[tuple[Signal, StaticCurve]]:
@@ -51,8 +51,13 @@ def shape_of(name: str, curve: StaticCurve) -> str:
         )
     if curve.role == "sensor":
         return f"the reading '{name}' is {ratio} times as sensitive near {flat} as near {steep}"
-    dead = np.flatnonzero(slopes < _DEAD * np.average(slopes, weights=ends - starts))
-    if len(dead) and len(dead) == np.ptp(dead) + 1:
+    gains = slopes / np.average(slopes, weights=ends - starts)
+    dead = np.flatnonzero(gains < _DEAD)
+    if (
+        len(dead)
+        and len(dead) == np.ptp(dead) + 1
+        and gains[max(dead[0] - 1, 0) : dead[-1] + 2].max() > _ALIVE
+    ):
         zone = f"from {_number(starts[dead[0]], curve)} to {_number(ends[dead[-1]], curve)}"
         return f"the input '{name}' does next to nothing {zone}"
     return f"the input '{name}' has {ratio} times the effect near {steep} that it has near {flat}"
@@ -67,7 +72,8 @@ def curve_assumptions(record: Record) -> list[str]:
     predicted, curved = record.controller.predicted, _curved(record)
     if not curved:
         return []
-    text = f"The plant's true curves are the tables, {' and '.join(symbol(each) for each, _ in curved)}."
+    tables = " and ".join(symbol(each) for each, _ in curved)
+    text = f"Each of the plant's curves is exactly its table: {tables}."
     if predicted and predicted.open_slope is not None:
         margin = min(predicted.disk_margin, predicted.local_margin or 2, 1.96)
         text += (

@@ -61,8 +61,10 @@ def _loads(controller: Controller, predicted: Prediction) -> Iterator[tuple[str,
         else f"its offset {fades}",
     )
     if pid := predicted.pid:
+        signals = controller.signals.states + controller.signals.inputs
         ratio = pid.load_area / predicted.load_area[0]
         text = f"by {pid.load_peak:.2g}, in {pid.recovery_time:.3g} s: {ratio:.2g} times our summed error"
+        text += ", if it is given the same curves" * any(each.straightening for each in signals)
         gains = (
             f", with kp {pid.kp:g}, ki {pid.ki:g} /s and kd {pid.kd:g} s, and the reading through "
             f"{pid.filter_order} lag{'s' * (pid.filter_order > 1)} of {pid.filter_time:g} s"
