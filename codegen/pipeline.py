@@ -40,6 +40,8 @@ def generate(
             warn(text)
 
     tell(*recording.warnings)
+    if "curves" in spec.design.model_fields_set and spec.design.curves and not spec.seeks_curves:
+        tell('design.curves acts only with history = "auto", estimated noise and no [nonlinearity].')
     if verify:
         find_compiler()
 

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..errors import NoCertificateError
 from ..model.linear import LinearPlant
 from ..model.signals import spans
 from ..spec.expression import evaluate_all
 from ..spec.model import Spec
+from .local_dynamics import plants_at_the_ends
 from .misfit import LocalPlant
 from .problem import CurveSlopes, Problem
 
@@ -18,6 +20,11 @@ _SELDOM = 0.05
 """The share of a log, at each end of a signal's range, that only its test signal reaches."""
 _NOTABLE = 0.15
 """The logarithm of a gain. Every margin that a design aims for holds a smaller error with room to spare."""
+_BEYOND_THE_LOG = 2
+"""Times the fastest logged move. With more, the ramp would lean on what the log never showed."""
+_SPEED_PERIODS = 4
+_DRIFT = 0.005
+"""A period. A fit can make an integrator grow, or swing, that fast."""
 _PLACES = 33
 _STEP = 1e-5
 """Of a state's span, for the slope of f."""
@@ -32,9 +39,33 @@ def with_curve_effects(spec: Spec, problem: Problem) -> Problem:
             for where, slope in _extreme_slopes(problem, ranges)
         ]
         problem = replace(problem, along=tuple(along))
+    if problem.survey.curves:
+        problem = replace(problem, local=tuple(plants_at_the_ends(problem, ranges)))
+    if ranges and problem.survey.curves and _stores_energy(problem.best_estimate):
+        if problem.local and problem.nonlinearity:  # To cancel such an f would feed the ringing at the ends.
+            raise NoCertificateError("no certificate: a state's curve only stands in for changing dynamics.")
+        problem = replace(problem, safe_speeds=_BEYOND_THE_LOG * _logged_speeds(problem)[list(ranges)])
     if not any(each.straightening for each in problem.signals.states + problem.signals.inputs):
         return problem
     return _with_port_curves(problem, ranges)
+
+
+def _stores_energy(plant: LinearPlant) -> bool:
+    """Whether it rings or falls. A fast move then drives a hidden state far beyond the log, such as a boost
+    converter's current, and a curve that stood for that state's effect no longer holds.
+    """
+    modes = np.linalg.eigvals(plant.A)
+    slowest = np.log(complex(modes[np.abs(modes).argmax()]) + 1e-300)
+    return bool(abs(slowest.imag) > -slowest.real + _DRIFT)
+
+
+def _logged_speeds(problem: Problem) -> Array:
+    """Of each state: its largest change in a period, over a few of them so that noise counts less."""
+    experiment = problem.survey.excerpt
+    rows = np.flatnonzero(experiment.ages >= _SPEED_PERIODS)
+    return np.asarray(
+        np.abs(experiment.y[rows] - experiment.y[rows - _SPEED_PERIODS]).max(axis=0) / _SPEED_PERIODS
+    )
 
 
 def _extreme_slopes(problem: Problem, ranges: dict[int, list[float]]) -> list[tuple[str, Array]]:

@@ -143,7 +143,8 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
     problem = replace(
         problem,
         nonlinearity=nonlinearity and bounded_in_slope(nonlinearity, states),
-        local=tuple(
+        local=problem.local
+        + tuple(
             replace(each, plant=each.plant.delayed(survey.delays))
             for each in (
                 local_plants(survey.corrected, richer.layout, slopes[0], ranges, problem.signals)

@@ -1,5 +1,6 @@
 """The fit of a log: all that the search for gains needs, and the means to check its result."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -71,6 +72,8 @@ class Problem:
     """With the slopes of the inputs' and the sensors' curves at the edges of what the log leaves open."""
     disturbed: tuple[LocalPlant, ...] = ()
     """At the limits of each measured disturbance that scales an input or a state."""
+    safe_speeds: Array | float = math.inf
+    """For each tracked output: the most that its ramp may move in a period, unless the spec asks for more."""
     slopes_of_curves: CurveSlopes = field(default_factory=CurveSlopes)
     fitted: "Problem | None" = None
     """The fit's own, where this one has other lags, or integrators."""

@@ -31,7 +31,7 @@ _NO_EFFECT = 0.05
 class Survey:
     experiment: Experiment
     curves: tuple[StaticCurve | None, ...] = ()
-    """For each state, then each input, where the experiment has been straightened."""
+    """For each state, then each input, where the log shows the plant to be bent."""
     as_logged: "Survey | None" = None
     """The one that it was straightened from."""
 

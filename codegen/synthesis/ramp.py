@@ -116,7 +116,8 @@ def allowed_excursion(loop: TrackingLoop, moves: Moves) -> Array:
 def ramps(loop: TrackingLoop, moves: Moves, candidate: Candidate, given: Array | None) -> list[Ramp]:
     """For each strength of anti-windup, its best rate, or the given one. The best come first."""
     spans, slowest = np.ptp(loop.state_limits, axis=0)[loop.tracked], 0.05 / max(candidate.settling, 5)
-    rates = np.outer(np.geomspace(1, slowest, _RATES), spans)
+    fastest = min(1.0, *(candidate.family.problem.safe_speeds / spans))
+    rates = np.outer(np.geomspace(fastest, min(slowest, fastest / 2), _RATES), spans)
     if given is not None:  # One that is too slow to simulate is gentler still than one that isn't.
         given = np.minimum(given, spans)
         rates = np.maximum(given, spans * min(slowest, 10 / _LONGEST))[None]

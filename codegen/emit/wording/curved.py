@@ -46,8 +46,8 @@ def shape_of(name: str, curve: StaticCurve) -> str:
     ratio = f"{float(f'{slopes.max() / slopes.min():.2g}'):g}"
     if curve.role == "state":
         return (
-            f"the plant feels '{name}' through a curve, as it would a spring or a drain: each unit of it "
-            f"pushes as {np.ptp(slopes):.2g} more of the input would near {steep} than near {flat}"
+            f"the plant feels '{name}' through a curve, as it would a spring or a drain, which strays from a "
+            f"line by {np.ptp(curve.at(edges)):.2g} in units of the input"
         )
     if curve.role == "sensor":
         return f"the reading '{name}' is {ratio} times as sensitive near {flat} as near {steep}"
