@@ -80,7 +80,7 @@ def choose(
                 return _chosen(outcome, formats)
     shown = f"log shows that {', and that '.join(shapes)}, but no design holds with that curve."
     if shapes:  # The plant is known to be bent, so its linear design gets the same caution.
-        survey = replace(survey, curves=(None,) * len(spec.columns), as_logged=survey)
+        survey = replace(survey, curves=(None,) * len(spec.log.states + spec.log.inputs), as_logged=survey)
     try:
         on_fit(problem := make_problem(spec, survey))
         certified, remarks = _chosen(_designed(spec, problem, simulated), formats)

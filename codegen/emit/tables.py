@@ -53,7 +53,7 @@ def _function(
     def entry(row: str, column: int) -> str:
         return (f"{c.name.upper()}_READ({{}})" if c.progmem else "{}").format(f"table[{row}][{column}]")
 
-    body = ["uint_fast8_t row = 0U;", ""]
+    body = ["uint_fast16_t row = 0U;", ""]
     for step in (1 << bit for bit in reversed(range(depth))):
         body += [f"if (a >= {entry(f'row + {step}U', 0)}) {{", f"    row += {step}U;", "}"]
     if fixed:

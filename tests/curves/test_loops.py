@@ -8,13 +8,19 @@ import numpy as np
 import pytest
 
 import luregen
+from benchmarks import wide
 from benchmarks.bent_plants import BentPlant, Simulation, log_of, tour, write_spec
+from benchmarks.wide_rigs import WideRig
 from luregen.advise import choice
 from luregen.advise.inspection import inspect_log
 from luregen.emit import wording
 from luregen.program.flags import Flag
+from luregen.verify.cost import check_on_target
 from tests.curves.plants import BRIDGE, SPRING, THERMISTOR, VALVE, build, built_valve, equal_percentage, roles
+from tests.designs import record_of
+from tests.emit.shapes import on_host, target, write
 from tests.projects import edit, run
+from tests.verify.test_cost import require
 
 FORMATS = ("f32", "f64", "q31", "q15")
 
@@ -45,8 +51,12 @@ def test_a_valve_is_held_all_along_its_range(format):
 
 def test_curves_beat_one_linear_design(tmp_path):
     linear = build(VALVE, tmp_path, "[design]\ncurves = false\n", verify=False, report=False)
-    ours, theirs = (tour(VALVE, each, 1, steps=200).summed_error for each in (built_valve("f32"), linear))
-    assert roles(linear) == [None, None] and ours < 0.8 * theirs
+    target = VALVE.h(-0.57)  # Near the end where the valve and the sensor both give least.
+    ours, theirs = (
+        np.abs(step_response(VALVE, each, -0.6, -0.57) - target).sum()
+        for each in (built_valve("f32"), linear)
+    )
+    assert roles(linear) == [None, None] and ours < 0.7 * theirs
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -155,8 +165,8 @@ def test_two_loops_from_pooled_logs_get_a_curve_each(tmp_path):
 def test_a_log_of_four_plateaus_builds_and_names_its_curve(tmp_path):
     built = luregen.build(Path(__file__).parents[1] / "data/cases/curves/plateaus.toml", tmp_path)
     assert "The input 'pwm' has 2.8 times the effect" in wording.curves(built._record)[0]
-    built.reset()
-    assert built.step([100])[0] == pytest.approx([31], abs=3)  # As on the log's first plateau.
+    felt = built._record.controller.signals.inputs[0].curve.at(np.array([-100, 0, 31, 100]))
+    assert 1.8 * felt == pytest.approx([-180, 0, 100, 180], abs=3)  # The speeds of the four plateaus.
 
 
 def test_a_curve_that_the_log_covers_in_part_is_not_good(tmp_path):
@@ -187,3 +197,44 @@ def test_a_curve_that_no_design_holds_is_named(tmp_path, monkeypatch):
 def test_inspect_takes_the_same_way(tmp_path):
     inspection = inspect_log(write_spec(SPRING, log_of(SPRING, 1), tmp_path))
     assert inspection.good_enough and "f(y)" in inspection.structure
+
+
+class Boost(WideRig):
+    """Its resonance and its zero both move with the voltage."""
+
+    outputs, inputs, period, points, hold = ["volts"], ["duty"], 1e-4, (15, 24, 40), 12
+    y_limits, u_limits, noise, lsb, dither = [[5, 60]], [[0, 0.85]], 0.02, 0.015, 0.02
+
+    def rest(self, r):
+        off = (12 + np.sqrt(144 - 0.03 * r * r)) / (2 * r)
+        return r, r / 20 / off, 1 - off
+
+    def slope(self, volts, amps, u):
+        return ((1 - u) * amps - volts / 20) / 470e-6, (12 - 0.15 * amps - (1 - u) * volts) / 330e-6
+
+
+def test_a_boost_converter_is_held_though_no_static_curve_fits(tmp_path):
+    rig = Boost()
+    spec = wide.write_spec(rig, wide.log_rig(rig, 2), tmp_path)
+    built = luregen.build(spec, tmp_path / "out", verify=False, report=False)
+    volts, _, flags = wide.run(rig, built, np.repeat([15, 40, 15], [20, 700, 700]), np.zeros(1420), 0)
+    assert (
+        not flags & Flag.TRIPPED and volts.max() < 46 and volts[[719, -1]] == pytest.approx([40, 15], abs=0.1)
+    )
+    assert roles(built) == [None, None] and "takes the plant to be linear" in " ".join(built.warnings)
+
+
+@pytest.mark.parametrize(("name", "format"), [("cortex-m4f", "f32"), ("cortex-m4f", "q31"), ("avr", "q15")])
+def test_an_emulated_core_gives_the_hosts_bits_through_the_tables(name, format, tmp_path):
+    require(name, "gcc")
+    record = record_of(built_valve(format))
+    source = write(record, target(name), tmp_path)
+    assert check_on_target(on_host(record, source), source, target(name)).compared > 100
+
+
+def test_curves_that_the_spec_cannot_have_are_not_dropped_in_silence(tmp_path):
+    more = '[design]\ncurves = true\n[nonlinearity]\nf = ["z1**3"]\n'
+    spec = write_spec(SPRING, log_of(SPRING, 1)[:5], tmp_path, more)
+    assert "design.curves acts only with" in run(
+        "luregen", "build", spec, "-o", "out", cwd=tmp_path, status=2
+    )
