@@ -134,7 +134,9 @@ def _follow(loop: TrackingLoop, options: list[Feedforward], path: Array) -> tupl
             peak = np.maximum(peak, excursion(loop, now.x))
     errors = (summed / np.ptp(loop.state_limits, axis=0)[loop.tracked]).sum(axis=1).reshape(shape)
     peaks = peak.reshape(len(options), -1, peak.shape[1])
+    # Where the loop comes nearer a limit even without feedforward, half of what it leaves may be used.
     allowed = np.maximum(allowed_excursion(loop, moves)[: peaks.shape[1]], peaks[0])
+    allowed += (allowed == peaks[0]) * np.maximum(1 - allowed, 0) / 2
     return np.nan_to_num(errors, nan=np.inf), (peaks - allowed).max(axis=(1, 2))
 
 

@@ -8,7 +8,7 @@ from luregen.program.flags import Flag
 from luregen.verify.replay import replay
 from luregen.verify.stored import open_one
 from tests.designs import FORMATS, small
-from tests.tracking.plants import OVEN, cached_oven
+from tests.tracking.plants import OVEN, OVEN_TABLES, cached_oven, oven
 
 
 def run(built, change, steps, set_point=65, tell=lambda built, u: built.set_applied(u)):
@@ -61,6 +61,11 @@ def test_a_slew_limit_leaves_no_swing(format):
     y, _, flags = run(cached_oven(format), slewed, 600, 55)
     assert not flags & ~Flag.CLAMPED and y.max() - 55 < 0.2 * (55 - 34) and np.abs(y[300:] - 55).max() < 0.05
     assert np.ptp(run(cached_oven(format), slewed, 600, 55, silent)[0][300:]) > 2
+
+
+def test_a_slower_ramp_takes_the_overshoot_out_of_a_slew_limit():
+    built = oven(tracking=OVEN_TABLES["tracking"] | {"rate": [0.2]}, verify=False)
+    assert run(built, lambda k, wanted, last: np.clip(wanted, last - 1, last + 1), 300, 55)[0].max() < 56
 
 
 def test_a_manual_override_is_no_fault_but_a_dead_heater_still_is():

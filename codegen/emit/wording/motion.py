@@ -24,6 +24,8 @@ def expectations(controller: Controller) -> list[tuple[str, str]]:
         states, period = controller.signals.states, controller.period
         speeds = " and ".join(f"{top / period:.3g} a second in {states[k].law_name}" for k, top in tops)
         rows.insert(0, ("ramps", f"no lag up to {speeds}, if the set-point is given before each step"))
+    elif controller.tracking:
+        rows.insert(0, ("ramps", "followed with a lag, as there is no feedforward: see tracking.feedforward"))
     return rows
 
 
