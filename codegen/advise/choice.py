@@ -19,7 +19,7 @@ from ..identify.problem import Problem
 from ..identify.straightening import straightened
 from ..identify.survey import Survey
 from ..spec.model import Spec
-from ..synthesis.rejections import OutOfReach, TooCoarse
+from ..synthesis.rejections import OutOfReach
 
 if TYPE_CHECKING:
     from ..design.loop import Certified, Outcome
@@ -78,7 +78,7 @@ def choose(
             if outcome := _unless_refused(own, straight, simulated):
                 on_fit(outcome.problem)
                 return _chosen(outcome, formats)
-    shown = f"log shows that {', and that '.join(shapes)}, but no design holds with that curve."
+    shown = f"log shows that {', and that '.join(shapes)}, but no {spec.code.format} design holds with that."
     if shapes:  # The plant is known to be bent, so its linear design gets the same caution.
         survey = replace(survey, curves=(None,) * len(spec.log.states + spec.log.inputs), as_logged=survey)
     try:
@@ -88,7 +88,7 @@ def choose(
         if shapes:
             error.cause += f" The {shown}"
         raise
-    warning = f"the {shown} This one takes the plant to be linear. Log it at more levels across the range."
+    warning = f"the {shown} This one takes the plant to be linear."
     return certified, [warning] * bool(shapes) + remarks
 
 
@@ -100,12 +100,12 @@ def _designed(spec: Spec, problem: Problem, simulated: bool) -> "Outcome":
 
 
 def _unless_refused(spec: Spec, survey: Survey, simulated: bool) -> "Outcome | None":
-    """Two refusals stand, which a linear design would only hide: a range out of reach, a coarse format."""
+    """A range that is out of reach stays refused, since a linear design would only hide that."""
     try:
         outcome = _designed(spec, make_problem(spec, survey), simulated)
     except LuregenError:
         return None
-    stands = any(each.is_sure for each in outcome.of(OutOfReach)) or outcome.of(TooCoarse)
+    stands = any(each.is_sure for each in outcome.of(OutOfReach))
     whole = outcome.certified and not outcome.certified.proposal.compromise
     return outcome if whole or (stands and not outcome.certified) else None
 

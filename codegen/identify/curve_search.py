@@ -53,10 +53,8 @@ def find_curves(survey: Survey, tracked: Sequence[int], angles: Collection[int] 
     corrections, structure = survey.corrections, _roomy(survey.best)
     bare = replace(corrections, loads=(), friction=())
     # A curve that is left out looks like a load, and a dead zone like friction. So both ways are tried.
-    logs, layout = (
-        {each: _sampled(each.applied(survey.excerpt)) for each in (corrections, bare)},
-        structure.layout(),
-    )
+    logs = {each: _sampled(each.applied(survey.excerpt)) for each in (corrections, bare)}
+    layout = structure.layout()
     if whitening(logs[corrections], layout).freedom < _SAMPLES_PER_UNKNOWN * (layout.one + _COARSE):
         return []
     linear = {each: CurveFit(log, structure, ()) for each, log in logs.items()}
@@ -101,9 +99,14 @@ def _roomy(structure: Structure) -> Structure:
 def _sampled(experiment: Experiment) -> Experiment:
     if len(experiment.y) <= _STRETCHES * _STRETCH_ROWS:
         return experiment
-    firsts = np.linspace(0, len(experiment.y) - _STRETCH_ROWS, _STRETCHES).astype(int)
-    rows = (firsts[:, None] + np.arange(_STRETCH_ROWS)).ravel()
-    ages = np.minimum(experiment.ages[rows], np.tile(np.arange(_STRETCH_ROWS), _STRETCHES))
+    whole = np.arange(len(experiment.y))
+    files = np.split(whole, np.flatnonzero(np.diff(experiment.files(whole))) + 1)
+    files, stretches = files if len(files) <= _STRETCHES else [whole], []
+    for own in files:  # Each gets a like share, or a long log from the field would drown the experiment.
+        count = min(_STRETCHES // len(files), math.ceil(len(own) / _STRETCH_ROWS))
+        stretches += [part[:_STRETCH_ROWS] for part in np.array_split(own, count)]
+    rows = np.concatenate(stretches)
+    ages = np.minimum(experiment.ages[rows], np.concatenate([np.arange(len(each)) for each in stretches]))
     starts = np.flatnonzero(ages == 0)
     recording = replace(experiment.recording, starts=starts, run_files=experiment.files(rows[starts]))
     return replace(experiment, **experiment.signals_at(rows), ages=ages, recording=recording, first_row=0)

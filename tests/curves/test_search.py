@@ -13,6 +13,7 @@ from luregen.identify.survey import Survey
 from luregen.job import open_job
 from luregen.logs.experiment import make_experiment
 from tests.curves.plants import BRIDGE, SPRING, THERMISTOR, VALVE, equal_percentage
+from tests.projects import edit
 
 
 def curves_of(spec):
@@ -89,6 +90,16 @@ def test_a_long_log_is_sampled_from_end_to_end(tmp_path):
     plant = BentPlant(noise=0.001, g=equal_percentage)
     curve = found(plant, tmp_path, log_of(plant, 1, rows=12_000))[1]
     assert curve.logged[0] < plant.holding(-0.6) and curve.logged[1] > plant.holding(0.6)
+
+
+def test_a_long_log_from_the_field_does_not_drown_the_experiment(tmp_path):
+    plant = BentPlant(noise=0.001, g=equal_percentage)
+    field = steps(plant, plant.holding(0) + np.sin(np.arange(2000) ** 2) / 100, 15)
+    np.savetxt(tmp_path / "field.csv", field, "%.7g", ",", header="time_s,y,u", comments="")
+    spec = write_spec(plant, log_of(plant, 1), tmp_path)
+    edit(spec, '["run.csv"]', '["field.csv", "run.csv"]')
+    curve, u = curves_of(spec)[1], np.linspace(0.1, 0.9, 50)
+    assert miss(curve.at(u), equal_percentage(u)) < 0.02
 
 
 def test_a_few_plateaus_put_the_knots_on_their_levels(tmp_path):
