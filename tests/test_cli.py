@@ -51,7 +51,7 @@ def test_the_summary_gives_gains_region_evidence_checks_and_files(built):
 
 def test_the_record_has_the_public_keys(built):
     record = json.loads((built[0] / "pendulum.json").read_text())
-    assert (record["format_version"], record["time"], record["period"]) == (2, "discrete", 0.01)
+    assert (record["format_version"], record["time"], record["period"]) == (3, "discrete", 0.01)
     assert [np.shape(record[key]) for key in ("K", "M", "P", "output_error")] == [
         (1, 2),
         (1, 1),

@@ -97,7 +97,12 @@ class Survey:
         for y in self.excerpt.y.T:
             gaps = np.diff(np.unique(y))
             least = gaps[gaps < 1.5 * gaps.min(initial=np.inf)]
-            counts.append(np.median(least) if len(least) > _ON_A_GRID * len(gaps) + 2 else 0.0)
+            repeats = (
+                len(y) - len(gaps) - 1
+            )  # A smooth path has even gaps too, but never comes back to a value.
+            counts.append(
+                np.median(least) if min(len(least), 4 * repeats) > _ON_A_GRID * len(gaps) + 2 else 0.0
+            )
         return np.array(counts)
 
     @cached_property

@@ -67,13 +67,20 @@ class RunawayTracker(Tracker):
         )
         runaway = check_runaway(test, program, lambda names: self._compute(names, self.known), trusted)
         started = [Assign(ON_TRACK.place, ZERO), *self._if_read([running])]
+        begin = Routine(
+            "start_and_ramp",
+            "Starts from the first reading, and moves the reference, except in the step that takes over.",
+            [
+                *self._if_first(COLD),
+                If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp), *disturbed.follow], [running]),
+            ],
+        )
         start: list[Statement] = [
             *turning.before_reading,
             checked(read),
             *turning.after_reading,
             *disturbed.read,
-            *self._if_first(COLD),
-            If(Binary(PHASE.place, "!=", TAKEN_OVER), [Invoke(ramp), *disturbed.follow], [running]),
+            Invoke(begin),
         ]
         judge: list[Statement] = [
             Declare("flags", CLAMPED, Invoke(self.law, [ZERO])),
@@ -90,7 +97,7 @@ class RunawayTracker(Tracker):
         ]
         self.step, self.parts = (
             self._step(start, judge, self._unjudged_flags() + disturbed.report, self._pushes()),
-            [*turning.parts, *disturbed.parts, read, ramp, settling, runaway],
+            [*turning.parts, *disturbed.parts, read, ramp, begin, settling, runaway],
         )
 
     def _ramp(self, test: RunawayTest) -> Routine:

@@ -32,6 +32,8 @@ from .scaling import Design, Gains, ScaledProblem
 
 _REGULARISATIONS = (1e-8, 1e-6)
 """Clarabel's own, and then one with which it gets through the long chains of lags that it fails on."""
+_EQUAL = 1e-2
+"""Of W's least eigenvalue. The solver can meet an equality to its tolerance by making W flat."""
 _LARGEST = 1e4
 """Caps the multipliers, which would otherwise grow until rounding the gains mattered."""
 
@@ -84,10 +86,9 @@ class Lmi:
         return self.unknowns.expression(self._matrix(self.margin))
 
     @cached_property
-    def _common(self) -> list[Any]:
-        scaled, unknowns = self.scaled, self.unknowns
-        multipliers = flat([self.lam, *self.sigma])
-        room = unknowns.constant(np.full(multipliers.shape[1], _LARGEST)) - multipliers
+    def _equalities(self) -> list[Stack]:
+        """Each must be zero."""
+        scaled = self.scaled
         zeros = [
             collinearity.F / np.linalg.norm(collinearity.F) @ part
             for collinearity in scaled.uncertainties[1:]
@@ -96,7 +97,13 @@ class Lmi:
         if scaled.problem.passive:
             # The paper's equality: P (L + B M) is a negative multiple of H', and C is one of H.
             zeros.append(scaled.theta @ self.on_w[0] + self.W @ (scaled.constraints[0].gain * scaled.C).T)
-        equalities = [unknowns.expression(flat(zeros)) == 0] if zeros else []
+        return zeros
+
+    @cached_property
+    def _common(self) -> list[Any]:
+        unknowns, multipliers = self.unknowns, flat([self.lam, *self.sigma])
+        room = unknowns.constant(np.full(multipliers.shape[1], _LARGEST)) - multipliers
+        equalities = [unknowns.expression(flat(self._equalities)) == 0] if self._equalities else []
         return [cp.NonNeg(unknowns.expression(flat([self.lam, room]))), *equalities]
 
     def _matrix(self, margin: float) -> Stack:
@@ -196,6 +203,9 @@ class Lmi:
             is_definite(W)
             and is_definite(-value(self._matrix(self.margin / 2)))
             and all(s.min() > 0 for s in sigma)
+            and all(
+                np.abs(value(each)).max() < _EQUAL * np.linalg.eigvalsh(W)[0] for each in self._equalities
+            )
         ):
             return Solved(None, W)
         uncertainties = [1.0] * len(self.scaled.uncertainties)

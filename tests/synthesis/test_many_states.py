@@ -5,6 +5,7 @@ import pytest
 
 import luregen
 from benchmarks.plants import random_plant, simulate_log, write_project
+from luregen import progress
 from luregen.certificate.decrease import Decrease
 from luregen.identify.fitting import make_problem
 from luregen.identify.survey import Survey
@@ -38,8 +39,9 @@ def test_the_descent_finds_the_lmis_region_and_speed(seed, shape, extra, tmp_pat
     solved, fastest = Search(problem).largest(0.9, 0.02), Search(problem).fastest()
     monkeypatch.setattr(search, "_MANY_STATES", 1)
     descent = Search(problem)
-    design = descent.largest(0.9, 0.02)
-    assert descent.solves == 0
+    with progress.watching() as seen:
+        design = descent.largest(0.9, 0.02)
+    assert seen.counts["Riccati step"] and not seen.counts["LMI"]
     assert Decrease(make_controller(problem, design)).holds()
     assert mean_radius(design) > 0.95 * mean_radius(solved)
     assert np.log(Search(problem).fastest()) < 0.95 * np.log(fastest)
