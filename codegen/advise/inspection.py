@@ -103,7 +103,7 @@ def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
     tried = Survey(make_experiment(spec, study.recording)) if study.guessed else survey
     problem, refusal = _try_build(spec, tried)
     as_logged = problem and not (study.guessed or problem.survey.curves)
-    layout = problem.layout if problem and as_logged else layout_of(study.spec, survey)
+    layout = replace(problem.layout, integral=()) if problem and as_logged else layout_of(study.spec, survey)
     fit = describe_fit(study.spec, survey, layout)
     return Inspection(
         files=study.files,

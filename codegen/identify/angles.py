@@ -55,11 +55,12 @@ def _require_periodic(spec: Spec, experiment: Experiment, state: int, turn: floa
 
 def far_sides(problem: Problem) -> list[LinearPlant]:
     """What pulls a free angle back on one side of its turn, as gravity does, pushes it on at the other."""
-    plant, p, plants = problem.best_estimate, problem.layout.measured, []
-    for k, state in enumerate(problem.signals.states):
-        if state.turns_freely and problem.nonlinearity is None:
-            standing = np.eye(p)[k] if plant.standing is None else plant.standing[:, k]
-            A = plant.A.copy()
-            A[:p, k] -= 2 * (plant.A @ standing - standing)[:p]
-            plants.append(replace(plant, A=A))
+    tracked, plants = problem.layout.integral, []
+    for k in tracked:
+        if problem.signals.states[k].turns_freely and problem.nonlinearity is None:
+            plant = problem.best_estimate
+            n, m = plant.B.shape
+            resting = np.vstack([np.hstack([plant.A - np.eye(n), plant.B]), np.eye(n + m)[list(tracked)]])
+            holding = np.linalg.lstsq(resting, np.eye(len(resting))[n + tracked.index(k)], rcond=1e-14)[0][n:]
+            plants.append(replace(plant, A=plant.A + 2 * np.outer(plant.B @ holding, np.eye(n)[k])))
     return plants

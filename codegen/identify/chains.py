@@ -1,8 +1,10 @@
 """Run a log through chains of lags, and take out what their unknown starting values leave behind."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import Array, Indices
@@ -11,6 +13,8 @@ from .nested import Known
 
 _FADED = 60
 """Time constants after which a start-up mode is below float64's rounding, for any chain that we use."""
+_PRODUCT_LAGS = 2
+"""Of a disturbance times a state or an input. More of them, behind a slow pole, fit the noise."""
 _EFFECT_LAGS = 6
 """Of a measured disturbance. A longer chain holds a dead time, and a disturbance has its own."""
 
@@ -36,6 +40,12 @@ def chain(signals: Array, pole: float, stages: int) -> Array:
     for _ in range(stages):
         values.append(next_stage(values[-1], pole))
     return np.stack(values, axis=-1)
+
+
+def _stages_in_use(effects: Array, count: int, products: Sequence[bool]) -> NDArray[np.bool_]:
+    used = np.ones((effects.shape[1], count + 1), bool)
+    used[np.flatnonzero(products), _PRODUCT_LAGS + 1 :] = False
+    return used
 
 
 class Whitening:
@@ -76,15 +86,25 @@ class Whitening:
         self.rows, self.ages = rows, experiment.ages[rows] - delays
         self._effects: Array | None = None
         if experiment.effects is not None and self.freedom > 0:
-            # Less their means, so that a fit keeps its offset.
-            one = self.applied(np.ones((len(rows), 1)))
-            basis = Known(one, one).new_directions(self.chained(experiment.effects))
-            self._effects = basis[:, : self.freedom // 2]
-            self.lost += self._effects.shape[1]
+            self._find_effects(experiment.effects, experiment.products)
 
-    def chained(self, effects: Array) -> Array:
+    def _find_effects(self, effects: Array, products: Sequence[bool]) -> None:
+        """Less their means, so that a fit keeps its offset."""
+        one, (pole, count) = self.applied(np.ones((len(self.rows), 1))), self._lags
+        sizes = np.sqrt((effects**2).mean(axis=0)) + 1e-300
+        columns = self.chained(effects / sizes, products)
+        centred = Known(columns, one)
+        self._effects = centred.new_directions(columns)[:, : self.freedom // 2]
+        self.lost += self._effects.shape[1]
+        # As for the modes: with stages that start at 1, their gains mean the same under every pole.
+        stages = np.nonzero(_stages_in_use(effects, count, products))[1]
+        sizes = np.linalg.svd(centred.residual / (1 - pole) ** stages, compute_uv=False)
+        self.log_determinant += float(np.log1p(sizes**2).sum())
+
+    def chained(self, effects: Array, products: Sequence[bool] = ()) -> Array:
         """Each of those columns of the log with its lags, whitened. The plant remembers those too."""
-        return self.applied(chain(effects, *self._lags)[self.rows].reshape(len(self.rows), -1))
+        stages = chain(effects, *self._lags)[self.rows]
+        return self.applied(stages[:, _stages_in_use(effects, self._lags[1], products)])
 
     def _find_modes(self, firsts: Indices, lengths: Indices, poles: list[float]) -> None:
         if not poles:

@@ -69,8 +69,7 @@ def find_corrections(experiment: Experiment) -> tuple[Corrections, list[Scored]]
             loaded, best
         )
         update(replace(found, friction=tuple(again)))
-    if found.loads:
-        update_effects()
+    update_effects()  # On lags that no longer stand in for them.
     if sum(dead_times := ranked[0].structure.dead_times) > LONG_DEAD_TIMES:
         share = LONG_DEAD_TIMES // len(dead_times)
         update(replace(found, delays=tuple(each - 1 if each > share else 0 for each in dead_times)))

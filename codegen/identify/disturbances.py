@@ -78,10 +78,7 @@ def _as_inputs(survey: Survey, effects: tuple[Effect, ...]) -> list[Array]:
     fit = Predictor.of(experiment, layout)
     unit = 1 / (fit.rms + residual_floor(experiment))
     inverse = np.linalg.pinv(fit.theta @ layout.steady("input") * unit[:, None])
-    # The products are of the inputs as they were logged, and not as a correction has moved them.
-    moved = [
-        replace(e, dead_times=tuple(np.maximum(np.subtract(e.dead_times, survey.delays), 0))) for e in effects
-    ]
+    moved = [effect.after(survey.delays) for effect in effects]
     gains = fitted_effects(experiment, layout, fit.theta, moved, np.zeros(layout.m))
     return [each.sum(axis=1) * unit @ inverse.T for each in gains]
 

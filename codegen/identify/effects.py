@@ -22,10 +22,13 @@ from .structure import Structure
 _DELAYS = (0, 1, 2, 3, 5, 8, 12, 17, 24, 34, 48, 68, 96)
 """Periods. The best is then refined."""
 _POLES = (0.0, 0.5, 0.75, 0.875, 0.94, 0.97, 0.985)
-_PRICE = 0.02
+_PRICE = 0.01
 """Of the residual's variance, beside the information criterion's: for a product, which the C must compute."""
 _CHANCE = 1e-4
 """That noise alone shows an effect."""
+_DOUBT = 3.0
+"""Times the residual. It is not white, so about ten samples tell as much as one would."""
+_SAMPLES_PER_UNKNOWN = 5
 _FEW_SIGNALS = 6
 """With more, a disturbance is tried as a factor of the inputs alone."""
 
@@ -41,6 +44,15 @@ class Effect:
     terms: tuple[Term, ...] = ((1, None),)
     delay: int = 0
     pole: float = 0.0
+
+    @property
+    def products(self) -> tuple[bool, ...]:
+        return tuple(k is not None for _, k in self.terms)
+
+    def after(self, delays: Sequence[int]) -> "Effect":
+        """For a log whose inputs have been moved down by those."""
+        left = (max(whole - moved, 0) for whole, moved in zip(self.dead_times, delays, strict=True))
+        return replace(self, dead_times=tuple(left))
 
     def felt(self, d: Array) -> Array:
         """After its dead time and its lag."""
@@ -63,21 +75,26 @@ def _later(signal: Array, periods: int) -> Array:
 
 def with_effects(experiment: Experiment, effects: Sequence[Effect]) -> Experiment:
     columns = [effect.columns(experiment) for effect in effects]
-    return replace(experiment, effects=np.hstack(columns) if columns else None)
+    products = tuple(each for effect in effects for each in effect.products)
+    return replace(experiment, effects=np.hstack(columns) if columns else None, products=products)
 
 
 def find_effects(experiment: Experiment, structure: Structure) -> tuple[Effect, ...]:
     """For each disturbance that the log shows to act."""
     assert experiment.d is not None
     moved = np.flatnonzero(np.ptp(experiment.d, axis=0) > 0).tolist()
-    found = {index: Effect(index, structure.dead_times) for index in moved}
-    search = _Search(experiment, structure.with_even_lags(max(2, *structure.lags)).layout())
-    for index in moved * (2 if len(moved) > 1 else 1):  # What one leaves unexplained can hide another's.
-        others = [effect for other, effect in found.items() if other != index]
-        if best := search.best(Effect(index, structure.dead_times), others):
+    # With too few lags, a disturbance's own would stand in for the plant's. But short runs allow no more.
+    layout = structure.with_even_lags(max(2, *structure.lags)).layout()
+    if whitening(replace(experiment, effects=None), layout).freedom < len(experiment.rows()) / 2:
+        layout = structure.layout()
+    if not len(whitening(experiment, layout).rows):
+        return ()
+    search = _Search(experiment, layout)
+    # Each starts with all its terms, since a dead time or a lag would stand in for one that is missing.
+    found = {index: Effect(index, structure.dead_times, search.terms(len(moved))) for index in moved}
+    for index in moved:
+        if best := search.best(found.pop(index), list(found.values())):
             found[index] = best
-        else:
-            found.pop(index, None)
     return tuple(found[index] for index in sorted(found))
 
 
@@ -88,22 +105,29 @@ class _Search:
         self.Y = self.white.applied(experiment.outcomes(self.white.rows))
 
     def _chained(self, effect: Effect) -> Array:
-        return self.white.chained(effect.columns(self.experiment))
+        return self.white.chained(effect.columns(self.experiment), effect.products)
+
+    def terms(self, disturbances: int) -> tuple[Term, ...]:
+        """All that the log has the rows for, the plain one first."""
+        p, m = self.Y.shape[1], self.experiment.u.shape[1]
+        firsts: list[Term] = [(1, k) for k in range(0 if p + m <= _FEW_SIGNALS else p, p + m)]
+        every = ((1, None), *firsts, (2, None), *((2, k) for k in range(p, p + m)))
+        stages = self._chained(Effect(0, (0,) * m)).shape[1]
+        return every[: max(self.white.freedom // (_SAMPLES_PER_UNKNOWN * stages * max(disturbances, 1)), 1)]
 
     def best(self, effect: Effect, others: Sequence[Effect]) -> Effect | None:
-        floor, (p, m) = residual_floor(self.experiment), (self.Y.shape[1], self.experiment.u.shape[1])
+        floor, p, every = residual_floor(self.experiment), self.Y.shape[1], effect.terms
         known = Known(self.Y, self.Psi, *map(self._chained, others), floor=floor, lost=self.white.lost)
         count, scores = max(known.freedom, 2), dict[Effect, float]()
 
         def score(each: Effect) -> float:
             if each not in scores:
                 fit = known.adding(self._chained(each))
-                unknowns = p * fit.added + 2 * (bool(each.delay) + bool(each.pole))
+                unknowns = p * fit.added / 2 + 4 * (bool(each.delay) + bool(each.pole))
                 price = _PRICE * len(each.terms) + unknowns * math.log(count) / count
                 scores[each] = np.linalg.slogdet(fit.after)[1] + price if fit.freedom > count / 2 else np.inf
             return scores[each]
 
-        factors = range(0 if p + m <= _FEW_SIGNALS else p, p + m)
         while True:
             start = effect
             delays = {*_DELAYS, *range(max(effect.delay - 6, 0), effect.delay + 7)}
@@ -115,11 +139,8 @@ class _Search:
                 for delay in sorted({0, effect.delay // 2, effect.delay})
             )
             effect = min([effect, *lagged], key=score)
-            more: list[Term] = [(2, None), *((1, k) for k in factors)]
-            more += [(2, k) for power, k in effect.terms if power == 1 and k is not None and k >= p]
-            options = (
-                replace(effect, terms=(*effect.terms, term)) for term in more if term not in effect.terms
-            )
+            changed = (set(effect.terms) ^ {term} for term in every[1:])
+            options = (replace(effect, terms=tuple(filter(terms.__contains__, every))) for terms in changed)
             effect = min([effect, *options], key=score)
             if effect == start:
                 break
@@ -137,9 +158,18 @@ def fitted_effects(
     white = whitening(replace(experiment, effects=None), layout)
     psi = regressors(experiment, layout, white.rows) + layout.steady("input") @ shift
     misses = white.applied(experiment.outcomes(white.rows) - psi @ theta.T)
-    columns = white.chained(np.hstack([effect.columns(experiment) for effect in effects]))
-    known = np.hstack([columns, white.applied(np.ones((len(psi), 1)))])
-    sizes = np.linalg.norm(known, axis=0) + 1e-300
-    gains = (np.linalg.lstsq(known / sizes, misses, rcond=1e-8)[0] / sizes[:, None])[:-1]
+    columns, one = white.chained(np.hstack([effect.columns(experiment) for effect in effects])), psi[:, -1:]
+    columns, misses = (Known(each, white.applied(one.copy())).residual for each in (columns, misses))
     counts = np.cumsum([len(effect.terms) for effect in effects])
-    return np.split(gains.reshape(counts[-1], -1, len(theta)), counts[:-1])
+    stages = columns.shape[1] // counts[-1]
+    sizes = np.repeat(np.sqrt((columns**2).mean(axis=0)[::stages]), stages) + 1e-300
+    columns, uneven = columns / sizes, np.kron(np.eye(counts[-1]), np.eye(stages) - 1 / stages)
+    gains = np.linalg.lstsq(columns, misses, rcond=1e-8)[0]
+    # A disturbance that only drifted shows its steady effect alone. So each stage is taken to be like the
+    # others, to within the size of all the effects.
+    for k, (miss, explained) in enumerate(zip(misses.T, (columns @ gains).T, strict=True)):
+        prior = _DOUBT * np.std(miss - explained) / (np.std(explained) + 1e-300) * uneven
+        gains[:, k] = np.linalg.lstsq(np.vstack([columns, prior]), np.pad(miss, (0, len(prior))), rcond=1e-8)[
+            0
+        ]
+    return np.split((gains / sizes[:, None]).reshape(counts[-1], stages, -1), counts[:-1])

@@ -25,8 +25,12 @@ def unwrapped(spec: Spec, recording: Recording) -> Recording:
     values = recording.values.copy()
     for state, turn in spec.log.turns.items():
         for run in np.split(values[:, state], recording.starts[1:]):
-            run[:] = np.unwrap(run, period=turn)
-            run -= turn * np.rint((np.median(run) - middle_of(spec, state)) / turn)
+            places = (run - middle_of(spec, state)) / turn
+            if spec.continuous:  # Its rows need not follow each other.
+                run -= turn * np.rint(places)
+            else:
+                wraps = np.cumsum(np.rint(np.diff(places, prepend=places[0])))
+                run -= turn * (wraps + np.rint(np.median(places - wraps)))
     return replace(recording, values=values)
 
 

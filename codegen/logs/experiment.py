@@ -48,6 +48,8 @@ class Experiment:
     """The measured disturbances, less their logged means."""
     effects: Array | None = None
     """Columns that stand for how those act. Every fit leaves out what they and their lags explain."""
+    products: tuple[bool, ...] = ()
+    """For each of those, whether it holds a state or an input too. If empty, none does."""
 
     @property
     def source(self) -> str:

@@ -12,7 +12,7 @@ from ..identify.effects import Effect, fitted_effects
 from ..identify.problem import Problem
 from ..model.controller import Controller
 from ..model.disturbances import Disturbance, most_added
-from ..model.linear import LinearPlant, open_loop
+from ..model.linear import open_loop
 from ..model.signals import spans
 from .tracking_loop import TrackingLoop
 
@@ -41,10 +41,16 @@ def with_feedforward(controller: Controller, problem: Problem) -> Controller:
     experiment = kept.applied(problem.survey.excerpt)
     shift = experiment.input_point - [signal.point for signal in signals.inputs]
     fits = fitted_effects(experiment, layout, controller.plants.centre[: layout.measured], effects, shift)
+    # The monitor predicts with the controller's own model. The gains are for the richest, which may differ.
+    richest, pole, survey = fits, layout.pole, problem.survey
+    if richer := problem.richer:
+        moved = [effect.after(survey.delays) for effect in effects]
+        richest = fitted_effects(survey.corrected, richer.layout, richer.theta, moved, 0 * shift)
+        pole = richer.layout.pole
     responses = _Responses(loop, problem, effects)
     found = tuple(
-        _disturbance(loop, problem, responses, effect, fit, shift)
-        for effect, fit in zip(effects, fits, strict=True)
+        _disturbance(loop, problem, responses, effect, [(layout.pole, fit), (pole, rich)], shift)
+        for effect, fit, rich in zip(effects, fits, richest, strict=True)
     )
     # The sums may have to make up for all that is added: docs/proofs.md, (25).
     unwinding = np.diag(tracking.anti_windup @ controller.K[:, layout.integrators])
@@ -64,10 +70,8 @@ class _Responses:
     """Of the closed loop, as spectra: from [what is added to u; to the next y] to [the tracked y; u]."""
 
     def __init__(self, loop: TrackingLoop, problem: Problem, effects: tuple[Effect, ...]) -> None:
-        controller, layout, p = loop.controller, loop.layout, loop.layout.measured
-        rows = np.delete(controller.plants.centre[:p], layout.integrators, axis=1)
-        plant = LinearPlant.of(replace(layout, integral=()), rows, problem.slopes[0])
-        own = open_loop(plant, layout, controller.K, controller.M)
+        controller, p = loop.controller, loop.layout.measured
+        own = open_loop(problem.best_estimate, loop.layout, controller.K, controller.M)
         slowest = max(effect.delay + 6 / (1 - effect.pole) for effect in effects)
         self.steps = int(min(slowest + max(-12 / np.log(controller.decay), 250), _LONGEST))
         states, closed = np.hstack([own.B, np.eye(len(own.B), p)]), own.closed
@@ -99,8 +103,14 @@ def _step_through(pole: float, stages: int, felt: Array) -> Array:
 
 
 def _disturbance(
-    loop: TrackingLoop, problem: Problem, responses: _Responses, effect: Effect, fit: Array, shift: Array
+    loop: TrackingLoop,
+    problem: Problem,
+    responses: _Responses,
+    effect: Effect,
+    fits: list[tuple[float, Array]],
+    shift: Array,
 ) -> Disturbance:
+    """`fits` are on the controller's model and on the richest, each with the pole of its lags."""
     signals, layout, q = loop.controller.signals, loop.layout, len(loop.tracked)
     assert problem.survey.experiment.d is not None
     signal, d = signals.disturbances[effect.index], problem.survey.experiment.d[:, effect.index]
@@ -109,7 +119,9 @@ def _disturbance(
         max(signal.low - signal.point, d.min() - spare),
         min(signal.high - signal.point, d.max() + spare),
     )
-    shape, weights, step = _shape(loop, effect, fit.sum(axis=1), max(d.min(), low), min(d.max(), high), shift)
+    shape, weights, step = _shape(
+        loop, effect, fits[0][1].sum(axis=1), max(d.min(), low), min(d.max(), high), shift
+    )
     grid, corners = (
         np.linspace(low, high, 33)[:, None],
         np.abs(loop.state_limits[:, loop.tracked]).max(axis=0),
@@ -118,9 +130,10 @@ def _disturbance(
     size = float((np.abs(grid[:, 0]) * (np.abs(slopes) @ np.append(1, corners))).max())
 
     felt = effect.felt(np.append(0, np.ones(responses.steps)))[1:]
-    per_stage = np.tensordot(weights, fit, 1)
-    load = _step_through(layout.pole, len(per_stage) - 1, felt) @ per_stage
-    alone = responses.to_load(load)
+    load, richest = (
+        _step_through(pole, fit.shape[1] - 1, felt) @ np.tensordot(weights, fit, 1) for pole, fit in fits
+    )
+    alone = responses.to_load(richest)
     noise = _white_noise(d) * step / np.ptp(d)
     goal = _Goal(alone, spans([signals.states[k] for k in loop.tracked]), loop.high - loop.low, step, noise)
     options = []
@@ -133,7 +146,7 @@ def _disturbance(
     _, pole, basis, gains, errors = min(options, key=lambda option: option[0])
 
     # The monitor's copy of the load is exact at rest, and as near as this chain comes on the way.
-    steady = per_stage.sum(axis=0)
+    steady = weights @ fits[0][1].sum(axis=1)
     rest = np.linalg.lstsq(basis[:, 1:] - basis[:, :1], load - steady)[0] if basis.shape[1] > 1 else load[:0]
     model = np.vstack([steady - rest.sum(axis=0), rest]).T
     output = int((np.abs(alone[:, :q]).max(axis=0) / goal.units).argmax())

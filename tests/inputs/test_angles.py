@@ -8,8 +8,13 @@ import pytest
 
 import luregen
 from luregen.advise.starter import starter_spec
+from luregen.design.checks import validate
+from luregen.identify.fitting import make_problem
+from luregen.identify.survey import Survey
 from luregen.logs.angles import unnamed_wraps
+from luregen.logs.experiment import make_experiment
 from luregen.logs.recording import Recording
+from luregen.model.linear import loop_radius
 from luregen.spec.load import validate_spec
 from luregen.verify.replay import replay
 from luregen.verify.stored import open_one
@@ -97,6 +102,34 @@ def test_a_regulator_holds_an_angle_on_the_seam(format):
     assert held.control([355]) == held.control([715]) == held.control([-5])
     assert held.step([359])[1] == 0
     assert held.step([180])[1] & 8
+
+
+def test_samples_with_derivatives_are_each_wrapped_alone():
+    y, u = np.random.default_rng(0).uniform(-1, 1, (2, 60)) * [[170], [1]]
+    tables = {"wraps": {1: 360}, "limits": {"states": [[-175, 175]]}, "noise": {"model": "exact"}}
+    held = luregen.from_arrays(y % 360, u, 0.01, derivatives=0.5 * y + 400 * u, **tables)
+    assert 0.5 + 400 * held.K[0, 0] < 0
+    assert held.control([350]) == held.control([-10]) > 0
+
+
+def test_a_loop_for_a_hanging_arm_is_checked_upright_too():
+    spec = validate_spec(
+        {
+            "name": "arm",
+            "log": {"files": ["a"], "states": ["y"], "inputs": ["u"], "history": 2, "wraps": {"y": ARM.turn}},
+            "tracking": {"outputs": ["y"], "range": [[-3.14, 3.14]]},
+        },
+        "spec",
+    )
+    y, u = replace(ARM, gain=3, noise=1e-5).log(rows=600)
+    recording = Recording(("y", "u"), np.column_stack([y, u]), np.zeros(2), np.zeros(1, int), ARM.period)
+    problem = make_problem(spec, Survey(make_experiment(spec, recording)))
+    layout, none = problem.layout, np.zeros((1, 0))
+    gentle, firm = np.zeros((2, 1, layout.n))
+    gentle[0, -1], firm[0, [0, -1]] = 0.01, (-4, 0.01)
+    assert loop_radius(problem.best_estimate, layout, gentle, none) < 1
+    assert not validate(problem, layout, gentle, none).passed
+    assert validate(problem, layout, firm, none).passed
 
 
 def test_replay_passes_a_healthy_log_of_many_turns(tmp_path):

@@ -7,6 +7,11 @@ import pytest
 
 import luregen
 from luregen.advise.starter import starter_spec
+from luregen.identify.effects import Effect
+from luregen.identify.survey import Survey
+from luregen.logs.experiment import make_experiment
+from luregen.logs.recording import Recording
+from luregen.spec.load import validate_spec
 from luregen.verify.replay import replay
 from luregen.verify.stored import open_one
 from tests.designs import record_of
@@ -136,6 +141,39 @@ def test_one_that_the_input_moves_is_refused():
     log = heater.run(lambda k, _: u[k], 900, {"fan": fan[:, 0] + 2 * (np.roll(u, 1) - 0.4)})
     with pytest.raises(luregen.InputError, match="'d1' responds to the inputs"):
         design(heater, log, design={"curves": False})
+
+
+def survey(y, d, u, starts=(0,)):
+    names = [f"d{k}" for k in range(d.shape[1])]
+    log = {"files": ["a"], "states": ["y"], "inputs": ["u"], "disturbances": names}
+    spec = validate_spec({"name": "rig", "log": log, "tracking": {"outputs": [1], "range": [[0, 0]]}}, "spec")
+    values = np.column_stack([y - y.mean(), u, d])
+    return Survey(
+        make_experiment(spec, Recording(("y", "u", *names), values, 0 * values[0], np.array(starts), 1.0))
+    )
+
+
+def test_a_log_of_short_runs_shows_the_effect():
+    random = np.random.default_rng(0)
+    y, u, d = random.uniform(-1, 1, (3, 400))
+    y[1::2] = (0.9 * y + 0.2 * u + 0.1 * d)[::2] + 1e-3 * random.normal(size=200)
+    assert survey(y, d[:, None], u, range(0, 400, 2)).corrections.effects == (Effect(0, (0,)),)
+
+
+@pytest.mark.parametrize("rows", [250, 600])
+def test_their_lags_do_not_make_a_slow_filter_look_better(rows):
+    found = survey(*(part[:rows] for part in HOT_END.log(["fan", "volts"])))
+    assert found.best.pole < 0.9
+    fan, volts = found.corrections.effects
+    assert (1, 0) in fan.terms and (1, 1) in volts.terms
+
+
+def test_a_supply_that_only_drifted_in_the_log_is_cancelled_when_it_steps():
+    heater, u = replace(HOT_END, measured=("volts",)), HOT_END.log([], 1200)[2]
+    log = heater.run(lambda k, _: u[k], 1200, {"volts": np.linspace(24, 21, 1200)})
+    controller = design(heater, log, "f64", design={"curves": False})
+    fed, blind = peaks(heater, controller, step("volts", 20), 150)
+    assert fed < blind / 3
 
 
 def test_init_and_a_refusal_name_the_key(tmp_path):

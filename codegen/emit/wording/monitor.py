@@ -42,6 +42,7 @@ def fault_outcome(outcome: FaultOutcome, state: Signal) -> str:
         # No fit holds a whole span beyond the limits.
         is_far = abs(outcome.reached - limit) > state.high - state.low
         where = f"{'goes far' if is_far else f'{where},'} PAST its limit of {limit:g}"
+        where = "goes more than half a turn astray" if state.turns_freely else where
     return f"If {_fault(outcome, state)}: {when}, and the true {state.name} {where}."
 
 
