@@ -158,18 +158,25 @@ def fitted_effects(
     white = whitening(replace(experiment, effects=None), layout)
     psi = regressors(experiment, layout, white.rows) + layout.steady("input") @ shift
     misses = white.applied(experiment.outcomes(white.rows) - psi @ theta.T)
-    columns, one = white.chained(np.hstack([effect.columns(experiment) for effect in effects])), psi[:, -1:]
-    columns, misses = (Known(each, white.applied(one.copy())).residual for each in (columns, misses))
-    counts = np.cumsum([len(effect.terms) for effect in effects])
-    stages = columns.shape[1] // counts[-1]
-    sizes = np.repeat(np.sqrt((columns**2).mean(axis=0)[::stages]), stages) + 1e-300
-    columns, uneven = columns / sizes, np.kron(np.eye(counts[-1]), np.eye(stages) - 1 / stages)
-    gains = np.linalg.lstsq(columns, misses, rcond=1e-8)[0]
-    # A disturbance that only drifted shows its steady effect alone. So each stage is taken to be like the
-    # others, to within the size of all the effects.
-    for k, (miss, explained) in enumerate(zip(misses.T, (columns @ gains).T, strict=True)):
-        prior = _DOUBT * np.std(miss - explained) / (np.std(explained) + 1e-300) * uneven
+    terms = np.hstack([effect.columns(experiment) for effect in effects])
+    sizes, one = np.sqrt((terms**2).mean(axis=0)) + 1e-300, white.applied(np.ones((len(psi), 1)))
+    columns, misses = (Known(each, one).residual for each in (white.chained(terms / sizes), misses))
+    stages, explained = columns.shape[1] // len(sizes), misses - Known(misses, columns).residual
+    by_inputs = np.abs(theta @ layout.steady("input")) @ experiment.u.std(axis=0)
+    uneven, steady = (
+        np.kron(np.eye(len(sizes)), each) for each in (np.eye(stages) - 1 / stages, np.ones(stages))
+    )
+    gains = np.empty((columns.shape[1], len(theta)))
+    # One that only drifted shows just its steady effect, and beside a wandering load not even that. Where
+    # the log is silent, its stages are taken to be alike, and its effect to be no larger than the inputs'.
+    for k, (miss, seen) in enumerate(zip(misses.T, explained.std(axis=0) + 1e-300, strict=True)):
+        prior = (
+            _DOUBT
+            * np.std(miss - explained[:, k])
+            * np.vstack([uneven / seen, steady / (seen + by_inputs[k])])
+        )
         gains[:, k] = np.linalg.lstsq(np.vstack([columns, prior]), np.pad(miss, (0, len(prior))), rcond=1e-8)[
             0
         ]
-    return np.split((gains / sizes[:, None]).reshape(counts[-1], stages, -1), counts[:-1])
+    counts = np.cumsum([len(effect.terms) for effect in effects])
+    return np.split(gains.reshape(len(sizes), stages, -1) / sizes[:, None, None], counts[:-1])
