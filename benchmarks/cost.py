@@ -186,6 +186,9 @@ def measure_loop(loop: Loop, seed: int = 1) -> tuple[int, Figures]:
     rig, target = RIGS[loop.rig](), load_target(loop.target, Path())
     with tempfile.TemporaryDirectory(prefix="luregen-") as temporary:
         out, spec = Path(temporary) / "out", write_spec(rig, log_rig(rig, seed), Path(temporary))
+        spec.write_text(
+            f"{spec.read_text()}\n[design]\ncurves = false\n"
+        )  # A table's cost is measured apart.
         luregen.build(spec, out, format=loop.format, target=loop.target, verify=False, report=False)
         record = open_one(out, None).record
     return record.controller.layout.n, _best(record, source(record, target), target, ("-Os",))

@@ -25,7 +25,7 @@ from .thresholds import is_sound, make_test, needs
 _REBUILD = "build again from the spec."
 _HEADROOM = 1 + Fraction(1, 10**4)
 """Stated figures are this much worse than the proved ones, so that any machine can confirm them."""
-_SMALL_LOAD = Fraction(1, 100)
+SMALL_LOAD = Fraction(1, 100)
 """Of an input's span: at its very worst, as much as the sensors' noise may cause all the time."""
 
 
@@ -209,7 +209,7 @@ def _require_progress(bounds: Bounds, radius: Fraction, rounding: Fraction) -> N
     But to a tracking loop, rounding is one more load, and a small one does no harm however slowly V falls.
     """
     progress = (1 - bounds.rho) * radius / _HEADROOM**4
-    if rounding >= progress and not (bounds.controller.tracking and bounds.rounding_share < _SMALL_LOAD):
+    if rounding >= progress and not (bounds.controller.tracking and bounds.rounding_share < SMALL_LOAD):
         raise TooCoarseError(
             f"rounding in {bounds.program.format_name} adds {float(rounding / progress):.2g} times "
             "as much to sqrt(V) in a period as the decay takes away at the edge of the region"

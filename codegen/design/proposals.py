@@ -5,21 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..certificate.certify import SMALL_LOAD
 from ..errors import LuregenError
 from ..identify.fitting import refit
 from ..identify.problem import Problem
 from ..model.linear import POOR_MARGIN
+from ..spec.formats import FORMATS
 from ..spec.model import Spec
 from ..synthesis import regulators
 from ..synthesis.performance import Tuner, is_tunable
 from ..synthesis.prediction import predict
-from ..synthesis.rejections import OutOfReach, Proposal, Rejection, Uncertified
+from ..synthesis.rejections import OutOfReach, Proposal, Rejection, TooCoarse, Uncertified
 from ..synthesis.search import Search
 
 Proposals = Iterator[Proposal | Rejection]
 
 _SPEED_UPS = (10, 3)
 """Multiples of the default rate."""
+_ROUNDING_ROOM = 0.6
+"""Of what rounding may add to an input. The rest is for the law's own sum, and for the words' headroom."""
 _ENOUGH = 0.4
 """A disk margin: a factor of 1.5, or 23 degrees. On an unstable plant, more takes gains that shrink the
 region."""
@@ -46,6 +50,11 @@ class Brief:
         return self.asks_no_speed and self.problem.layout.has_state and is_tunable(self.problem)
 
     @property
+    def has_too_few_bits(self) -> bool:
+        coarse = any(isinstance(each, TooCoarse) for each in self.rejections)
+        return coarse and self.spec.tracking is not None and FORMATS[self.spec.code.format].bits == 16
+
+    @property
     def may_blame_lags(self) -> bool:
         """No fewer lags mend a range, and what only rounding defeated is better served by a finer format."""
         other_cause = any(isinstance(each, Uncertified | OutOfReach) for each in self.rejections)
@@ -65,6 +74,15 @@ class Brief:
 
 def _tuned(brief: Brief) -> Proposals:
     return brief.offer(Tuner(brief.problem, brief.spec.design, brief.spec.tracking).designs())
+
+
+def _for_short_words(brief: Brief) -> Proposals:
+    """The best gains for 32 bits can be too large for 16. Rounding errs by half of a word's last bit."""
+    bits = FORMATS[brief.spec.code.format].bits
+    gain = _ROUNDING_ROOM * float(SMALL_LOAD) * 2 ** (bits + 1)
+    return brief.offer(
+        Tuner(brief.problem, brief.spec.design, brief.spec.tracking, rounding_gain=gain).designs()
+    )
 
 
 def _largest_region(brief: Brief) -> Proposals:
@@ -113,6 +131,7 @@ def _without_lags(brief: Brief) -> Proposals:
 
 TABLE: tuple[tuple[Callable[[Brief], bool], Callable[[Brief], Proposals]], ...] = (
     (lambda brief: brief.is_tuned, _tuned),
+    (lambda brief: brief.has_too_few_bits, _for_short_words),
     (lambda brief: not brief.is_tuned, _largest_region),
     (lambda brief: brief.has_second_choices, _for_margin),
     (lambda brief: brief.has_second_choices, _quicker),

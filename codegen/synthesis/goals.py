@@ -51,6 +51,7 @@ class Goals:
     load: float = math.inf
     """The summed error after a load."""
     overshoot: float = math.inf
+    rounding_gain: float = math.inf
 
     def slacks(self, candidate: Candidate) -> Array:
         """As logarithms. None is negative if it meets them all."""
@@ -61,6 +62,7 @@ class Goals:
             candidate.settling / self.settling if self.settling < math.inf else 0,
             candidate.load_error / self.load if self.load < math.inf else 0,
             math.exp(candidate.overshoot - self.overshoot) if self.overshoot < math.inf else 0,
+            candidate.rounding_gain / self.rounding_gain if self.rounding_gain < math.inf else 0,
             math.exp(PASSIVE - candidate.passivities.max()) if self.passive else 0,
         )
         return -np.log(np.maximum(ratios, 0.01))

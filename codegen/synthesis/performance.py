@@ -1,5 +1,6 @@
 """Problem -> Controllers that are designed for speed, quiet and margin, not for the largest region."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -46,12 +47,14 @@ class Tuner:
         section: DesignSection,
         tracking: TrackingSection | None = None,
         least_margin: float = LEAST_MARGIN,
+        rounding_gain: float = math.inf,
     ) -> None:
         """`least_margin` is the disk margin to keep where the spec asks for speed."""
         require_room(3 * problem.layout.n, problem.layout.n)  # The least that the LMI will need.
         self.problem, self.section, self.tracking, decay = problem, section, tracking, section.decay
         asked = section.settling_time is not None or decay is not None
         wanted = Goals(LOUDEST, least_margin) if asked else Goals(QUIET, GOOD_MARGIN)
+        wanted = replace(wanted, rounding_gain=rounding_gain)
         for cautious in (False, True):
             self.families = Families(
                 problem, decay**0.5 if isinstance(decay, float) else 1.0, cautious=cautious

@@ -62,6 +62,16 @@ class Candidate:
         return math.sqrt(response.summed(answers.reshape(len(answers), -1) ** 2))
 
     @cached_property
+    def rounding_gain(self) -> float:
+        """The most that an error of one span in each stored value moves an input, as a share of its span."""
+        layout, signals = self.family.layout, self.family.problem.signals
+        errors = 1.0 * (np.arange(layout.n) < layout.measured)
+        for column, lag in zip(layout.memory, layout.remembered, strict=True):
+            fed = layout.feeder(lag)  # A filter keeps its own rounding for as long as it remembers.
+            errors[column] = (errors[fed] if fed < layout.n else 0) + bool(lag.pole) / (1 - lag.pole)
+        return float((np.abs(self.K) @ (errors * spans(signals.x)) / self.family.bench.input_spans).max())
+
+    @cached_property
     def local_margin(self) -> float:
         """The least disk margin anywhere in the range of set-points."""
         return min((each.disk_margin for each in self._local), default=self.response.disk_margin)
