@@ -216,6 +216,27 @@ def experiment(
 
 
 @main.command()
+@click.argument("spec", type=_PATH, required=False)
+@click.option(
+    "--port", metavar="PORT", help="Such as /dev/ttyACM0 or COM3. Without it, the ports are listed."
+)
+@click.option("--baud", type=click.IntRange(1, 10**8), metavar="N", help="Default: the sketches' 115200.")
+@click.option("-o", "--out", "path", type=_PATH, metavar="FILE", help="Default: the first of log.files.")
+def capture(spec: Path | None, port: str | None, baud: int | None, path: Path | None) -> None:
+    """Run the experiment on a board and save its log, or save that of a running controller."""
+    with _reported(as_json=False):
+        from .capture.port import listing
+
+        if port is None:
+            raise InputError(f"no --port is given. {listing()}", "run: luregen capture SPEC --port PORT")
+        if spec is None:
+            raise InputError("no spec is given.", "run: luregen capture SPEC --port PORT")
+        from .capture.command import capture as run
+
+        run(spec, port, baud, path)
+
+
+@main.command()
 @click.argument("folder", type=_PATH, metavar="DIR")
 @click.option("--target", metavar="T", help="Also run on this processor's emulator, and report the cost.")
 @_json_option

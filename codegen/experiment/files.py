@@ -23,7 +23,7 @@ from .lines import PRINTABLE, STOP_OPENING, STOP_UNPRINTABLE, Column
 from .plan import Drive, Plan
 from .sweep import WHOLE
 
-_BAUD = 115_200
+BAUD = 115_200
 _SKETCH_BYTES = 1024
 """For the buffer: half of an Uno's memory."""
 _STREAMING_ROWS = 16
@@ -194,11 +194,14 @@ def _string(text: str) -> str:
 
 def _sketch(plan: Plan) -> dict[str, Any]:
     # With the port half idle, an Uno has the time to spell each line too.
-    streams = wording.baud(plan) <= _BAUD / 2
+    streams = wording.baud(plan) <= BAUD / 2
     fitting = max(_SKETCH_BYTES // (len(plan.ports) * plan.format.bits // 8), 1)
     return {
-        "baud": _BAUD,
+        "baud": BAUD,
         "safe_output": wording.safe_output(plan),
+        "banner": _string(
+            f"# experiment of {plan.samples} samples; safe output: {wording.safe_values(plan)}"
+        ),
         "streams": streams,
         "sketch_rows": min(fitting, _STREAMING_ROWS if streams else plan.samples),
     }

@@ -81,6 +81,11 @@ def plan_lines(log: LogSection, signals: Sequence[Signal], period: float, sample
     return Lines(header, clock, columns, max(len(header.encode()), row, *stops), row)
 
 
+def loop_columns(tracked: Sequence[str]) -> list[str]:
+    """What the controller's sketch prints after the experiment's columns."""
+    return [*(f"{name}_set_point" for name in tracked), "status"]
+
+
 def _check_name(name: str) -> None:
     if name.strip().lower() == COUNTER:
         raise InputError(f"log: {name!r} is the name of the experiment's counter.", "rename that column.")

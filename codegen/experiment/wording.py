@@ -41,8 +41,12 @@ def length(plan: Plan) -> str:
     return f"{plan.samples} samples over all runs, which take {duration(plan.samples * plan.period)}"
 
 
+def safe_values(plan: Plan) -> str:
+    return ", ".join(f"{drive.signal.name} = {drive.safe:g}" for drive in plan.drives)
+
+
 def safe_output(plan: Plan) -> str:
-    values = ", ".join(f"{drive.signal.name} = {drive.safe:g}" for drive in plan.drives)
+    values = safe_values(plan)
     if any(drive.safe == drive.signal.point != 0 for drive in plan.drives):
         return f"{values}, as at rest. If that is not safe, set experiment.safe_output"
     return values

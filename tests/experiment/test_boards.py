@@ -63,7 +63,7 @@ def test_an_emulated_uno_prints_through_its_buffer_what_this_machine_does(tmp_pa
     spec = spec_file(tmp_path, ("0.01", "0.001"), ("", "[experiment]\nsamples = 300"))
     library = written(spec, tmp_path / "libraries/plant", format="q15", target="avr", arduino=True)
     sketch = library / "examples/plant_experiment_loop/plant_experiment_loop.ino"
-    edit(sketch, "Serial.read() >= 0", "true")
+    edit(sketch, "Serial.read();", "'g';")
     edit(sketch, "Y_FROM_REAL(0.0)", "Y_FROM_REAL(-2.5)")
     command = ["timeout", "60", "simavr", "-m", "atmega328p", "-f", "16000000", _compile(sketch, tmp_path)]
     printed = []

@@ -50,7 +50,10 @@ def plain(library):
 class Rig:
     def __init__(self, program, period):
         self.board, self.heater, self.noise = Board(program, period), Heater(), random.Random(0)
-        assert np.isnan(self.run(3)) and self.board.printed == "# send a character to start\r\n"
+        assert np.isnan(self.run(3)) and set(self.board.printed.splitlines()) == {
+            f"# experiment of {SAMPLES} samples; safe output: power = 0",
+            "# send a character to start",
+        }
         self.board.send()
 
     def run(self, periods, reading=None, stalled=0):
@@ -80,8 +83,10 @@ def test_the_heater_is_off_from_the_moment_that_it_is_done(plain, stalled):
 def test_a_stop_says_why_and_waits_for_a_person_and_the_log_is_read(plain, tmp_path):
     rig = Rig(*plain)
     rig.run(100)
-    assert rig.run(1, reading=90.5) == rig.run(50) == OFF
-    ending = r"# stopped outside the limits: temperature = 90\.5000\n# send a character to go on\r\n"
+    assert rig.run(1, reading=90.5) == rig.run(500) == OFF
+    ending = (
+        r"# stopped outside the limits: temperature = 90\.5000\n(?:# exp.*\n# send a character to go on\r\n)+"
+    )
     assert re.search(ending + r"\Z", rig.board.printed)
     rig.board.send()
     assert rig.run(10, reading=90.5) == OFF and len(re.findall(ending, rig.board.printed)) == 2

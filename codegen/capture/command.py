@@ -1,0 +1,197 @@
+"""`luregen capture`: start the experiment, save its lines, and leave the plant in a known state."""
+
+import contextlib
+import time
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError, LuregenError
+from ..experiment import wording
+from ..experiment.command import open_plan
+from ..experiment.durations import duration
+from ..experiment.files import BAUD
+from ..experiment.plan import Plan
+from .board import GO, HALT, Board, Phase
+from .console import Console
+from .enough import Outcome, Trial
+from .port import TICK, Port, PortLostError
+
+BOOT_SECONDS = 5.0
+"""Opening the port resets many boards, and a bootloader takes up to 2 s. The prompt then comes every 2 s."""
+SILENT_SECONDS = 10.0
+"""Beyond the longest pause that the experiment itself makes."""
+HALT_SECONDS = 5.0
+"""For the board to print its buffer, and confirm."""
+_FIRST_TRIAL = 400
+"""Samples. Fewer seldom hold a leg of the sweep."""
+
+
+def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> None:
+    plan, console = open_plan(spec), Console()
+    listed = [spec.parent / file for file in plan.spec.log.files]
+    path = path or listed[0]
+    try:
+        file = path.open("xb")  # Before the port, whose opening may reset the board.
+    except FileExistsError:
+        raise InputError(f"{path} exists, and is left as it is.", "name another file with -o.") from None
+    board = Board(plan)
+    with console.catching_interrupts():
+        try:
+            with file, contextlib.closing(Port(port_name, baud or BAUD)) as port:
+                console.say(f"Listening on {port_name}. Ctrl-C ends the capture.")
+                session = Session(spec, path, plan, board, port, file, console)
+                session.run()
+        finally:
+            if board.rows:
+                console.say(f"Saved {board.rows} samples in {path}.", result=True)
+            else:
+                path.unlink()
+        if not board.rows:
+            raise LuregenError("no sample came, so no file was written.", "reset the board, and try again.")
+        if board.phase is Phase.CONTROLLING:
+            console.say(f"Next: luregen replay DIR {path}", result=True)
+            return
+        if board.phase is Phase.DONE or not board.left:
+            session.conclude()
+        elif not session.is_enough:
+            raise LuregenError(
+                "the experiment was ended early.",
+                "try a build, or capture more with -o and list both files in log.files.",
+            )
+    unlisted = "" if path.resolve() in map(Path.resolve, listed) else f"add {path} to log.files, then "
+    console.say(f"Next: {unlisted}luregen build {spec} -o DIR", result=True)
+
+
+class Session:
+    def __init__(
+        self, spec: Path, path: Path, plan: Plan, board: Board, port: Port, file: BinaryIO, console: Console
+    ) -> None:
+        self._spec, self._path, self._plan, self._board = spec, path, plan, board
+        self._port, self._file, self._console = port, file, console
+        self._trial: Trial | None = None
+        self._next_trial, self._tried, self.is_enough = _FIRST_TRIAL, 0, False
+        self._heard = False
+
+    def run(self) -> None:
+        """However it ends, the experiment is halted if it can be, and the plant's state is told."""
+        try:
+            self._follow()
+        except PortLostError:
+            raise LuregenError(
+                "the port was lost. A board with power of its own goes on as it was.",
+                "check the cable. Build from what was saved, or capture more with -o and list both files.",
+            ) from None
+        finally:
+            with contextlib.suppress(PortLostError, OSError, InputError):
+                self._halt()
+            if self._trial:
+                self._trial.close()
+            self._console.say(self._board.plant, result=True)
+
+    def conclude(self) -> None:
+        self._console.say("Trying a design on the whole log. Ctrl-C skips this.")
+        self._console.interrupted = False
+        with contextlib.closing(Trial(self._spec, self._path)) as trial:
+            while not (outcome := trial.outcome()) and not self._console.interrupted:
+                time.sleep(TICK)
+        if outcome:
+            self._console.say(_final_words(outcome), result=True)
+
+    def _follow(self) -> None:
+        board, plan = self._board, self._plan
+        buffered = plan.samples if wording.baud(plan) > BAUD / 2 else 0
+        patience = SILENT_SECONDS + (3 + buffered) * plan.period
+        last_news, nudged = time.monotonic(), False
+        while board.phase is not Phase.DONE and not self._console.interrupted:
+            rows = board.rows
+            if self._read() and (board.rows > rows or board.prompted):
+                last_news = time.monotonic()
+            if board.prompted:
+                if not self._go_on():
+                    return
+                last_news = time.monotonic()
+            silence = time.monotonic() - last_news
+            if silence > BOOT_SECONDS and not (self._heard or nudged):
+                self._port.send(GO)  # The sketches of earlier releases prompt only once.
+                last_news, nudged = time.monotonic(), True
+            elif board.phase is Phase.STOPPED and board.safe_output is None:
+                last_news = time.monotonic()  # Firmware of the user's own may wait for a button.
+                self._console.progress(f"{board.needs_person}. Start it again at the board, or Ctrl-C.", -2)
+            elif silence > patience:
+                if board.rows and not board.left and board.phase is Phase.RUNNING:
+                    return  # Firmware of the user's own need not say that it is done.
+                raise (LuregenError if board.rows else InputError)(
+                    f"no sample has come for {duration(silence)}.",
+                    "check the cable and --baud, and that the board runs this spec's experiment. "
+                    "One that is done needs a reset.",
+                )
+            self._report()
+
+    def _read(self) -> bool:
+        """Returns whether anything came."""
+        lines = self._port.lines()
+        for line in lines or ():
+            text = line.decode(errors="replace")
+            # The port may have opened in the middle of a row.
+            if self._heard or not text[:1].isdigit():
+                self._file.writelines(f"{kept}\n".encode() for kept in self._board.hear(text))
+            self._heard = True
+        self._file.flush()
+        return lines is not None
+
+    def _go_on(self) -> bool:
+        board = self._board
+        if board.needs_person:
+            self._console.say(f"{board.needs_person[0].upper()}{board.needs_person[1:]}. {board.plant}")
+            if not self._console.agrees("Set the plant up again, then press Enter to go on, or q to end."):
+                return False
+        # One character answers all the prompts that have piled up. A second might undo the next stop.
+        deadline = time.monotonic() + BOOT_SECONDS
+        while board.needs_person and self._read() and time.monotonic() < deadline:
+            pass
+        if not self._console.interrupted:
+            self._port.send(GO)
+            board.phase, board.prompted, board.needs_person = Phase.RUNNING, False, ""
+        return True
+
+    def _halt(self) -> None:
+        board = self._board
+        if board.phase is not Phase.RUNNING or board.safe_output is None:
+            return
+        self._port.send(HALT)
+        deadline, board.halted = time.monotonic() + HALT_SECONDS, False
+        while not (board.halted and board.phase is not Phase.RUNNING) and time.monotonic() < deadline:
+            self._read()
+        if not board.halted and board.phase in (Phase.IDLE, Phase.STOPPED):
+            board.phase = Phase.RUNNING  # A prompt may be older than the character that started it.
+
+    def _report(self) -> None:
+        board, period = self._board, self._plan.period
+        if board.phase is Phase.CONTROLLING:
+            text = f"{board.rows} samples of the running loop, {duration(board.rows * period)}"
+            self._console.progress(text, board.rows.bit_length())
+        if board.phase is not Phase.RUNNING or not board.rows:
+            return
+        total = board.rows + board.left
+        # Where the port is slower than the loop, printing takes its own time.
+        printing = wording.baud(self._plan) / BAUD
+        left = duration(board.left * period * (1 + printing * (printing > 0.5)))
+        text = f"{board.rows} of {total} samples, about {left} left{'; enough' * self.is_enough}"
+        self._console.progress(text, 10 * board.rows // total)
+        if self._trial and (outcome := self._trial.outcome()):
+            self._trial.close()
+            self._trial, self.is_enough = None, outcome.enough
+            if outcome.enough:
+                self._console.say(
+                    f"The log is enough: its first {self._tried} samples give a certified design, with the "
+                    "verdict Good. Ctrl-C ends here, and more samples refine the fit."
+                )
+        elif not (self._trial or self.is_enough) and board.rows >= self._next_trial and board.left:
+            self._trial = Trial(self._spec, self._path)
+            self._tried, self._next_trial = board.rows, board.rows * 5 // 4
+
+
+def _final_words(outcome: Outcome) -> str:
+    if outcome.enough:
+        return f"The log is enough. {outcome.text}"
+    return f"The log builds. {outcome.text}" if outcome.builds else f"The log is not enough: {outcome.text}"

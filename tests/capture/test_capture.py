@@ -1,0 +1,198 @@
+"""`luregen capture`, on a pseudo-terminal, against the real sketch on the mock core."""
+
+import re
+import signal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from click.testing import CliRunner
+
+from luregen.capture import command
+from luregen.capture.enough import Outcome
+from luregen.cli import main
+from tests.examples.board import fill_in
+from tests.experiment.test_boards import written
+from tests.projects import needs
+
+pytest.importorskip("termios")
+from tests.capture.bench import Bench
+
+pytestmark = needs("cc", "c++")
+WALKTHROUGH = (Path(__file__).parents[2] / "docs/walkthrough.md").read_text(encoding="utf-8")
+SPEC = re.search(r"(?s)heater.toml <<'END'\n(.*?)END", WALKTHROUGH)[1]
+SHORT = SPEC + "[experiment]\nsamples = 120\n"
+SAFE, UNSURE = "The plant is left on its safe output (power = 0).", "MAY STILL BE DRIVEN"
+
+
+def library_of(folder, text, **options):
+    (folder / "heater.toml").write_text(text)
+    return written(folder / "heater.toml", folder / "library", arduino=True, **options)
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    return library_of(tmp_path_factory.mktemp("capture"), SHORT)
+
+
+@pytest.fixture(scope="module")
+def program(library):
+    return fill_in(library, "heater_experiment")
+
+
+@pytest.fixture
+def spec(tmp_path, monkeypatch):
+    """With no trial design, which has a test of its own."""
+    trial = SimpleNamespace(outcome=lambda: Outcome(False, "untried."), close=lambda: None)
+    monkeypatch.setattr(command, "Trial", lambda *_: trial)
+    (tmp_path / "heater.toml").write_text(SHORT)
+    return tmp_path / "heater.toml"
+
+
+def rows(text):
+    return re.findall(r"(?m)^\d+,.*\d", text)
+
+
+def saved(spec):
+    return spec.with_suffix(".csv").read_text()
+
+
+def interrupt(_):
+    signal.raise_signal(signal.SIGINT)
+
+
+def setting(**values):
+    return lambda bench: vars(bench).update(values)
+
+
+def test_it_starts_a_board_whose_first_prompt_was_lost_and_saves_each_line_as_it_comes(
+    program, spec, monkeypatch
+):
+    early = []
+    bench = Bench(program, monkeypatch, {60: lambda _: early.extend(rows(saved(spec)))})
+    bench.advance()
+    bench.sent = len(bench.board.printed)
+    result = bench.capture(spec)
+    assert result.exit_code == 0 and rows(saved(spec)) == rows(bench.board.printed)
+    assert len(rows(saved(spec))) == 120 and len(early) > 30
+    assert re.search(r"6\d of 120 samples, about (2 min|1\d0 s) left", result.stderr)
+    assert SAFE in result.stdout and bench.board.driven[0] == 0
+
+
+def test_a_character_that_the_bootloader_swallows_is_sent_again(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch, {1: setting(deaf=True), 8: setting(deaf=False), 7: Bench.reset})
+    assert bench.capture(spec).exit_code == 0 and len(rows(saved(spec))) == 120
+
+
+@pytest.mark.parametrize(("answers", "goes_on"), [("\n", True), ("q\n", False), ("", False)])
+def test_after_a_stop_only_a_person_starts_it_again(program, spec, monkeypatch, answers, goes_on):
+    bench = Bench(program, monkeypatch, {50: setting(reading=95), 51: setting(reading=None)})
+    monkeypatch.setattr(command, "BOOT_SECONDS", 0)  # This board never falls silent while it prompts.
+    result = bench.capture(spec, answers=answers)
+    assert "Stopped outside the limits: temperature = 95" in result.stderr and "# stopped" in saved(spec)
+    assert (result.exit_code, len(rows(saved(spec))) == 120) == (0 if goes_on else 1, goes_on)
+    assert SAFE in result.stdout and bench.board.driven[0] == 0
+
+
+def test_a_reset_in_the_middle_waits_for_a_person_too(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch, {50: Bench.reset})
+    result = bench.capture(spec)
+    assert result.exit_code == 1 and "The board was reset" in result.stderr
+    assert "drives nothing" in result.stdout and bench.board.drives == 0
+
+
+@pytest.mark.parametrize("format", ["f32", "q15"])
+def test_ctrl_c_halts_the_plant_and_keeps_the_log(spec, monkeypatch, format):
+    program = fill_in(library_of(spec.parent, SHORT, format=format), "heater_experiment")
+    bench = Bench(program, monkeypatch, {50: interrupt})
+    result = bench.capture(spec)
+    assert result.exit_code == 1 and SAFE in result.stdout
+    assert rows(saved(spec)) == rows(bench.board.printed) and "# stopped" not in saved(spec)
+    assert float(rows(saved(spec))[-1].split(",")[-1]) > 10
+    for _ in range(10):
+        bench.advance()
+        assert bench.board.driven[0] < 0.01
+
+
+def test_a_halt_that_is_not_confirmed_is_not_claimed(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch, {49: setting(deaf=True), 50: interrupt})
+    monkeypatch.setattr(command, "HALT_SECONDS", 0)
+    assert UNSURE in bench.capture(spec).stdout and bench.board.driven[0] > 10
+
+
+def test_a_sketch_with_no_banner_is_never_sent_the_halt_that_it_would_take_for_a_start(
+    library, spec, monkeypatch
+):
+    old = fill_in(
+        library, "heater_experiment", changes=[(r'(?s)Serial.println\(F\("# experiment.*?\)\);', "")]
+    )
+    bench = Bench(old, monkeypatch, {50: interrupt})
+    monkeypatch.setattr(command.Port, "close", lambda _: [bench.step() for _ in range(5)])
+    assert UNSURE in bench.capture(spec).stdout and set(bench.received) == set(b"g")
+
+
+def test_a_rough_controller_that_goes_on_is_told(library, spec, monkeypatch):
+    changes = [("controlsWhenDone = false", "controlsWhenDone = true")]
+    bench = Bench(fill_in(library, "heater_experiment", changes=changes), monkeypatch)
+    assert "STILL DRIVEN, by the sketch's" in bench.capture(spec).stdout and bench.board.driven[0] == 40
+
+
+def test_a_lost_cable_keeps_whole_lines_and_warns(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch, {50: Bench.unplug})
+    result = bench.capture(spec)
+    assert result.exit_code == 1 and "the port was lost" in result.stderr and UNSURE in result.stdout
+    kept = rows(saved(spec))
+    assert len(kept) > 20 and kept == rows(bench.board.printed)[: len(kept)]
+
+
+def test_an_experiment_that_is_under_way_is_joined_at_a_whole_row(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch)
+    bench.advance()
+    bench.board.send()
+    for _ in range(30):
+        bench.advance()
+    bench.sent = bench.board.printed.index("\n21,") + 2
+    assert bench.capture(spec).exit_code == 0
+    assert saved(spec).startswith("sample,time_s,temperature,power\n22,")
+
+
+def test_another_specs_experiment_is_halted_and_leaves_no_file(program, spec, monkeypatch):
+    spec.write_text(SHORT.replace('"temperature"', '"heat"'))
+    bench = Bench(program, monkeypatch)
+    result = bench.capture(spec)
+    assert result.exit_code == 2 and "the board prints 'sample,time_s,temperature,power'" in result.stderr
+    assert SAFE in result.stdout and bench.board.driven[0] == 0 and not spec.with_suffix(".csv").exists()
+
+
+def test_a_silent_board_is_given_up(program, spec, monkeypatch):
+    spec.write_text(SHORT.replace("period = 2", "period = 0.02"))
+    bench = Bench(program, monkeypatch)
+    bench.step = lambda: False
+    monkeypatch.setattr(command, "SILENT_SECONDS", 0)
+    result = bench.capture(spec)
+    assert result.exit_code == 2 and "no sample has come" in result.stderr
+    assert not spec.with_suffix(".csv").exists()
+
+
+def test_a_file_is_never_replaced(program, spec, monkeypatch):
+    (mine := spec.with_name("mine.csv")).write_text("mine")
+    bench = Bench(program, monkeypatch)
+    result = bench.capture(spec, "-o", mine)
+    assert (result.exit_code, mine.read_text(), bench.periods) == (2, "mine", 0)
+
+
+@pytest.mark.parametrize(
+    ("port", "words"),
+    [
+        (None, "/dev/ttyACM7  Uno"),
+        ("loop://", "is a URL"),
+        ("absent", "No such file"),
+        ("heater.toml", "opened"),
+    ],
+)
+def test_a_port_that_is_none_is_refused(spec, monkeypatch, port, words):
+    monkeypatch.chdir(spec.parent)
+    found = [SimpleNamespace(device="/dev/ttyACM7", description="Uno")]
+    monkeypatch.setattr("luregen.capture.port.comports", lambda: found)
+    result = CliRunner().invoke(main, ["capture", str(spec), *(["--port", port] if port else [])])
+    assert result.exit_code == 2 and words in result.stderr and list(spec.parent.iterdir()) == [spec]
