@@ -333,21 +333,27 @@ def glue(tool: str) -> None:
     "--reference",
     multiple=True,
     metavar="COLUMN",
-    help="The log's set-point, by name or number. Once for each output.",
+    help="The log's set-point, by name or number. Once for each output. Default: it is looked for.",
 )
+@click.option("--plot", type=_PATH, metavar="FILE", help="Plot the run beside the predictions, as HTML.")
 @_json_option
-def replay(folder: Path, log: Path, name: str | None, reference: tuple[str, ...], as_json: bool) -> None:
-    """Run the compiled monitor over a log from the field. Exits 1 if it trips."""
+def replay(
+    folder: Path, log: Path, name: str | None, reference: tuple[str, ...], plot: Path | None, as_json: bool
+) -> None:
+    """Set a log from the field beside the predictions, and run the monitor over it. Exits 1 if it trips."""
     with _reported(as_json), _progress() as progress:
-        from .report.summary import replay_json, replay_text
+        from .report.field import comparison, comparison_json, write_plot
+        from .report.summary import labelled_rows, replay_json, replay_text
         from .verify.replay import replay as run
         from .verify.stored import open_one
 
-        result = run(
-            open_one(folder, name), log, progress, [int(c) if c.isdecimal() else c for c in reference]
-        )
+        stored = open_one(folder, name)
+        result = run(stored, log, progress, [int(c) if c.isdecimal() else c for c in reference])
         _warn(*result.warnings)
-        _print(as_json, replay_json(result) | {"ok": result.trip is None}, replay_text(result))
+        if plot:
+            write_plot(stored.record, result, plot)
+        table = replay_json(result) | comparison_json(stored.record, result) | {"ok": result.trip is None}
+        _print(as_json, table, f"{replay_text(result)}\n{labelled_rows(comparison(stored.record, result))}")
     if result.trip:
         with _reported(as_json=False):
             raise CheckError(

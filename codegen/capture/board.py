@@ -74,7 +74,7 @@ class Board:
             self.phase = Phase.CONTROLLING
             raise InputError(
                 "the board runs the controller's sketch, which prints no log.",
-                "set printsLog to true in it, or flash the experiment's sketch.",
+                "make its NAME_PRINTS_LOG 1, or flash the experiment's sketch.",
             )
         return [line] if self._headed else []
 

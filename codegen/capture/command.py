@@ -11,6 +11,7 @@ from ..experiment.command import open_plan
 from ..experiment.durations import duration
 from ..experiment.files import BAUD
 from ..experiment.plan import Plan
+from ..spec.load import load_experiment_spec
 from .board import GO, HALT, Board, Phase
 from .console import Console
 from .enough import Outcome, Trial
@@ -27,13 +28,12 @@ _FIRST_TRIAL = 400
 
 
 def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> None:
-    plan, console = open_plan(spec), Console()
-    listed = [spec.parent / file for file in plan.spec.log.files]
+    listed = [spec.parent / file for file in load_experiment_spec(spec).log.files]
     path = path or listed[0]
-    try:
-        file = path.open("xb")  # Before the port, whose opening may reset the board.
-    except FileExistsError:
-        raise InputError(f"{path} exists, and is left as it is.", "name another file with -o.") from None
+    if path.exists():
+        raise InputError(f"{path} exists, and is left as it is.", "name another file with -o.")
+    plan, console = open_plan(spec), Console()
+    file = path.open("xb")  # Before the port, whose opening may reset the board.
     board = Board(plan)
     with console.catching_interrupts():
         try:

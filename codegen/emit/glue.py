@@ -9,10 +9,11 @@ from ..model.signals import Signal
 from ..spec.stopping import likely_off
 from .arduino import check_library_name, check_sketch_period
 from .header import stamp
+from .loop_log import loop_log
 from .record import GENERATOR, Record
 from .render import render
 from .stamps import UNSEALED_RELEASE, sealed
-from .syntax import macro_names
+from .syntax import macro_names, string_literal
 
 CMAKE_LISTS = "CMakeLists.txt"
 ZEPHYR_MODULE = "zephyr/module.yml"
@@ -48,7 +49,9 @@ def glue_files(record: Record, code: Iterable[str], *, arduino: bool) -> dict[st
     if arduino:
         check_library_name(record.name)
         check_sketch_period(record.controller.period)
-        sketch = render("glue/NAME_loop.ino.j2", **_sketch_context(record))
+        log = loop_log(record)
+        header = string_literal(log.header) if log else ""
+        sketch = render("glue/NAME_loop.ino.j2", **_sketch_context(record), log=log, log_header=header)
     return package_glue(_controller_package(record, code, sketch))
 
 

@@ -96,3 +96,13 @@ def wide_type(fmt: Format) -> str:
 
 def level_type(fmt: Format) -> str:
     return f"u{wide_type(fmt)}" if fmt.fixed else fmt.c_type
+
+
+def string_literal(text: str) -> str:
+    """A C literal of the text's UTF-8. A question mark is escaped too, as it can form a trigraph."""
+    plain = bytes(set(range(32, 127)) - set(b'"\\?'))
+    spelt = [
+        chr(byte) if byte in plain else "\\n" if byte == 10 else f"\\{byte:03o}" for byte in text.encode()
+    ]
+    pieces = ("".join(spelt[start : start + 60]) for start in range(0, len(spelt), 60))
+    return "\n        ".join(f'"{piece}"' for piece in pieces)

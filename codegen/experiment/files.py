@@ -7,7 +7,7 @@ from ..emit.glue import Package, package_glue
 from ..emit.record import GENERATOR
 from ..emit.render import render
 from ..emit.stamps import sealed
-from ..emit.syntax import literal, macro_names, real_literal, wide_type
+from ..emit.syntax import literal, macro_names, real_literal, string_literal, wide_type
 from ..emit.wording import extent
 from ..model.signals import Signal
 from ..program.elements import MOST_TURNS
@@ -77,7 +77,7 @@ def _context(plan: Plan) -> dict[str, Any]:
         "least_level": LEAST_LEVEL,
         "full_sum": FULL_SUM,
         "per_sum": real_literal(1 / FULL_SUM, real),
-        "header": _string(plan.lines.header),
+        "header": string_literal(plan.lines.header),
         "stop_opening": STOP_OPENING,
         "stop_unprintable": STOP_UNPRINTABLE,
         "most_digits": _most_digits(plan),
@@ -163,7 +163,7 @@ def _column(column: Column, signal: Signal, port: Port, fmt: Format) -> dict[str
     unit = 10**column.places
     return {
         "name": column.name,
-        "string": _string(column.name),
+        "string": string_literal(column.name),
         "least": literal(least, fmt),
         "most": literal(most, fmt),
         "low": literal(port.low, fmt),
@@ -182,16 +182,6 @@ def _most_digits(plan: Plan) -> int:
     return 1 + max(9, clock.places if clock else 0, *(column.places for column in plan.lines.columns))
 
 
-def _string(text: str) -> str:
-    """A C literal of the text's UTF-8. A question mark is escaped too, as it can form a trigraph."""
-    plain = bytes(set(range(32, 127)) - set(b'"\\?'))
-    spelt = [
-        chr(byte) if byte in plain else "\\n" if byte == 10 else f"\\{byte:03o}" for byte in text.encode()
-    ]
-    pieces = ("".join(spelt[start : start + 60]) for start in range(0, len(spelt), 60))
-    return "\n        ".join(f'"{piece}"' for piece in pieces)
-
-
 def _sketch(plan: Plan) -> dict[str, Any]:
     # With the port half idle, an Uno has the time to spell each line too.
     streams = wording.baud(plan) <= BAUD / 2
@@ -199,7 +189,7 @@ def _sketch(plan: Plan) -> dict[str, Any]:
     return {
         "baud": BAUD,
         "safe_output": wording.safe_output(plan),
-        "banner": _string(
+        "banner": string_literal(
             f"# experiment of {plan.samples} samples; safe output: {wording.safe_values(plan)}"
         ),
         "streams": streams,

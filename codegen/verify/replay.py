@@ -6,16 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..emit.files import emitted_code
+from ..emit.loop_log import loop_log
+from ..emit.record import Record
 from ..errors import InputError
+from ..experiment.plan import OTHER_FORM_KEYS
 from ..logs.read import read_recording
-from ..logs.source import OnRead
+from ..logs.source import OnRead, file_size
 from ..program.elements import to_elements, to_levels
 from ..program.flags import Flag
 from ..program.rows import Command, make_rows, split_rows
-from ..spec.log import Column
+from ..spec.log import Column, LogSection
+from .behaviour import Behaviour, observe
 from .bits import run_all
 from .host import Library
+from .set_point_columns import find_set_points
 from .stored import Stored, trusted_code
 
 _REGULATOR_FLAGS = dict(
@@ -45,6 +51,10 @@ class Replay:
     warnings: tuple[str, ...]
     meanings: dict[Flag, str]
     """Of each flag, in a few words."""
+    references: tuple[Column, ...]
+    time: Array
+    behaviour: Behaviour | None
+    """None where the record holds no predictions."""
 
 
 def replay(
@@ -52,7 +62,7 @@ def replay(
 ) -> Replay:
     """The log is read as the design's was. A gap starts a fresh instance: V can't be compared across it.
 
-    `references` are the columns of a tracking controller's set-points.
+    `references` are the columns of a tracking controller's set-points. With none, they are looked for.
     """
     record, program, fmt = stored.record, stored.record.program, stored.record.program.format
     if references and len(references) != len(program.references):
@@ -61,15 +71,13 @@ def replay(
             f"{len(program.references)} set-point(s).",
             "give it once for each of tracking.outputs.",
         )
-    section = record.log.model_copy(
-        update={"files": [str(log)], "rows": None, "derivatives": None, "period": record.controller.period}
-    )
+    section = _section(record, log)
+    if program.references and not references:
+        references = find_set_points(record, section)
     nonlinearity = record.controller.nonlinearity
     given = [*section.states, *(nonlinearity.declared.measured or [] if nonlinearity else [])]
     given += section.disturbances
-    recording = read_recording(
-        section, Path(), [*given, *references, *(section.inputs if program.registers else [])], progress
-    )
+    recording = read_recording(section, Path(), [*given, *references, *section.inputs], progress)
     inputs, set_points, applied = np.split(
         recording.values, [len(given), len(given) + len(references)], axis=1
     )
@@ -88,8 +96,8 @@ def replay(
             rows[later, -1] += Command.SET_APPLIED.value
         if not references:
             warnings += (
-                f"{log}: no --reference names the set-point's column, so it is taken to be the "
-                "operating point throughout.",
+                f"{log}: no column is clearly the set-point, so it is taken to be the operating point "
+                "throughout. Name one with --reference.",
             )
 
     trusted_code(stored)
@@ -104,6 +112,19 @@ def replay(
         for row in np.flatnonzero(flagged).tolist()
     )
     trip = next((violation for violation in violations if violation.status & Flag.TRIPPED), None)
-    return Replay(
-        len(inputs), violations, trip, warnings, _TRACKER_FLAGS if program.references else _REGULATOR_FLAGS
-    )
+    controller, states = record.controller, inputs[:, : len(section.states)]
+    behaviour = None
+    if controller.predicted:
+        behaviour = observe(controller, controller.predicted, states, applied, set_points, recording.starts)
+    meanings = _TRACKER_FLAGS if program.references else _REGULATOR_FLAGS
+    return Replay(len(inputs), violations, trip, warnings, meanings, tuple(references), time, behaviour)
+
+
+def _section(record: Record, log: Path) -> LogSection:
+    """The sketch prints plain CSV, whatever form the design's log had."""
+    update = {"files": [str(log)], "rows": None, "derivatives": None, "period": record.controller.period}
+    if (printed := loop_log(record)) and file_size(log, str(log)) and log.is_file():
+        with log.open("rb") as file:
+            if printed.header.encode() in file.read(1 << 16):
+                update |= dict.fromkeys(OTHER_FORM_KEYS)
+    return record.log.model_copy(update=update)

@@ -83,6 +83,10 @@ def field_log(folder, dead_from=None):
 def test_replay_follows_the_set_point_column(tmp_path):
     out, log = field_log(tmp_path)
     assert "0 of 750 samples raised a flag" in luregen("replay", out, log, "--reference", "wanted").stdout
+    assert replay(open_one(out, None), log).references == ("wanted",)
+    log.write_text(log.read_text().replace("wanted", "extra"))
+    assert replay(open_one(out, None), log).references == ("extra",)
+    log.write_text("".join(line.rpartition(",")[0] + "\n" for line in log.read_text().splitlines()))
     blind = replay(open_one(out, None), log)
     assert "--reference" in blind.warnings[-1]
     out, log = field_log(tmp_path, dead_from=65)
