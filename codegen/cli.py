@@ -227,6 +227,9 @@ def capture(spec: Path | None, port: str | None, baud: int | None, path: Path | 
     with _reported(as_json=False):
         from .capture.port import listing
 
+        if port is None and spec is None:
+            click.echo(listing())
+            return
         if port is None:
             raise InputError(f"no --port is given. {listing()}", "run: luregen capture SPEC --port PORT")
         if spec is None:
@@ -353,7 +356,11 @@ def replay(
         if plot:
             write_plot(stored.record, result, plot)
         table = replay_json(result) | comparison_json(stored.record, result) | {"ok": result.trip is None}
-        _print(as_json, table, f"{replay_text(result)}\n{labelled_rows(comparison(stored.record, result))}")
+        _print(
+            as_json,
+            table,
+            f"{replay_text(result)}\n{labelled_rows(comparison(stored.record, result))}".rstrip(),
+        )
     if result.trip:
         with _reported(as_json=False):
             raise CheckError(

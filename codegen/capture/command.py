@@ -52,7 +52,8 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
             console.say(f"Next: luregen replay DIR {path}", result=True)
             return
         if board.phase is Phase.DONE or not board.left:
-            session.conclude()
+            if not session.conclude():
+                return
         elif not session.is_enough:
             raise LuregenError(
                 "the experiment was ended early.",
@@ -88,14 +89,17 @@ class Session:
                 self._trial.close()
             self._console.say(self._board.plant, result=True)
 
-    def conclude(self) -> None:
+    def conclude(self) -> bool:
+        """Returns whether a build is worth trying."""
         self._console.say("Trying a design on the whole log. Ctrl-C skips this.")
         self._console.interrupted = False
         with contextlib.closing(Trial(self._spec, self._path)) as trial:
             while not (outcome := trial.outcome()) and not self._console.interrupted:
                 time.sleep(TICK)
-        if outcome:
-            self._console.say(_final_words(outcome), result=True)
+        if outcome is None or self._console.interrupted:
+            return True
+        self._console.say(_final_words(outcome), result=True)
+        return outcome.builds
 
     def _follow(self) -> None:
         board, plan = self._board, self._plan
@@ -170,7 +174,7 @@ class Session:
         if board.phase is Phase.CONTROLLING:
             text = f"{board.rows} samples of the running loop, {duration(board.rows * period)}"
             self._console.progress(text, board.rows.bit_length())
-        if board.phase is not Phase.RUNNING or not board.rows:
+        if board.phase is not Phase.RUNNING or not (board.rows and board.left):
             return
         total = board.rows + board.left
         # Where the port is slower than the loop, printing takes its own time.
@@ -186,7 +190,7 @@ class Session:
                     f"The log is enough: its first {self._tried} samples give a certified design, with the "
                     "verdict Good. Ctrl-C ends here, and more samples refine the fit."
                 )
-        elif not (self._trial or self.is_enough) and board.rows >= self._next_trial and board.left:
+        elif not (self._trial or self.is_enough) and board.rows >= self._next_trial:
             self._trial = Trial(self._spec, self._path)
             self._tried, self._next_trial = board.rows, board.rows * 5 // 4
 

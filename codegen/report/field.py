@@ -72,6 +72,8 @@ def _is_unlike(step: Event, period: float) -> bool:
 
 def comparison(record: Record, replay: Replay) -> list[tuple[str, list[str]]]:
     seen = replay.behaviour
+    if not (record.controller.tracking or (seen and seen.noises)):
+        return []
     rows = [("set-point", [f"column {column!r}" for column in replay.references])]
     if seen:
         noises = [f"{n.signal} {n.seen:.2g} rms at rest; predicted {n.predicted:.2g}" for n in seen.noises]
@@ -122,7 +124,7 @@ def write_plot(record: Record, replay: Replay, path: Path) -> None:
 def _figure(record: Record, replay: Replay, seen: Behaviour) -> Figure:
     signals, time = record.controller.signals, replay.time
     if (np.diff(time) <= 0).any():
-        time = np.arange(len(time)) * record.controller.period
+        time = np.asarray(np.arange(len(time)) * record.controller.period, float)
     tripped = time[replay.time == replay.trip.time][:1] if replay.trip else ()
     posts = [
         Mark("posts", "limit", time[[load.row for load in seen.loads]], label="a load", fit=False),

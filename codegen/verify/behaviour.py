@@ -94,7 +94,8 @@ def observe(
     # A loop that rings must not widen its own band.
     floors = np.array(due) if not len(seen) else np.clip(seen, due, 2 * np.array(due))
 
-    steps, loads, expected = [], [], np.full_like(errors, np.nan)
+    steps: list[Event] = []
+    loads, expected = [], np.full_like(errors, np.nan)
     follow = {end for _, end in holds} - set(starts.tolist())
     fading = _fitted_loads(controller) if known else np.zeros(0)
     for a, b in holds if known else ():

@@ -105,7 +105,9 @@ def replay(
     cuts = recording.starts[1:]
     steps = run_all(library, np.split(rows, cuts), None if outputs is None else np.split(outputs, cuts))
     status, levels = steps.status, to_levels(steps.levels, program)
-    time = np.arange(len(inputs)) * recording.period if recording.time is None else recording.time
+    time = np.asarray(
+        np.arange(len(inputs)) * recording.period if recording.time is None else recording.time, float
+    )
     flagged = status % Flag.TRIPPED & ~np.uint32(Flag.CLAMPED * bool(program.references))
     violations = tuple(
         Violation(float(time[row]), recording.place(row), int(status[row]), float(levels[row]))

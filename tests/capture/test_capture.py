@@ -181,6 +181,12 @@ def test_a_file_is_never_replaced(program, spec, monkeypatch):
     assert (result.exit_code, mine.read_text(), bench.periods) == (2, "mine", 0)
 
 
+def test_with_no_arguments_it_lists_the_ports(monkeypatch):
+    monkeypatch.setattr("luregen.capture.port.comports", list)
+    result = CliRunner().invoke(main, ["capture"])
+    assert (result.exit_code, result.stdout) == (0, "No serial port was found.\n")
+
+
 @pytest.mark.parametrize(
     ("port", "words"),
     [

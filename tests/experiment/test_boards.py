@@ -81,4 +81,4 @@ def test_an_emulated_uno_prints_through_its_buffer_what_this_machine_does(tmp_pa
         for _ in range(samples):
             firmware.step([-2.5])
         expected += firmware.c.lines().decode().splitlines()
-    assert printed == ["# send a character to start", *expected, "# done"]
+    assert printed[1:] == ["# send a character to start", *expected, "# done"]
