@@ -17,6 +17,7 @@ ORDER = [
     {"job", "output"},
     {"pipeline"},
     {"builds", "experiment", "terminal"},
+    {"capture"},
     {"api", "cli", "__init__", "__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ORDER) for name in names}

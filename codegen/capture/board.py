@@ -3,8 +3,8 @@
 import re
 from enum import Enum, auto
 
+from ..emit.log_lines import COUNTER, loop_columns
 from ..errors import InputError
-from ..experiment.lines import COUNTER, loop_columns
 from ..experiment.plan import Plan
 
 GO, HALT = b"g", b"\x03"
@@ -13,7 +13,7 @@ _ROW = re.compile(r"\d+(,(-?[\d.]+|-?nan|-?inf|ovf))+")
 _STATUS = re.compile(r"status \d+.* missed \d+$")
 
 
-class Phase(Enum):
+class BoardPhase(Enum):
     UNKNOWN = auto()
     IDLE = auto()
     """Reset, and waiting for a character."""
@@ -26,13 +26,14 @@ class Phase(Enum):
 
 class Board:
     def __init__(self, plan: Plan) -> None:
-        self.phase, self.rows, self.samples = Phase.UNKNOWN, 0, plan.samples
+        self.phase, self.rows, self.samples = BoardPhase.UNKNOWN, 0, plan.samples
         self.safe_output: str | None = None
         """As the sketch states it. Only one that does so knows HALT: any other takes it for GO."""
         self.prompted = self.halted = self.keeps_control = False
         self.needs_person = ""
         """Why the plant must be looked at before the next run."""
         self._headed, self._foreign, self._rows_at_reset = False, False, 0
+        self._answered, self._rows_at_answer = False, -1
         self._header = plan.lines.header.strip()
         log, tracking = plan.spec.log, plan.spec.tracking
         tracked = [str(log.states[k]) for k in tracking.states(log)] if tracking else []
@@ -42,6 +43,10 @@ class Board:
     def left(self) -> int:
         """Samples. Too many, if the experiment was under way before the port was opened."""
         return max(self.samples + self._rows_at_reset - self.rows, 0)
+
+    def note_go(self) -> None:
+        self.phase, self.prompted, self.needs_person = BoardPhase.RUNNING, False, ""
+        self._answered, self._rows_at_answer = True, self.rows
 
     def hear(self, line: str) -> list[str]:
         """Returns what belongs in the log: all but the chatter before it, and the prompts."""
@@ -55,23 +60,28 @@ class Board:
         elif line.endswith("send a character to start"):
             if self.rows > self._rows_at_reset:
                 self.needs_person, self._rows_at_reset = "the board was reset", self.rows
-            self.phase, self.prompted = Phase.IDLE, True
+            self.phase, self.prompted = BoardPhase.IDLE, True
             return []
         elif line.endswith("send a character to go on"):
-            if self.phase is not Phase.STOPPED or "limit" in line:
+            if "limit" in line:  # As the sketches of earlier releases tell of a stop.
                 self.needs_person = "the experiment has stopped"
-            self.phase, self.prompted = Phase.STOPPED, True
+            elif self._answered and not self.needs_person:
+                self._answered = False  # This prompt may have crossed the answer. The next can't have.
+                return []
+            elif self.phase is not BoardPhase.STOPPED and self.rows != self._rows_at_answer:
+                self.needs_person = "the experiment has stopped"
+            self.phase, self.prompted = BoardPhase.STOPPED, True
             return []
         elif line.startswith("# stopped"):
-            self.phase, self.needs_person, self.prompted = Phase.STOPPED, line[2:], False
+            self.phase, self.needs_person, self.prompted = BoardPhase.STOPPED, line[2:], False
         elif line == "# halted":
-            self.halted, self.keeps_control = True, False
+            self.halted, self.keeps_control, self._answered = True, False, False
         elif line == "# roughControl goes on":
             self.keeps_control = True
         elif line == "# done":
-            self.phase = Phase.DONE
+            self.phase = BoardPhase.DONE
         elif _STATUS.search(line) and not self._headed:
-            self.phase = Phase.CONTROLLING
+            self.phase = BoardPhase.CONTROLLING
             raise InputError(
                 "the board runs the controller's sketch, which prints no log.",
                 "make its NAME_PRINTS_LOG 1, or flash the experiment's sketch.",
@@ -79,10 +89,10 @@ class Board:
         return [line] if self._headed else []
 
     def _begin(self, header: str) -> None:
-        self.phase = Phase.CONTROLLING if header == self._loop_header else Phase.RUNNING
+        self.phase = BoardPhase.CONTROLLING if header == self._loop_header else BoardPhase.RUNNING
         if header not in (self._header, self._loop_header):
             self._foreign = True
-            self.phase = Phase.CONTROLLING if header.endswith(",status") else Phase.RUNNING
+            self.phase = BoardPhase.CONTROLLING if header.endswith(",status") else BoardPhase.RUNNING
             raise InputError(
                 f"the board prints {header!r}, and this spec's experiment prints {self._header!r}.",
                 "give the spec that the board's C was made from, or generate and flash that again.",
@@ -97,8 +107,9 @@ class Board:
             if not missed:
                 return []
             self._begin(missed[0])
-        if self.phase is not Phase.CONTROLLING:
-            self.phase = Phase.RUNNING
+        if self.phase is not BoardPhase.CONTROLLING:
+            self.phase = BoardPhase.RUNNING
+        self._answered = False
         self.rows, self.prompted, self.needs_person = self.rows + 1, False, ""
         return [*missed, line]
 
@@ -106,14 +117,14 @@ class Board:
     def plant(self) -> str:
         """The state that it is left in, as far as the board has told."""
         safe = f"on its safe output ({self.safe_output})" if self.safe_output else "on its safe output"
-        if self.phase is Phase.CONTROLLING:
+        if self.phase is BoardPhase.CONTROLLING:
             return "The controller was running when last heard, and nothing here has stopped it."
-        if self.phase is Phase.IDLE:
+        if self.phase is BoardPhase.IDLE:
             return "The board waits to start, and drives nothing."
-        if self.phase is Phase.STOPPED:
+        if self.phase is BoardPhase.STOPPED:
             return f"The plant is left {safe}."
-        if self.phase is Phase.DONE and self.keeps_control:
+        if self.phase is BoardPhase.DONE and self.keeps_control:
             return "The plant is STILL DRIVEN, by the sketch's roughControl."
-        if self.phase is Phase.DONE and self.safe_output:
+        if self.phase is BoardPhase.DONE and self.safe_output:
             return f"The plant is left {safe}."
         return "The plant MAY STILL BE DRIVEN: the board has not said otherwise. Check it, or switch it off."

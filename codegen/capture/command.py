@@ -5,17 +5,17 @@ import time
 from pathlib import Path
 from typing import BinaryIO
 
+from ..emit.durations import duration
 from ..errors import InputError, LuregenError
 from ..experiment import wording
 from ..experiment.command import open_plan
-from ..experiment.durations import duration
 from ..experiment.files import BAUD
 from ..experiment.plan import Plan
 from ..spec.load import load_experiment_spec
-from .board import GO, HALT, Board, Phase
+from .board import GO, HALT, Board, BoardPhase
 from .console import Console
-from .enough import Outcome, Trial
-from .port import TICK, Port, PortLostError
+from .enough import Sufficiency, TrialDesign
+from .port import TICK, PortLostError, SerialLines
 
 BOOT_SECONDS = 5.0
 """Opening the port resets many boards, and a bootloader takes up to 2 s. The prompt then comes every 2 s."""
@@ -37,9 +37,9 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
     board = Board(plan)
     with console.catching_interrupts():
         try:
-            with file, contextlib.closing(Port(port_name, baud or BAUD)) as port:
+            with file, contextlib.closing(SerialLines(port_name, baud or BAUD)) as port:
                 console.say(f"Listening on {port_name}. Ctrl-C ends the capture.")
-                session = Session(spec, path, plan, board, port, file, console)
+                session = Capture(spec, path, plan, board, port, file, console)
                 session.run()
         finally:
             if board.rows:
@@ -48,10 +48,10 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
                 path.unlink()
         if not board.rows:
             raise LuregenError("no sample came, so no file was written.", "reset the board, and try again.")
-        if board.phase is Phase.CONTROLLING:
+        if board.phase is BoardPhase.CONTROLLING:
             console.say(f"Next: luregen replay DIR {path}", result=True)
             return
-        if board.phase is Phase.DONE or not board.left:
+        if board.phase is BoardPhase.DONE or not board.left:
             if not session.conclude():
                 return
         elif not session.is_enough:
@@ -63,13 +63,20 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
     console.say(f"Next: {unlisted}luregen build {spec} -o DIR", result=True)
 
 
-class Session:
+class Capture:
     def __init__(
-        self, spec: Path, path: Path, plan: Plan, board: Board, port: Port, file: BinaryIO, console: Console
+        self,
+        spec: Path,
+        path: Path,
+        plan: Plan,
+        board: Board,
+        port: SerialLines,
+        file: BinaryIO,
+        console: Console,
     ) -> None:
         self._spec, self._path, self._plan, self._board = spec, path, plan, board
         self._port, self._file, self._console = port, file, console
-        self._trial: Trial | None = None
+        self._trial: TrialDesign | None = None
         self._next_trial, self._tried, self.is_enough = _FIRST_TRIAL, 0, False
         self._heard = False
 
@@ -93,7 +100,7 @@ class Session:
         """Returns whether a build is worth trying."""
         self._console.say("Trying a design on the whole log. Ctrl-C skips this.")
         self._console.interrupted = False
-        with contextlib.closing(Trial(self._spec, self._path)) as trial:
+        with contextlib.closing(TrialDesign(self._spec, self._path)) as trial:
             while not (outcome := trial.outcome()) and not self._console.interrupted:
                 time.sleep(TICK)
         if outcome is None or self._console.interrupted:
@@ -106,7 +113,7 @@ class Session:
         buffered = plan.samples if wording.baud(plan) > BAUD / 2 else 0
         patience = SILENT_SECONDS + (3 + buffered) * plan.period
         last_news, nudged = time.monotonic(), False
-        while board.phase is not Phase.DONE and not self._console.interrupted:
+        while board.phase is not BoardPhase.DONE and not self._console.interrupted:
             rows = board.rows
             if self._read() and (board.rows > rows or board.prompted):
                 last_news = time.monotonic()
@@ -118,11 +125,11 @@ class Session:
             if silence > BOOT_SECONDS and not (self._heard or nudged):
                 self._port.send(GO)  # The sketches of earlier releases prompt only once.
                 last_news, nudged = time.monotonic(), True
-            elif board.phase is Phase.STOPPED and board.safe_output is None:
+            elif board.phase is BoardPhase.STOPPED and board.safe_output is None:
                 last_news = time.monotonic()  # Firmware of the user's own may wait for a button.
                 self._console.progress(f"{board.needs_person}. Start it again at the board, or Ctrl-C.", -2)
             elif silence > patience:
-                if board.rows and not board.left and board.phase is Phase.RUNNING:
+                if board.rows and not board.left and board.phase is BoardPhase.RUNNING:
                     return  # Firmware of the user's own need not say that it is done.
                 raise (LuregenError if board.rows else InputError)(
                     f"no sample has come for {duration(silence)}.",
@@ -155,26 +162,26 @@ class Session:
             pass
         if not self._console.interrupted:
             self._port.send(GO)
-            board.phase, board.prompted, board.needs_person = Phase.RUNNING, False, ""
+            board.note_go()
         return True
 
     def _halt(self) -> None:
         board = self._board
-        if board.phase is not Phase.RUNNING or board.safe_output is None:
+        if board.phase is not BoardPhase.RUNNING or board.safe_output is None:
             return
         self._port.send(HALT)
         deadline, board.halted = time.monotonic() + HALT_SECONDS, False
-        while not (board.halted and board.phase is not Phase.RUNNING) and time.monotonic() < deadline:
+        while not (board.halted and board.phase is not BoardPhase.RUNNING) and time.monotonic() < deadline:
             self._read()
-        if not board.halted and board.phase in (Phase.IDLE, Phase.STOPPED):
-            board.phase = Phase.RUNNING  # A prompt may be older than the character that started it.
+        if not board.halted and board.phase in (BoardPhase.IDLE, BoardPhase.STOPPED):
+            board.phase = BoardPhase.RUNNING  # A prompt may be older than the character that started it.
 
     def _report(self) -> None:
         board, period = self._board, self._plan.period
-        if board.phase is Phase.CONTROLLING:
+        if board.phase is BoardPhase.CONTROLLING:
             text = f"{board.rows} samples of the running loop, {duration(board.rows * period)}"
             self._console.progress(text, board.rows.bit_length())
-        if board.phase is not Phase.RUNNING or not (board.rows and board.left):
+        if board.phase is not BoardPhase.RUNNING or not (board.rows and board.left):
             return
         total = board.rows + board.left
         # Where the port is slower than the loop, printing takes its own time.
@@ -191,11 +198,11 @@ class Session:
                     "verdict Good. Ctrl-C ends here, and more samples refine the fit."
                 )
         elif not (self._trial or self.is_enough) and board.rows >= self._next_trial:
-            self._trial = Trial(self._spec, self._path)
+            self._trial = TrialDesign(self._spec, self._path)
             self._tried, self._next_trial = board.rows, board.rows * 5 // 4
 
 
-def _final_words(outcome: Outcome) -> str:
+def _final_words(outcome: Sufficiency) -> str:
     if outcome.enough:
         return f"The log is enough. {outcome.text}"
     return f"The log builds. {outcome.text}" if outcome.builds else f"The log is not enough: {outcome.text}"

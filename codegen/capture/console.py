@@ -6,8 +6,6 @@ import signal
 import sys
 from collections.abc import Iterator
 
-import click
-
 _ENDINGS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -64,7 +62,7 @@ class Console:
 
     def _write(self, text: str, *, result: bool = False) -> None:
         with contextlib.suppress(OSError):  # A closed terminal must not keep the board from being halted.
-            click.echo(text, nl=False, err=not result)
+            print(text, end="", file=sys.stdout if result else sys.stderr, flush=True)
 
 
 def _forget_keys() -> None:

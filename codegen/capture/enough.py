@@ -12,7 +12,7 @@ from ..errors import LuregenError
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Sufficiency:
     enough: bool
     """Whether a design is certified, and its verdict is Good."""
     text: str
@@ -20,7 +20,7 @@ class Outcome:
     builds: bool = False
 
 
-class Trial:
+class TrialDesign:
     def __init__(self, spec: Path, log: Path) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="luregen-")
         copy, self._answer = Path(self._folder.name, log.name), Path(self._folder.name, f"{log.name}.json")
@@ -32,13 +32,13 @@ class Trial:
             stderr=subprocess.DEVNULL,
         )
 
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> Sufficiency | None:
         """None until it has ended."""
         if self._process.poll() is None:
             return None
         if self._process.returncode:
-            return Outcome(False, "the trial design ended with no result. `luregen build` will tell why.")
-        return Outcome(**json.loads(self._answer.read_bytes()))
+            return Sufficiency(False, "the trial design ended with no result. `luregen build` will tell why.")
+        return Sufficiency(**json.loads(self._answer.read_bytes()))
 
     def close(self) -> None:
         self._process.kill()
@@ -46,7 +46,7 @@ class Trial:
         self._folder.cleanup()
 
 
-def try_design(path: Path, log: Path, copy: Path) -> Outcome:
+def try_design(path: Path, log: Path, copy: Path) -> Sufficiency:
     """From `copy`, pooled with the spec's other logs as a build would."""
     from ..emit.wording.verdict import verdict
     from ..job import choose_target
@@ -67,8 +67,8 @@ def try_design(path: Path, log: Path, copy: Path) -> Outcome:
         target = choose_target(spec, spec.code.target, path.parent)
         found = verdict(generate(spec, recording, target, "0" * 64, verify=False).record)
     except LuregenError as error:
-        return Outcome(False, str(error).replace(str(copy.resolve()), str(log)))
-    return Outcome(found.quality == "good", found.text, builds=True)
+        return Sufficiency(False, str(error).replace(str(copy.resolve()), str(log)))
+    return Sufficiency(found.quality == "good", found.text, builds=True)
 
 
 if __name__ == "__main__":

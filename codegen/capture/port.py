@@ -24,7 +24,7 @@ def listing() -> str:
     return f"The serial ports are:{''.join(ports)}" if ports else "No serial port was found."
 
 
-class Port:
+class SerialLines:
     def __init__(self, name: str, baud: int) -> None:
         if "://" in name:
             raise InputError(f"--port {name} is a URL.", "give a device, such as /dev/ttyACM0 or COM3.")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
-from ..experiment.lines import Column, Lines, loop_columns, plan_lines
 from ..program.program import Port
 from ..rational import Fraction
+from .log_lines import Column, Lines, loop_columns, plan_lines
 from .record import Record
 
 _RUNS = (100_000, 10_000, 1000)

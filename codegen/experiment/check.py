@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array
+from ..emit.log_lines import OTHER_FORM_KEYS, STOP_OPENING
 from ..errors import CheckError, InputError
 from ..logs.read import read_recording
 from ..program.elements import Elements
@@ -13,8 +14,7 @@ from ..spec.formats import Format
 from ..verify.compiler import temporary_folder
 from ..verify.experiment_host import DONE, PAUSED, STOPPED, ExperimentLibrary
 from .excitation import unit_signal
-from .lines import STOP_OPENING
-from .plan import OTHER_FORM_KEYS, Plan
+from .plan import Plan
 from .sweep import Sweep
 
 _STEPS = 400

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..emit.angles import wrap_arguments
 from ..emit.glue import Package, package_glue
+from ..emit.log_lines import PRINTABLE, STOP_OPENING, STOP_UNPRINTABLE, Column
 from ..emit.record import GENERATOR
 from ..emit.render import render
 from ..emit.stamps import sealed
@@ -19,7 +20,6 @@ from ..spec.formats import Format
 from ..version import VERSION
 from . import wording
 from .excitation import FULL_SUM, LEAST_LEVEL
-from .lines import PRINTABLE, STOP_OPENING, STOP_UNPRINTABLE, Column
 from .plan import Drive, Plan
 from .sweep import WHOLE
 

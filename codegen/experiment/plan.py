@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..emit.arduino import check_sketch_period
+from ..emit.log_lines import OTHER_FORM_KEYS, Lines, plan_lines
 from ..errors import InputError
 from ..logs.recording import Recording
 from ..model.signals import Signal
@@ -21,14 +22,11 @@ from ..spec.log import Column
 from ..spec.stopping import likely_off
 from ..version import VERSION
 from .excitation import DEFAULT_HOLDS, FROM_NOTHING, Gains, Holds, seeds
-from .lines import Lines, plan_lines
 from .sizing import Sizes, UnusableLogError, size_from
 from .sweep import REST_SAMPLES, Sweep, plan_sweep
 
 DEFAULT_SAMPLES = 2000
 """About sixty of the slowest levels."""
-OTHER_FORM_KEYS = ("columns", "decimal", "encoding", "rows", "separator", "sheet", "tag", "time_wrap")
-"""Keys of [log] that describe a log of another form than the experiment's."""
 _LONGEST_REVIEW = 128
 """Samples. A sweep's reviews keep step with a slow plant's holds, and the C counts to them in a byte."""
 _FEWEST_LEVELS = 1000

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Indices
+from ..emit.durations import duration
 from ..logs.recording import Recording
 from ..model.signals import Signal
-from .durations import duration
 from .excitation import FROM_A_LOG, FROM_NOTHING, Gains, Holds, seeds, unit_signal
 
 _LAGS = 3

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .durations import duration
+from ..emit.durations import duration
 from .plan import Plan
 
 

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..emit.durations import duration
 from ..emit.folder import is_vacant, write_files
 from ..emit.record import Record
 from ..emit.render import render
 from ..errors import InputError
-from ..experiment.durations import duration
 from ..verify.behaviour import Behaviour, Event
 from ..verify.replay import Replay
 from .page.figure import BAND, Mark, chart

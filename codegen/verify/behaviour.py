@@ -27,7 +27,7 @@ _MOST_STEPS = 20
 
 
 @dataclass(frozen=True)
-class Noise:
+class SeenNoise:
     """Root mean square at rest."""
 
     signal: str
@@ -54,7 +54,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Behaviour:
-    noises: tuple[Noise, ...]
+    noises: tuple[SeenNoise, ...]
     steps: tuple[Event, ...]
     loads: tuple[Event, ...]
     outputs: Array
@@ -90,7 +90,7 @@ def observe(
     due = [*(predicted.output_noise[k] for k in shown), *predicted.input_noise]
     due = [max(size, _FINEST * each.span) for size, each in zip(due, noisy, strict=True)]
     seen = _rest_noise(errors, inputs, holds, max(calm, _SHORTEST_WINDOW))
-    noises = tuple(Noise(e.name, float(a), b) for e, a, b in zip(noisy, seen, due, strict=False))
+    noises = tuple(SeenNoise(e.name, float(a), b) for e, a, b in zip(noisy, seen, due, strict=False))
     # A loop that rings must not widen its own band.
     floors = np.array(due) if not len(seen) else np.clip(seen, due, 2 * np.array(due))
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..emit.files import emitted_code
+from ..emit.log_lines import OTHER_FORM_KEYS
 from ..emit.loop_log import loop_log
 from ..emit.record import Record
 from ..errors import InputError
-from ..experiment.plan import OTHER_FORM_KEYS
 from ..logs.read import read_recording
 from ..logs.source import OnRead, file_size
 from ..program.elements import to_elements, to_levels

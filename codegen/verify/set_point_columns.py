@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..emit.log_lines import loop_columns
 from ..emit.record import Record
-from ..experiment.lines import loop_columns
 from ..logs.source import read_table
 from ..spec.log import Column, LogSection
 

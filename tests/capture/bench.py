@@ -13,7 +13,7 @@ import numpy as np
 from click.testing import CliRunner
 
 from examples.heater.simulate import Heater
-from luregen.capture.port import Port
+from luregen.capture.port import SerialLines
 from luregen.cli import main
 from tests.examples.board import Board
 
@@ -26,14 +26,19 @@ class Bench:
         self.master, self._slave = pty.openpty()
         self.port, self.received = os.ttyname(self._slave), b""
         self.reset()
-        read = Port.lines
+        read, write = SerialLines.lines, SerialLines.send
 
         def lines(port):
             while self.master is not None and not select.select([self._slave], [], [], 0)[0] and self.step():
                 pass
             return read(port)
 
-        monkeypatch.setattr(Port, "lines", lines)
+        def send(port, key):
+            write(port, key)
+            select.select([self.master], [], [], 60)
+
+        monkeypatch.setattr(SerialLines, "lines", lines)
+        monkeypatch.setattr(SerialLines, "send", send)
         for wait in ("BOOT", "SILENT", "HALT"):
             monkeypatch.setattr(f"luregen.capture.command.{wait}_SECONDS", 600)
 
@@ -55,6 +60,8 @@ class Bench:
         self.periods += 1
         text = self.board.printed
         written, self.sent = os.write(self.master, text[self.sent :].encode()), len(text)
+        if written:
+            select.select([self._slave], [], [], 60)  # A pseudo-terminal delivers a little later.
         self.events.get(self.periods, lambda _: None)(self)
         return not written and self.periods % 10
 

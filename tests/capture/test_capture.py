@@ -9,8 +9,10 @@ import pytest
 from click.testing import CliRunner
 
 from luregen.capture import command
-from luregen.capture.enough import Outcome
+from luregen.capture.board import Board
+from luregen.capture.enough import Sufficiency
 from luregen.cli import main
+from luregen.experiment.command import open_plan
 from tests.examples.board import fill_in
 from tests.experiment.test_boards import written
 from tests.projects import needs
@@ -43,8 +45,8 @@ def program(library):
 @pytest.fixture
 def spec(tmp_path, monkeypatch):
     """With no trial design, which has a test of its own."""
-    trial = SimpleNamespace(outcome=lambda: Outcome(False, "untried."), close=lambda: None)
-    monkeypatch.setattr(command, "Trial", lambda *_: trial)
+    trial = SimpleNamespace(outcome=lambda: Sufficiency(False, "untried."), close=lambda: None)
+    monkeypatch.setattr(command, "TrialDesign", lambda *_: trial)
     (tmp_path / "heater.toml").write_text(SHORT)
     return tmp_path / "heater.toml"
 
@@ -94,6 +96,21 @@ def test_after_a_stop_only_a_person_starts_it_again(program, spec, monkeypatch, 
     assert SAFE in result.stdout and bench.board.driven[0] == 0
 
 
+def test_a_prompt_that_crosses_the_answer_is_no_second_stop(spec):
+    board, prompt = Board(open_plan(spec)), "# send a character to go on"
+    board.hear(prompt)
+    assert board.needs_person and board.prompted
+    board.note_go()
+    board.hear(prompt)
+    assert not board.prompted
+    board.hear(prompt)
+    assert board.prompted and not board.needs_person
+    board.note_go()
+    board.hear("# stopped outside the limits: temperature = 95")
+    board.hear(prompt)
+    assert board.needs_person and board.prompted
+
+
 def test_a_reset_in_the_middle_waits_for_a_person_too(program, spec, monkeypatch):
     bench = Bench(program, monkeypatch, {50: Bench.reset})
     result = bench.capture(spec)
@@ -127,7 +144,7 @@ def test_a_sketch_with_no_banner_is_never_sent_the_halt_that_it_would_take_for_a
         library, "heater_experiment", changes=[(r'(?s)Serial.println\(F\("# experiment.*?\)\);', "")]
     )
     bench = Bench(old, monkeypatch, {50: interrupt})
-    monkeypatch.setattr(command.Port, "close", lambda _: [bench.step() for _ in range(5)])
+    monkeypatch.setattr(command.SerialLines, "close", lambda _: [bench.step() for _ in range(5)])
     assert UNSURE in bench.capture(spec).stdout and set(bench.received) == set(b"g")
 
 

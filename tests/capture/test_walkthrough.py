@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from examples.heater.simulate import Heater
 from luregen.capture import command
-from luregen.capture.enough import Trial
+from luregen.capture.enough import TrialDesign
 from luregen.cli import main
 from tests.examples.board import CORE
 from tests.projects import needs, run
@@ -46,7 +46,7 @@ def flash(out, name):
     return out.parent / f"{name}.so"
 
 
-class Awaited(Trial):
+class Awaited(TrialDesign):
     def outcome(self):
         while not (outcome := super().outcome()):
             time.sleep(0.05)
@@ -60,7 +60,7 @@ def rig(tmp_path_factory):
     luregen("experiment", spec, "-o", folder / "out", "--arduino")
     (folder / "out/heater_rig.h").write_text(RIG)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(command, "Trial", Awaited)
+        patch.setattr(command, "TrialDesign", Awaited)
         patch.setattr(command, "_FIRST_TRIAL", 1700)
         result = Bench(flash(folder / "out", "heater_experiment"), patch, {1800: interrupt}).capture(spec)
     luregen("build", spec, "-o", folder / "out", "--arduino", "--format", "q15", "--no-report")

@@ -1,6 +1,7 @@
 """The log of the controller's sketch: its units, its gaps, and its claim on the port."""
 
 import re
+import shutil
 
 import pytest
 
@@ -35,8 +36,8 @@ def test_the_spec_reads_back_what_was_sensed_and_applied_and_a_stall_is_a_gap(sp
     (spec.parent / "field.csv").write_text(board.printed, newline="")
     loaded = load_spec(spec)
     read = read_recording(loaded.log.model_copy(update={"files": ["field.csv"]}), spec.parent, loaded.columns)
-    assert read.starts.tolist() == [0, 60]
-    assert read.values[:60].tolist() == [pytest.approx(row, abs=1e-3) for row in rows]
+    assert read.starts.tolist() == [0, 59]  # The reader distrusts the line before a gap.
+    assert read.values[:59].tolist() == [pytest.approx(row, abs=1e-3) for row in rows[:59]]
 
 
 def test_a_port_that_would_hold_up_the_loop_does_not_compile(spec):
@@ -45,8 +46,11 @@ def test_a_port_that_would_hold_up_the_loop_does_not_compile(spec):
 
 
 @needs("arduino-builder", "avr-gcc")
-def test_arduinos_builder_finds_the_rigs_header(spec):
-    library = spec.parent / "libraries/motor"
+def test_arduinos_builder_finds_the_rigs_header(spec, tmp_path):
+    of_the_mock = shutil.ignore_patterns("core.cpp", "filled.ino")
+    library = shutil.copytree(
+        spec.parent / "libraries/motor", tmp_path / "libraries/motor", ignore=of_the_mock
+    )
     sketch = library / "examples/motor_loop/motor_loop.ino"
     reads = "".join(
         f"inline float {name}() {{ return 2; }}\n"
@@ -56,8 +60,5 @@ def test_arduinos_builder_finds_the_rigs_header(spec):
         f"#define MOTOR_{LOGS[1]}\n#define MOTOR_{FAST[1]}\n{reads}"
         'inline void set_up_rig() { Serial.print("the rig"); }\ninline void write_volts(float) {}\n'
     )
-    try:
-        image = _compile(sketch, spec.parent).read_bytes()
-    finally:
-        (library / "motor_rig.h").unlink()
+    image = _compile(sketch, tmp_path).read_bytes()
     assert b"the rig" in image and b",volts,status" in image

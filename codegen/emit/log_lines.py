@@ -1,4 +1,4 @@
-"""What the experiment prints: the header, and the digits of each column, to suit the spec's [log]."""
+"""What a board prints: the header, and the digits of each column, to suit the spec's [log]."""
 
 import math
 import re
@@ -12,6 +12,8 @@ from ..rational import Fraction
 from ..spec.log import LogSection
 
 COUNTER = "sample"
+OTHER_FORM_KEYS = ("columns", "decimal", "encoding", "rows", "separator", "sheet", "tag", "time_wrap")
+"""Keys of [log] that describe a log of another form than the experiment's."""
 _LARGEST = 2_000_000_000
 """Digits are formed in an int32_t, and a float's rounding must not carry them past its end."""
 PRINTABLE = 2_100_000_000
