@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from itertools import islice
 from typing import Any, Literal
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..spec.log import Column, LogFormat
 from .limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUE, ZIP, check_archive, check_size
-from .matlab import matlab_vectors
+from .matlab import HDF5_MATLAB, matlab_vectors
 from .table import Heading, Series, Table, given_names, past_the_end
 from .timing import is_counter_name
 from .vectors import Vector, vectors_in
@@ -50,6 +51,11 @@ def read_binary(
 
 
 def _load(content: bytes, file: str, kind: BinaryKind) -> list[Vector]:
+    if content.startswith(HDF5_MATLAB) and not find_spec("h5py"):
+        raise InputError(
+            f"{file}: it was saved with MATLAB's -v7.3, which takes the package h5py to read.",
+            f"run `pip install h5py` (luregen's extra `matlab`), or save it with {_SAVERS[kind]}.",
+        )
     try:
         return matlab_vectors(content) if kind == "MATLAB" else _numpy_vectors(content, file)
     except InputError:

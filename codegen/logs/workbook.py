@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 import warnings
+import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -11,13 +12,24 @@ from typing import Any
 from ..errors import InputError
 from ..spec.base import suggestion
 from ..spec.log import Column, LogFormat
-from .limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_archive, check_size
+from .limits import MAX_BYTES, MAX_COLUMNS, check_archive, check_size
 from .table import Table
 from .text import read_text
 
 _RIVAL_ROWS = 10
 """A sheet with fewer rows of numbers holds notes or settings, and is passed over without a word."""
 _TWO_NUMBERS = re.compile(r"\d[^\t,; ]*[\t,; ].*\d")
+_LAST_ROW = 1 << 20
+"""Of a sheet, in Excel and LibreOffice."""
+_SPARE_TAGS = 400_000
+"""XML tags beyond those that the values need. Each costs openpyxl some 300 bytes."""
+_TAGS_A_VALUE = 8
+"""A row, a cell, its formula and its value, each opened and closed."""
+_VALUE_ENDS = [mark + name + b">" for mark in (b"/", b":") for name in (b"v", b"t", b"f")]
+_MAX_PACKING = 200
+"""A sheet of samples packs 5 to 30 times. Only one thing repeated packs this well."""
+_SPARE_CELLS = 2_000_000
+"""Empty places that a sheet may span, beside 10 for each value. Each costs some 50 bytes as text."""
 
 
 @dataclass
@@ -26,6 +38,9 @@ class _Sheet:
     formulas: set[tuple[int, int]] = field(default_factory=set)
     uncomputed: list[tuple[int, int, str]] = field(default_factory=list)
     """The row, the column's index and the address of each formula that was saved with no value."""
+    filled: int = 0
+    corner: str = ""
+    """The address of the value that lies furthest right."""
 
     @property
     def numeric_rows(self) -> int:
@@ -35,13 +50,14 @@ class _Sheet:
 def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
     try:
         check_archive(file, content)
+        _check_not_hollow(file, content)
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
             sheets = _sheets(content, file, options)
     except InputError:
         raise
     except Exception as error:  # A damaged archive raises errors of many kinds.
         raise InputError(
-            f"{file}: it can't be read as an .xlsx spreadsheet: {error}.",
+            f"{file}: it can't be read as an .xlsx spreadsheet: {str(error) or type(error).__name__}.",
             "unpack it if it is an archive, or save it as .xlsx or CSV.",
         ) from None
     sizes = {name: sheet.numeric_rows for name, sheet in sheets.items()}
@@ -57,6 +73,7 @@ def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequenc
             "put one sample in each row, and one signal in each column.",
         )
     width = max(map(len, sheet.rows), default=0)
+    _check_span(file, width * sum(map(bool, sheet.rows)), sheet.filled, sheet.corner)
     check_size(file, width * len(sheet.rows), MAX_BYTES // 16, "cells")
     lines = ("\t".join(row + [""] * (width - len(row))) + "\n" if row else "\n" for row in sheet.rows)
     # With one column, whole lines were pasted from a terminal, and have their own separator.
@@ -73,6 +90,40 @@ def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequenc
             raise _uncomputed(file, address)
     notes = (f"{file}: {choice}",) if choice else ()
     return replace(table, form=f"the sheet {name!r} of a workbook", warnings=(*notes, *table.warnings))
+
+
+def _check_not_hollow(file: str, content: bytes) -> None:
+    """Counts tags as they are unpacked, since openpyxl builds a whole row before it hands over a cell."""
+    spare = 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for part in archive.infolist():
+            if not part.filename.endswith(".xml") or re.search(
+                "calcChain|pivot|chart|drawing", part.filename
+            ):
+                continue
+            repeats = part.file_size > max(_MAX_PACKING * part.compress_size, 10 * _SPARE_TAGS)
+            with archive.open(part) as stream:
+                while block := stream.read(1 << 18):
+                    spare += block.count(b"<") - _TAGS_A_VALUE * sum(map(block.count, _VALUE_ENDS))
+                    if repeats or spare > _SPARE_TAGS:
+                        cells = re.findall(rb' r="([A-Z]{1,3}[0-9]{1,7})"', block)
+                        raise InputError(
+                            f"{file}: {part.filename!r} in it is mostly empty or repeated cells"
+                            + (f", near {cells[-1].decode()}." if cells else "."),
+                            "copy the samples alone to a new workbook, or save them as CSV.",
+                        )
+
+
+def _check_span(file: str, span: int, filled: int, address: str) -> None:
+    if span > _SPARE_CELLS + 10 * filled:
+        raise _stray(file, address)
+
+
+def _stray(file: str, address: str) -> InputError:
+    return InputError(
+        f"{file}: cell {address} lies far outside the table, and makes a huge sheet of empty cells.",
+        "delete its column, or copy the samples alone to a new workbook.",
+    )
 
 
 def _uncomputed(file: str, address: str) -> InputError:
@@ -109,9 +160,11 @@ def _sheets(content: bytes, file: str, options: LogFormat) -> dict[str, _Sheet]:
 def _printed(page: Any, file: str, options: LogFormat, formula_cells: set[tuple[int, int]]) -> _Sheet:
     """openpyxl gives either the formulas or their values, so a sheet that has any is printed twice."""
     page.reset_dimensions()  # Some writers state a wrong size.
-    sheet = _Sheet()
+    sheet, span, width = _Sheet(), 0, 0
     for number, cells in enumerate(page.iter_rows(), start=1):
-        check_size(file, number, MAX_ROWS, "rows")
+        check_size(file, number, _LAST_ROW, "rows in a sheet")
+        if cells:
+            _check_span(file, span := span + len(cells), sheet.filled, cells[-1].coordinate)
         row = [_text(cell, options.decimal or ".") for cell in cells]
         for column, cell in enumerate(cells):
             if cell.data_type == "f":
@@ -120,7 +173,12 @@ def _printed(page: Any, file: str, options: LogFormat, formula_cells: set[tuple[
                 sheet.uncomputed.append((number, column, cell.coordinate))
         while row and not row[-1]:
             row.pop()
-        check_size(file, len(row), MAX_COLUMNS, "columns")
+        sheet.filled += len(row) - row.count("")
+        if len(row) > width:
+            width, sheet.corner = len(row), cells[len(row) - 1].coordinate
+            if width > MAX_COLUMNS and row.count("") > width / 2:
+                raise _stray(file, sheet.corner)
+            check_size(file, width, MAX_COLUMNS, "columns")
         sheet.rows.append(row)
     return sheet
 

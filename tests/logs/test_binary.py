@@ -1,12 +1,16 @@
 """NumPy and MATLAB files."""
 
 import struct
+import sys
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 from luregen.errors import InputError
+from luregen.logs.source import read_table
+from luregen.spec.log import LogFormat
 from tests.logs.samples import TRUTH, read_files
 
 SIGNALS = {"ms": 20 * np.arange(len(TRUTH)), "angle": TRUTH[:, 0], "rate": TRUTH[:, 1], "drive": TRUTH[:, 2]}
@@ -72,3 +76,41 @@ def test_refusals(tmp_path):
     }.items():
         with pytest.raises(InputError, match=message):
             read_files(tmp_path, [file])
+
+
+def save_v73(path):
+    """In the layout that MATLAB gives -v7.3: transposed, with a class on each node, and text as uint16."""
+
+    def put(group, name, value, kind="double"):
+        if isinstance(value, str):
+            value, kind = np.array([[ord(c) for c in value]], dtype=np.uint16), "char"
+        node = group.create_dataset(name, data=np.atleast_2d(value).T, compression="gzip")
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        put(file, "ms", SIGNALS["ms"], "int64")
+        put(file, "note", "s" * len(TRUTH))
+        put(file, "gain", 2.0)
+        put(file.create_group("out"), "x", TRUTH[:, :2])
+        hidden, structs = file.create_group("#refs#"), file.create_group("signals")
+        for field, values in {"Name": ["drive", "spare"], "Data": [TRUTH[:, 2], TRUTH[:, 0]]}.items():
+            references = [[put(hidden, f"{field}{k}", value).ref] for k, value in enumerate(values)]
+            structs.create_dataset(field, data=references, dtype=h5py.ref_dtype)
+        file["elsewhere"] = h5py.ExternalLink("other.mat", "/x")
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def test_matlab_v73(tmp_path):
+    save_v73(tmp_path / "run.mat")
+    table = read_table(tmp_path / "run.mat", "run.mat", LogFormat())
+    assert table.heading.names == ("ms", "out.x1", "out.x2", "drive", "spare")
+    assert np.array_equal(np.column_stack([table.series[i].values for i in (1, 2, 3)]), TRUTH)
+
+
+def test_matlab_v73_without_h5py(tmp_path, monkeypatch):
+    save_v73(tmp_path / "run.mat")
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match=r"(?s)-v7\.3.*pip install h5py"):
+        read_files(tmp_path, ["run.mat"])

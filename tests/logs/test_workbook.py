@@ -97,3 +97,42 @@ def test_a_formula_needs_its_saved_value(tmp_path):
         for name, part in parts.items():
             book.writestr(name, re.sub(rb"</f><v ?(?:/>|></v>)", b"</f><v>2</v>", part))
     assert read(tmp_path).values[4].tolist() == [*TRUTH[4, :2], 2]
+
+
+def save_with(folder, xml):
+    """The table, with `xml` after its last row."""
+    save(folder, Log=TABLE)
+    with zipfile.ZipFile(folder / "run.xlsx") as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(folder / "run.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        for name, part in parts.items():
+            book.writestr(name, part.replace(b"</sheetData>", xml.encode() + b"</sheetData>"))
+
+
+HOLLOW = {
+    "one long row": (lambda: "<row>" + "<c/>" * 500_000 + "</row>", "mostly empty"),
+    "empty rows": (lambda: "<row/>" * 500_000, "mostly empty"),
+    "one value repeated": (lambda: "<row>" + "<c><v>1</v></c>" * 400_000 + "</row>", "repeated cells"),
+    "a stray value": (lambda: '<row r="200"><c r="XFD200"><v>1</v></c></row>', "cell XFD200 lies far"),
+    "a formatted last column": (
+        lambda: "".join(f'<row r="{k}"><c r="XFD{k}" s="0"/></row>' for k in range(200, 900)),
+        r"cell XFD\d+ lies far",
+    ),
+    "a stray value beside many rows": (
+        lambda: '<row><c r="AMA122"><v>1</v></c></row>' + "<row><c><v>1</v></c></row>" * 2500,
+        "cell AMA122 lies far",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", HOLLOW)
+def test_a_sheet_of_empty_cells_is_refused(form, tmp_path):
+    xml, cause = HOLLOW[form]
+    save_with(tmp_path, xml())
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path)
+
+
+def test_some_formatted_empty_rows_do_no_harm(tmp_path):
+    save_with(tmp_path, "".join(f'<row r="{k}"><c r="Z{k}" s="0"/></row>' for k in range(200, 2000)))
+    assert np.array_equal(read(tmp_path).values, TRUTH)
