@@ -104,8 +104,8 @@ class Delimited:
         self, file: str, trial: Trial, head: str, options: LogFormat, wanted: Collection[str]
     ) -> None:
         """`head` is the start of the file, where the header is looked for."""
-        self._separator, self._frame, self._width = trial.separator, trial.frame, len(trial.rows[0])
-        check_size(file, self._width, MAX_COLUMNS, "columns")
+        self._separator, self._frame, self.width = trial.separator, trial.frame, len(trial.rows[0])
+        check_size(file, self.width, MAX_COLUMNS, "columns")
         self._prefix = learn_prefix(file, trial.prefixes)
         self.styles = learn_styles(file, trial.rows, options.decimal)
         if self.styles[0].kind == "text" and not options.tag:
@@ -119,15 +119,15 @@ class Delimited:
             self.heading = replace(self.heading, doubt="if several kinds of row are mixed, set log.tag. Else")
         self._header = self.heading.names
         ragged = trial.widths[len(self._header)] >= min(0.05 * len(trial.rows), 3)
-        ragged |= self._header[self._width :] == ("Comment",)  # LabVIEW's, which most rows leave out.
-        self._longest = len(self._header) if ragged or self._starts_wide(head) else self._width
+        ragged |= self._header[self.width :] == ("Comment",)  # LabVIEW's, which most rows leave out.
+        self._longest = len(self._header) if ragged or self._starts_wide(head) else self.width
         if options.columns:
-            spare = self.styles[-1].kind == "missing" and len(options.columns) == self._width - 1
-            self.heading = given_names(file, [*options.columns, *[""] * spare], self._width)
+            spare = self.styles[-1].kind == "missing" and len(options.columns) == self.width - 1
+            self.heading = given_names(file, [*options.columns, *[""] * spare], self.width)
         self.warnings: tuple[str, ...] = ()
         if len(self.heading.names) > self._longest:
             self.warnings = (
-                f"{file}: the header has {len(self._header)} names but the rows have {self._width} fields, "
+                f"{file}: the header has {len(self._header)} names but the rows have {self.width} fields, "
                 "which were given the first names. Set log.columns if that is wrong.",
             )
         elif before and _is_numbering(_fields(before[0][1], self._separator)):
@@ -159,7 +159,7 @@ class Delimited:
     def _is_row(self, line: str) -> bool:
         """A line of settings, such as `Samples 300 300`, has a word where rows have a number."""
         cells = _fields(line, self._separator)
-        if len(cells) != self._width or not self._is_numeric(line):
+        if len(cells) != self.width or not self._is_numeric(line):
             return False
         return not (self.styles[0].kind in ("number", "clock") and kind_of(cells[0]) == "text")
 
@@ -194,7 +194,7 @@ class Delimited:
     def split(self, text: str, first_line: int) -> Batch:
         """Sorts the lines of the next piece."""
         text = self._unwrapped(text)
-        fields, rows, others = cut(text, self._separator, (self._width, self._longest))
+        fields, rows, others = cut(text, self._separator, (self.width, self._longest))
         numeric = self._has_values(fields) & (first_line + rows > self._preamble)
         others = np.union1d(others, rows[~numeric])
         broken: list[int] = []

@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..spec.log import LogFormat
+from ..spec.log import Column, LogFormat
 from .cells import MISSING, Style, learn_styles
 from .decode import legible
 from .fields import Batch, Fields
+from .groups import spelt_out
 from .limits import MAX_COLUMNS, check_size
 from .table import Heading
 from .timing import is_time_name
@@ -19,15 +20,47 @@ from .timing import is_time_name
 Keys = tuple[str, ...]
 
 _PAIR = re.compile(
-    r"(?<![\w.])([^\W\d][\w.]{0,63}+(?: \d| ?\[[^\]]{1,9}\]| ?\([^)]{1,9}\))?)[\"']?[ ]*+[:=][ \t]*+[\"']?"
+    r"(?<![\w.])([^\W\d][\w.]{0,63}+(?:@| \d| ?\[[^\]]{1,9}\]| ?\([^)]{1,9}\))?|@\d?)"
+    r"[\"']?[ ]*+[:=][ \t]*+[\"']?"
     rf"(?:\d{{9,}}:)?((?:[-+]?\.?\d|{MISSING}\b)[^\s,;|\"'}})\]]*+(?:,\d[^\s,;|\"'}})\]]*+)*+)"
 )
 _TEXT = re.compile(r"[^\W\d]|\d[.,]\d+$")
+_FIGURES = str.maketrans("", "", "0123456789.-+ ")
+_STAMPS = (
+    re.compile(r"[^=]{0,40}?(?<![\d:])(\d\d?:\d\d:\d\d(?:[.,]\d+)?)"),
+    re.compile(r"[^\d=:]{0,20}?(?<!\w)(\d+(?:\.\d+)?)[\s:\])]"),
+)
+"""A time of day, or the number that a line opens with, as in `Stats 100.0: ...`."""
+_KINDS = 200
+"""Of lines, the commonest. Each line of a page of settings is a kind of its own."""
+
+
+def outline(line: str) -> str:
+    """What lines of one kind have in common."""
+    return line.translate(_FIGURES)
+
+
+def _names(line: str) -> Keys:
+    return tuple(name for name, _ in _PAIR.findall(spelt_out(line)))
+
+
+def richest_lines(lines: Sequence[str], rival: float) -> list[str]:
+    """The kind of line that holds the most pairs in all, and those that come as often, as the other lines
+    of a sample do. Empty unless it holds more numbers than `rival`."""
+    outlines = list(map(outline, lines))
+    examples = dict(zip(outlines, lines, strict=True))
+    kinds = {shape: _names(examples[shape]) for shape, _ in Counter(outlines).most_common(_KINDS)}
+    counts = Counter(names for shape in outlines if (names := kinds.get(shape)))
+    best = max(counts, key=lambda names: counts[names] * len(names) * (len(names) > 1), default=())
+    if counts[best] * len(best) <= rival:
+        return []
+    kept = {names for names, count in counts.items() if abs(count - counts[best]) <= 1 + counts[best] / 50}
+    return [line for line, shape in zip(lines, outlines, strict=True) if kinds.get(shape) in kept]
 
 
 def usual_keys(sample: Sequence[str]) -> list[Keys]:
     """The names on each line of one sample, in the order of the lines. Empty where there are no pairs."""
-    found = [tuple(name for name, _ in _PAIR.findall(line)) for line in sample]
+    found = list(map(_names, sample))
     counts = Counter(name for names in found for name in set(names))
     most = max(counts.values(), default=0)
     common = {
@@ -48,18 +81,31 @@ def usual_keys(sample: Sequence[str]) -> list[Keys]:
 
 def count_pairs(sample: Sequence[str], cycle: Sequence[Keys]) -> int:
     names = {name for keys in cycle for name in keys}
-    return sum(name in names for line in sample for name, _ in _PAIR.findall(line)) if names else 0
+    return sum(name in names for line in sample for name in _names(line)) if names else 0
 
 
 class Pairs:
     """A row is one whole turn of the usual lines. Text around the pairs, and rare pairs, are passed over."""
 
-    def __init__(self, file: str, cycle: list[Keys], sample: Sequence[str], options: LogFormat) -> None:
+    def __init__(
+        self,
+        file: str,
+        cycle: list[Keys],
+        sample: Sequence[str],
+        options: LogFormat,
+        wanted: Sequence[Column] | None,
+    ) -> None:
         self._cycle, self.warnings = _begin(file, cycle, options.columns)
         names = [name for keys in self._cycle for name in keys]
         check_size(file, len(names), MAX_COLUMNS, "columns")
         self._names = frozenset(names)
-        self._templates = [_template(keys, sample) for keys in self._cycle]
+        self.width = len(names)
+        """The count of pairs. A stamp comes after them, and so changes no column's number."""
+        self._grouped = not self._names <= {name for line in sample for name, _ in _PAIR.findall(line)}
+        self._templates = [_template(keys, list(map(spelt_out, sample))) for keys in self._cycle]
+        needed = wanted is None or any(isinstance(c, int) or c.lower() == "time" for c in wanted)
+        self._stamp = _stamp(sample, cycle[0]) if needed and len(cycle) == 1 else None
+        names += ["time"] * bool(self._stamp)
         self._values: list[str] = []
         self._lines: list[int] = []
         self.heading = Heading(file, tuple(legible(name)[0] for name in names))
@@ -75,7 +121,7 @@ class Pairs:
         broken: list[int] = []
         messages: list[int] = []
         for number, line in enumerate(text.split("\n"), start=first_line):
-            names, values, has_pairs = self._pairs(line)
+            names, values, has_pairs = self._pairs(spelt_out(line) if self._grouped else line)
             if not names:
                 if has_pairs or _TEXT.search(line):
                     messages.append(number)
@@ -84,7 +130,7 @@ class Pairs:
             if names != self._cycle[len(self._lines)]:
                 if len(self._cycle) > 1 and rows[-1:] == [number - 1]:
                     # Lost bytes that end in this line may have begun in the last value of that row.
-                    del cells[-len(self._names) :]
+                    del cells[-self.width :]
                     broken.append(rows.pop())
                 broken += self.unfinished()
                 if names != self._cycle[0]:
@@ -94,10 +140,12 @@ class Pairs:
             self._lines.append(number)
             if len(self._lines) == len(self._cycle):
                 cells += self._values
+                if self._stamp:
+                    cells.append(stamp[1].replace(",", ".") if (stamp := self._stamp.match(line)) else "nan")
                 rows.append(number)
                 self._values, self._lines = [], []
-        open_ended = rows[-1:] == [number] and text.endswith(cells[-1])
-        fields = Fields.of(cells, len(self._names))
+        open_ended = rows[-1:] == [number] and text.endswith(cells[-1 - bool(self._stamp)])
+        fields = Fields.of(cells, len(self.heading.names))
         return Batch(fields, np.array(rows, dtype=np.int64), broken, messages, open_ended)
 
     def _pairs(self, line: str) -> tuple[Keys, Keys, bool]:
@@ -106,12 +154,34 @@ class Pairs:
             return self._cycle[len(self._lines)], match.groups(), True
         pairs = _PAIR.findall(line)
         kept = [pair for pair in pairs if pair[0] in self._names]
-        return tuple(name for name, _ in kept), tuple(value for _, value in kept), bool(pairs)
+        names, usual = tuple(name for name, _ in kept), self._cycle[0]
+        if self._grouped and names[:1] + names[-1:] == (
+            usual[0],
+            usual[-1],
+        ):  # A group's members come and go.
+            values = dict(kept)
+            if names == tuple(name for name in usual if name in values):
+                return usual, tuple(values.get(name, "nan") for name in usual), True
+        return names, tuple(value for _, value in kept), bool(pairs)
 
     def unfinished(self) -> list[int]:
         """Drops a row that was begun and not completed, and returns its lines."""
         lines, self._values, self._lines = self._lines, [], []
         return lines
+
+
+def _stamp(sample: Sequence[str], names: Keys) -> re.Pattern[str] | None:
+    """How to find the time before the pairs, where none of them is one."""
+    if any(map(is_time_name, names)):
+        return None
+    leads = [
+        line[: pair.start()] for line in sample if names[0] in _names(line) and (pair := _PAIR.search(line))
+    ]
+    for pattern in _STAMPS:
+        stamps = [(len(match[1]), match[1]) for lead in leads if (match := pattern.match(lead))]
+        if sum(one < other for one, other in pairwise(stamps)) > 0.7 * len(leads):
+            return pattern
+    return None
 
 
 def _template(names: Keys, sample: Sequence[str]) -> re.Pattern[str] | None:

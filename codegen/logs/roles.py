@@ -1,7 +1,7 @@
 """Guess what each column of a log is for, from its name and from how it behaves."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..spec.shapes import MAX_INPUTS, MAX_STATES
-from .digits import MAX_LEVELS
-from .table import Table
+from .behaviour import driving, followed_by, is_error, is_stepped
+from .table import Heading, Table, held
 from .timing import counts_samples, epoch_unit, is_counter_name, is_time_name, name_words, restarts
 
 _INPUT_WORDS = re.compile(
@@ -27,7 +27,9 @@ _STAMP_WORDS = re.compile("time|timestamp|stamp|epoch|date|datetime|millis|micro
 _OTHER_WORDS = re.compile("err|error|status|mode|flags?|crc|checksum")
 _DIAGNOSTIC = "an error, a status or a duration"
 """Such a column is used only where there are too few others."""
+_SET_POINT = "a set-point"
 _ROWS = 20_000
+"""Enough to tell a clock or an index by its steps. All else is judged on the whole file."""
 
 
 @dataclass(frozen=True)
@@ -37,44 +39,110 @@ class Roles:
     time: int | None
     states: tuple[int, ...]
     inputs: tuple[int, ...]
-    derivatives: tuple[int, ...]
+    derivatives: tuple[int, ...] = ()
+    set_points: tuple[int, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """A sentence for each guess that no name backs."""
 
 
 def guess_roles(table: Table) -> Roles:
     names = table.heading.names
-    columns = {i: series.values[:_ROWS] for i, series in table.series.items()}
-    most = max(np.isfinite(values).sum() for values in columns.values())
-    columns = {i: values for i, values in columns.items() if np.isfinite(values).sum() > most / 2}
-    time = _time(table, columns)
+    columns = {
+        i: (held(series) if table.is_text and series.is_sparse and is_input_name(names[i]) else series).values
+        for i, series in table.series.items()
+    }
+    counts = {i: np.isfinite(values).sum() for i, values in columns.items()}
+    most = max(counts.values())
+    columns = {
+        i: values
+        for i, values in columns.items()
+        if counts[i] > most / 2 or (counts[i] > most / 10 and is_input_name(names[i]))
+    }
+    time = _time(table, {i: _opening(values) for i, values in columns.items()})
     idle = {i: why for i in columns if i != time and (why := _why_no_signal(table, i, columns[i]))}
+    if loop := _labelled_loop(table.heading, columns, time):
+        return loop
     signals = [i for i in columns if i != time and i not in idle]
-    inputs = [i for i in signals if _is_input_name(names[i], names)]
+    inputs = [i for i in signals if is_input_name(names[i], names)]
+    doubts: list[str] = []
+
+    def doubt(indices: Iterable[int], text: str) -> None:
+        doubts.extend(f"{table.heading.label(i)!r} {text}." for i in indices)
+
     if not inputs:
         # `torque_ref` commands an inner loop. An input that never moves is kept, so that it gets the blame.
-        commands = [i for i in idle if idle[i] == "a set-point" and _named(names[i], _INPUT_WORDS)]
-        still = [i for i in idle if idle[i] == "constant" and _is_input_name(names[i], names)]
-        inputs = commands or still
+        commands = [i for i in idle if idle[i] == _SET_POINT and _named(names[i], _INPUT_WORDS)]
+        still = [i for i in idle if idle[i] == "constant" and is_input_name(names[i], names)]
+        steps = [i for i in idle if idle[i] == "constant" and not names[i] and np.nanmax(abs(columns[i]))]
+        inputs = commands or still or (steps[:1] if len(signals) == 1 else [])
+        doubt(inputs, "was taken for the input for want of another")
         signals = sorted(signals + inputs)
     if len(signals) < 2:
         signals = sorted(signals + [i for i in idle if idle[i] == _DIAGNOSTIC])
     if len(signals) < 2:
-        reasons = ", ".join(
-            f"{table.heading.label(i)!r} is {why}" for i, why in idle.items() if i not in signals
-        )
-        raise InputError(
-            f"{table.heading.file}: it has fewer than two columns of numbers that can be a state and an input"
-            + (f" ({reasons})." if reasons else "."),
-            "log at least one measured output and the input that was applied, and make both move. "
-            "If they are there, write a spec with log.states and log.inputs.",
-        )
+        raise _too_few(table.heading, {i: why for i, why in idle.items() if i not in signals})
     derivatives = _derivatives(names, signals)
-    signals = [i for i in signals if i not in derivatives.values()]
-    inputs = [i for i in inputs if i in signals]
-    if not 0 < len(inputs) < len(signals):
-        inputs = [signals[i] for i in _driving(np.column_stack([columns[i] for i in signals]))]
-    states = [i for i in signals if i not in inputs][:MAX_STATES]
+    moving = {i: columns[i] for i in signals if i not in derivatives.values()}
+    inputs = [i for i in inputs if i in moving]
+    set_points = [i for i in idle if idle[i] == _SET_POINT and i not in inputs]
+    for i in [i for i in moving if i not in inputs]:
+        if (follower := followed_by(i, moving, inputs)) is not None:
+            doubt(
+                [i], f"was taken for a set-point, as it steps and {table.heading.label(follower)!r} follows"
+            )
+            set_points.append(i)
+            del moving[i]
+    for i in [i for i in moving if i not in inputs]:
+        if len(moving) > 2 and any(is_error(i, moving, columns[k]) for k in set_points):
+            doubt([i], "was left out, as it is a set-point less another column")
+            del moving[i]
+    if not 0 < len(inputs) < len(moving):
+        inputs, why = driving(moving, [columns[i] for i in set_points])
+        doubt(inputs, f"was taken for an input, as {why}")
+    states = [i for i in moving if i not in inputs]
+    doubt([i for i in states if is_stepped(moving[i])], "was taken for a state, but steps as a setting does")
+    doubt(states[MAX_STATES:] + inputs[MAX_INPUTS:], "was left out, as a design takes no more")
+    states = states[:MAX_STATES]
     slopes = [derivatives[i] for i in states] if derivatives.keys() >= set(states) else []
-    return Roles(time, tuple(states), tuple(inputs[:MAX_INPUTS]), tuple(slopes))
+    return Roles(
+        time, tuple(states), tuple(inputs[:MAX_INPUTS]), tuple(slopes), tuple(set_points), tuple(doubts)
+    )
+
+
+def _opening(values: Array) -> Array:
+    return values[np.isfinite(values)][:_ROWS]
+
+
+def _too_few(heading: Heading, idle: Mapping[int, str]) -> InputError:
+    reasons = ", ".join(f"{heading.label(i)!r} is {why}" for i, why in idle.items())
+    return InputError(
+        f"{heading.file}: it has fewer than two columns of numbers that can be a state and an input"
+        + (f" ({reasons})." if reasons else "."),
+        "log at least one measured output and the input that was applied, and make both move. "
+        "If they are there, write a spec with log.states and log.inputs.",
+    )
+
+
+def _labelled_loop(heading: Heading, columns: Mapping[int, Array], time: int | None) -> Roles | None:
+    """A printer reports each heater as a group with a target. Of those driven, the one that moves most."""
+    names = {heading.names[i]: i for i in columns}
+    targets = {name.removesuffix(".target"): i for name, i in names.items() if name.endswith(".target")}
+    loops = []
+    for group in targets:
+        drives = (f"{group}.pwm", f"@{group[1:]}" if group[:1] == "T" else f"{group}@")
+        state, drive = (
+            names.get(f"{group}.temp", names.get(group)),
+            next(filter(names.__contains__, drives), ""),
+        )
+        if state is not None and drive:
+            loops.append((state, names[drive]))
+    if not loops:
+        return None
+    spans = {i: np.ptp(columns[i][np.isfinite(columns[i])]) for loop in loops for i in loop}
+    (state, driven), *others = sorted(loops, key=lambda loop: (not spans[loop[1]], -spans[loop[0]]))
+    doubts = [f"{heading.label(y)!r} and {heading.label(u)!r} are another loop, left out." for y, u in others]
+    time = None if time in (state, driven) else time
+    return Roles(time, (state,), (driven,), (), tuple(targets.values()), tuple(doubts))
 
 
 def _time(table: Table, columns: Mapping[int, Array]) -> int | None:
@@ -93,14 +161,15 @@ def _why_no_signal(table: Table, index: int, values: Array) -> str:
     """Empty where the column may be a state or an input. A ramp is one, if its name says so."""
     name, words = table.heading.names[index], _words(table.heading.names[index])
     if np.nanmax(values) == np.nanmin(values):
-        return "constant"
+        return _SET_POINT if _named(name, _SET_POINT_WORDS) and not _named(name, _INPUT_WORDS) else "constant"
+    values = _opening(values)
     timed = bool(words and _STAMP_WORDS.fullmatch(words[-1])) and name != "dT"
     dated = _is_epoch(values) and not _is_signal_name(name)
     if table.series[index].unit == "clock" or (_rises(values) and (timed or dated or is_time_name(name))):
         return "a stamp"
     commanded = _named(name, _COMMAND_WORDS) and _named(name, _SENSED_WORDS)
     if commanded or _named(name, _SET_POINT_WORDS) or (name == "r" and "y" in table.heading.names):
-        return "a set-point"
+        return _SET_POINT
     numbered = words and (_INDEX_WORDS.fullmatch(words[0]) or words[-1] in ("index", "idx"))
     counts = is_counter_name(name) and counts_samples(values)
     if (numbered and _is_index(values)) or counts or (_counts_evenly(values) and not _is_signal_name(name)):
@@ -113,9 +182,9 @@ def _is_signal_name(name: str) -> bool:
     return any(_named(name, words) for words in (_INPUT_WORDS, _SENSED_WORDS, _SET_POINT_WORDS))
 
 
-def _is_input_name(name: str, names: Sequence[str]) -> bool:
-    """Also `uEst`, and `utrain` beside `ytrain`."""
-    by_letter = re.match(r"u[A-Z][a-z]", name) or (name[:1] == "u" and f"y{name[1:]}" in names)
+def is_input_name(name: str, names: Sequence[str] = ()) -> bool:
+    """Also `uEst`, Marlin's `@`, and `utrain` beside `ytrain`."""
+    by_letter = re.match(r"u[A-Z][a-z]|[A-Z]?@\d?$", name) or (name[:1] == "u" and f"y{name[1:]}" in names)
     return bool(by_letter) or (_named(name, _INPUT_WORDS) and not _named(name, _SENSED_WORDS))
 
 
@@ -175,20 +244,3 @@ def _derivatives(names: Sequence[str], signals: Sequence[int]) -> dict[int, int]
         if re.fullmatch(r"x\d+", name) and f"d{name}" in by_name
     }
     return pairs if len(signals) > 2 * len(pairs) else {}
-
-
-def _driving(values: Array) -> list[int]:
-    """The columns that look like inputs: those with a few levels, or else those that the past of
-    all columns predicts worst. At least one column is left to be a state."""
-    values = values[np.isfinite(values).all(axis=1), : MAX_STATES + MAX_INPUTS]
-    count = values.shape[1]
-    stepped = [i for i in range(count) if len(np.unique(values[:, i])) <= MAX_LEVELS]
-    if 0 < len(stepped) < count:
-        return stepped
-    if len(values) < 4 * count + 4 or not values.std(axis=0).all():
-        return [count - 1]
-    values = (values - values.mean(axis=0)) / values.std(axis=0)
-    past, now = np.hstack([values[1:-1], values[:-2]]), values[2:]
-    surprise = (now - past @ np.linalg.lstsq(past, now)[0]).std(axis=0)
-    ranked = np.argsort(-surprise)[:-1]
-    return sorted(int(i) for i in ranked if surprise[i] >= 0.9 * surprise.max())

@@ -1,7 +1,7 @@
 """Table -> the good rows of one file, cut into runs, with a count of all that was left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,13 @@ from ..errors import InputError
 from ..spec.log import Column, LogSection
 from .digits import is_command, misprinted, rounding
 from .limits import MAX_VALUE
-from .table import Heading, Mask, Table
+from .table import Heading, Mask, Table, held
 from .timing import Timing, counts_samples, is_counter_name, read_counter, read_time
 
 WILD = 20
 """A value this many times a column's spread outside of it is reported."""
+_ROUTINE = 0.9
+"""Text between this share of the rows is part of the dialogue, as a host's `M105` is, and hides no loss."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,14 @@ class Runs:
 def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> Runs:
     heading = table.heading
     indices = [heading.find(column) for column in columns]
+    inputs = {heading.find(column) for column in log.inputs}
+    for index in sorted(inputs):
+        if table.is_text and table.series[index].is_sparse:
+            note = (
+                f"{heading.file}: {heading.label(index)!r} is mostly empty, and was held between its values."
+            )
+            series = table.series | {index: held(table.series[index])}
+            table = replace(table, series=series, warnings=(*table.warnings, note))
     clock = None if log.time is None else heading.find(log.time)
     scales, offsets, resolutions = map(heading.by_index, (log.scale, log.offset, log.resolution))
     counter = _counter(table, indices) if clock is None and log.derivatives is None else None
@@ -63,7 +73,6 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
     keep, cuts = _cuts(
         table, rows, steps, report, "time" if counter is None else repr(heading.label(counter))
     )
-    inputs = {heading.find(column) for column in log.inputs}
     if steps:
         _report_lost_step(table, rows, steps, sorted(inputs), report)
     rows = rows[keep]
@@ -81,7 +90,7 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
     return Runs(
         heading=heading,
         summary=FileSummary(heading.file, table.form, len(rows), left_out, len(table.messages)),
-        names=tuple(map(heading.label, indices)),
+        names=tuple(map(_name, map(heading.label, indices), columns)),
         values=values,
         rounding=errors,
         starts=np.flatnonzero(cuts),
@@ -92,6 +101,11 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
         warnings=(*table.warnings, *report.warnings, *(timing.warnings if timing else ())),
         digest=table.digest,
     )
+
+
+def _name(label: str, column: Column) -> str:
+    """Without its group, where the spec leaves that out."""
+    return column if isinstance(column, str) and label.endswith(f".{column}") else label
 
 
 class _Report:
@@ -168,12 +182,15 @@ def _cuts(
     damage, text = (np.diff(rows) > 1) | (broken > 0), messages > 0
     keep = np.ones(len(rows), dtype=bool)
     inside = table.messages[(table.messages > lines[0]) & (table.messages < lines[-1])]
+    declared = np.diff(table.starts.searchsorted(lines, side="right")) > 0
     if timing is None:
-        report.left_out(inside, "of other text between the rows", ", and split the run there")
-        return keep, np.concatenate([[True], damage | text])
+        routine = (messages > captions).sum() > _ROUTINE * max(len(messages), 10)
+        outcome = ", which comes with nearly every row" if routine else ", and split the run there"
+        report.left_out(inside, "of other text between the rows", outcome)
+        return keep, np.concatenate([[True], damage | declared | (captions > 0 if routine else text)])
     # A run can be just as long as the counter's range: text tells its end from a wrap-around.
-    jumps = timing.jumps | (timing.restarts & text)
-    planned = jumps & timing.restarts & (messages == captions) & (broken == 0)
+    jumps = timing.jumps | (timing.restarts & text) | declared
+    planned = declared | (jumps & timing.restarts & (messages == captions) & (broken == 0))
     report.left_out(inside[~planned[lines.searchsorted(inside) - 1]], "of other text between the rows")
     if timing.period:
         steps, unexplained = np.diff(timing.seconds), jumps & ~damage & ~planned

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -29,6 +29,24 @@ class Series:
     """The element type, for binary files."""
     unit: str = ""
     """What is printed after each number, or "clock" for a time of day, which is read as seconds."""
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it has a few values among empty fields, as an input has that is printed when it changes."""
+        filled = np.flatnonzero(np.isfinite(self.values))
+        return 1 < len(filled) < len(self.values) / 2 and bool(np.mean(np.diff(filled) > 1) > 0.5)
+
+
+def held(series: Series) -> Series:
+    """For a column that is empty but where it changes."""
+    rows = np.arange(len(series.values))
+    return picked(series, np.maximum.accumulate(np.where(np.isnan(series.values), -1, rows)))
+
+
+def picked(series: Series, rows: Indices) -> Series:
+    """Row -1 stands for no value."""
+    digits = None if series.digits is None else series.digits[rows]
+    return replace(series, values=np.where(rows < 0, np.nan, series.values[rows]), digits=digits)
 
 
 @dataclass(frozen=True)
@@ -60,6 +78,9 @@ class Heading:
             matches = [
                 i for i, name in enumerate(self.names) if _plain(name).lower() == _plain(column).lower()
             ]
+        members = [i for i, name in enumerate(self.names) if name.endswith(f".{column}")]
+        if not matches and len(members) == 1:  # Its group may be left out.
+            return members[0]
         if len(matches) > 1:
             raise InputError(
                 f"{self.file}: columns {matches[0] + 1} and {matches[1] + 1} are both named {column!r}.",
@@ -116,6 +137,8 @@ class Table:
     """Lines of other text: headers, banners and the firmware's messages."""
     captions: Indices = field(default_factory=_no_lines)
     """Those messages that an experiment prints between its runs: the header, a comment or a run's number."""
+    starts: Indices = field(default_factory=_no_lines)
+    """Lines at which the file's own structure begins a run."""
     warnings: tuple[str, ...] = ()
     digest: str = ""
     """The hash of the bytes that were read."""

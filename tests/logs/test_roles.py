@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
+from scipy.signal import lfilter
 
 from luregen.errors import InputError
 from luregen.logs.roles import guess_roles
@@ -129,18 +130,42 @@ def test_a_struct_for_each_sample(tmp_path):
 RECORDS = [dict(zip(HEADER.split(","), [20 * k, *row], strict=True)) for k, row in enumerate(TRUTH.tolist())]
 
 
+TABLE = [list(record.values()) for record in RECORDS]
+DOCUMENTS = {
+    "rows": json.dumps({"units": "Meters", "fast-forward": TABLE}, indent=2),
+    "a row a line": json.dumps(TABLE).replace("],", "],\n"),
+    "columns": json.dumps({name: [record[name] for record in RECORDS] for name in RECORDS[0]}),
+    "records": json.dumps(RECORDS),
+    "named rows": json.dumps({"columns": list(RECORDS[0]), "data": TABLE}),
+}
+
+
+@pytest.mark.parametrize("form", DOCUMENTS)
+def test_a_json_document_reads_as_its_csv_does(form, tmp_path):
+    named = {} if "angle" in DOCUMENTS[form] else {"columns": HEADER.split(",")}
+    recording = read(tmp_path, DOCUMENTS[form], **named)
+    assert np.array_equal(recording.values, TRUTH) and recording.rounding.tolist() == [5e-5] * 3
+    assert (recording.starts.tolist(), recording.period, recording.warnings) == ([0], 0.02, ())
+
+
+@pytest.mark.parametrize("time", [1, None])
+def test_each_array_of_rows_is_a_run(time, tmp_path):
+    text = json.dumps(
+        {"slow": TABLE[70:], "gains": [[1, 2], [3, 4]], "fast": TABLE[:30], "back": TABLE[30:70]}
+    )
+    recording = read(tmp_path, text, time=time, period=0.02, states=[2, 3], inputs=[4])
+    assert np.array_equal(recording.values, np.roll(TRUTH, 50, axis=0))
+    assert recording.starts.tolist() == [0, 50, 80]
+    assert recording.warnings == ("run.log: left out 1 array(s) with other columns than the rest.",)
+
+
 @pytest.mark.parametrize(
-    "text",
-    [
-        (CASES / "rows-in-json.json").read_text(),
-        json.dumps(TRUTH.tolist()).replace("],", "],\n"),
-        json.dumps({"y": Y.tolist(), "u": U.tolist()}),
-        json.dumps(RECORDS * 20),
-    ],
-    ids=["nested", "a row a line", "columns", "records"],
+    ("text", "cause"),
+    [(DOCUMENTS["rows"][:999], "damaged.*line"), ('{"a": [["x"], ["y"]]}', "no arrays")],
+    ids=len,
 )
-def test_a_json_document_is_named_as_the_cause(text, tmp_path):
-    with pytest.raises(InputError, match="JSON document"):
+def test_a_json_document_without_samples(text, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
 
 
@@ -149,3 +174,62 @@ def test_a_json_document_is_named_as_the_cause(text, tmp_path):
 )
 def test_json_with_a_name_for_each_number_is_read(text, tmp_path):
     assert np.array_equal(read(tmp_path, text).values, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("file", "roles"),
+    [
+        ("printer-m105.log", ("time", ["T"], ["@"])),
+        ("printer-stats.log", ("time", ["extruder.temp"], ["extruder.pwm"])),
+        ("events.txt", (1, [2], ["pwm"])),
+        ("runs.json", (1, [4], [2])),
+        ("rows-in-json.json", (1, [3, 4], [2])),
+        ("foreign-names.csv", ("tempo_ms", ["angulo_deg"], ["u_pct"])),
+    ],
+)
+def test_the_roles_in_logs_of_printers_and_robots(file, roles):
+    assert guess(CASES / file)[0] == roles
+
+
+def lag(u, pole=0.9):
+    return lfilter([0, 1 - pole], [1, -pole], u)
+
+
+def roles_of(folder, **columns):
+    pd.DataFrame(columns).round(4).to_csv(folder / "run.csv", index=False)
+    return guess_roles(read_table(folder / "run.csv", "run.csv", LogFormat()))
+
+
+def test_an_input_that_first_moves_late(tmp_path):
+    u = 5.0 + (np.arange(30_000) > 21_000)
+    roles = roles_of(tmp_path, a=20 * lag(u) + np.random.default_rng(0).normal(size=len(u)), b=u)
+    assert (roles.states, roles.inputs) == ((0,), (1,))
+
+
+def test_a_loop_whose_names_say_nothing(tmp_path):
+    random, y, total, rows = np.random.default_rng(1), 0.0, 0.0, []
+    for r in np.repeat(random.uniform(20, 80, 10), 80):
+        error = r - (reading := y + random.normal(0, 0.2))
+        total += error
+        rows.append([r, error, reading, u := error + 0.15 * total])
+        y = 0.9 * y + 0.3 * u
+    roles = roles_of(tmp_path, **dict(zip(["cel", "blad", "pomiar", "moc"], np.transpose(rows), strict=True)))
+    assert (roles.set_points, roles.states, roles.inputs) == ((0,), (2,), (3,))
+    assert [doubt.split()[0] for doubt in roles.doubts] == ["'cel'", "'blad'", "'moc'"]
+
+
+def test_the_input_of_a_plant_with_a_gain_of_1_is_no_set_point(tmp_path):
+    u = np.repeat(np.random.default_rng(2).uniform(0, 10, 12), 80)
+    roles = roles_of(tmp_path, a=u, b=lag(u, 0.5), c=lag(lag(u, 0.5)))
+    assert (roles.set_points, roles.states, roles.inputs) == ((), (1, 2), (0,))
+
+
+def test_a_smooth_input_beside_a_noisy_sensor(tmp_path):
+    random = np.random.default_rng(3)
+    u = lag(lag(random.normal(size=2000)))
+    roles = roles_of(tmp_path, a=lag(u) + random.normal(0, 0.03, len(u)), b=u)
+    assert (roles.states, roles.inputs, len(roles.doubts)) == ((0,), (1,), 1)
+
+
+def test_names_leave_no_doubt(tmp_path):
+    assert roles_of(tmp_path, speed=Y, pwm=U).doubts == ()
