@@ -269,7 +269,7 @@ def verify(folder: Path, target: str | None, as_json: bool) -> None:
 def inspect(path: Path, as_json: bool) -> None:
     """Show what is in a log, and whether it is good enough."""
     with _reported(as_json), _progress() as progress:
-        from .advise.inspection import inspect_log
+        from .inspection import inspect_log
 
         inspection = inspect_log(path, progress)
         _warn(*inspection.warnings)

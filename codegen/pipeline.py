@@ -9,6 +9,7 @@ from .emit import wording
 from .emit.files import emit
 from .emit.record import Record
 from .identify.disturbances import unmoved_advice
+from .identify.problem import Problem
 from .identify.survey import Survey
 from .logs.experiment import make_experiment
 from .logs.recording import Recording
@@ -30,6 +31,7 @@ def generate(
     *,
     verify: bool,
     warn: Callable[[str], None] = lambda _: None,
+    on_fit: Callable[[Problem], None] = lambda _: None,
 ) -> Built:
     """From rows to checked files, in memory."""
     warnings: list[str] = []
@@ -38,6 +40,10 @@ def generate(
         warnings.extend(texts)
         for text in texts:
             warn(text)
+
+    def fitted(problem: Problem) -> None:
+        on_fit(problem)
+        tell(*problem.warnings)
 
     tell(*recording.warnings)
     if "curves" in spec.design.model_fields_set and spec.design.curves and not spec.seeks_curves:
@@ -52,9 +58,7 @@ def generate(
     progress.enter("fitting the plant")
     survey = Survey(make_experiment(spec, recording))
     with with_tried_advice(spec, survey):
-        design, remarks = choose(
-            spec, survey, target.formats, simulated=verify, on_fit=lambda problem: tell(*problem.warnings)
-        )
+        design, remarks = choose(spec, survey, target.formats, simulated=verify, on_fit=fitted)
         tell(*remarks)
     if spec.tracking and (advice := unmoved_advice(spec, survey.experiment)):
         tell(f"{advice[0]} I{advice[1][1:]}")

@@ -16,7 +16,7 @@ ORDER = [
     *({stage} for stage in ("certificate", "design", "emit", "verify", "advise", "report")),
     {"job", "output"},
     {"pipeline"},
-    {"builds", "experiment", "terminal"},
+    {"builds", "experiment", "inspection", "terminal"},
     {"capture"},
     {"api", "cli", "__init__", "__main__"},
 ]

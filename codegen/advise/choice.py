@@ -1,4 +1,4 @@
-"""The controller that a build hands over, or the refusal. `inspect` takes the same way.
+"""The controller that a build hands over, or the refusal.
 
 The designer is imported late: it is slow to import, and bad input should fail at once.
 """

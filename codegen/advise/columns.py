@@ -25,9 +25,9 @@ class ColumnSummary:
     number: int
     name: str
     role: str
-    """time, state, input, derivative, measured, disturbance or unused."""
+    """time, state, input, derivative, measured, disturbance, set-point or unused."""
     signal: Statistics | None
-    """None for the time, and for unused columns."""
+    """None for the time, set-points and unused columns."""
 
 
 def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
@@ -42,6 +42,8 @@ def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
     }
     roles = [role for role, columns in groups.items() for _ in columns or ()]
     used: dict[int, tuple[str, Statistics | None]] = {}
+    if study.roles:
+        used = dict.fromkeys(study.roles.set_points, ("set-point", None))
     if log.time is not None:
         used[heading.find(log.time)] = ("time", None)
     for place, (role, column) in enumerate(zip(roles, study.spec.columns, strict=True)):

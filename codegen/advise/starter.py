@@ -4,8 +4,10 @@ import json
 import math
 import os
 import re
+import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from ..arrays import Array
 from ..identify.disturbances import unmoved
 from ..identify.survey import Survey
 from ..logs.experiment import make_experiment
+from ..spec.load import validate_spec
 from ..spec.log import Column, wraps_setting
 from ..spec.model import LimitsSection, OperatingPointSection, Spec
 from ..spec.names import MAX_LENGTH, check_name
@@ -28,12 +31,22 @@ _SET_POINTS = 0.5
 
 def starter_spec(log_path: Path, spec_folder: Path) -> str:
     """The text of a spec that is to be saved in `spec_folder`. Raises InputError if the log can't be read."""
-    study = study_log(log_path)
+    return _text(study_log(log_path), log_path, _relative(log_path, spec_folder))
+
+
+def starting_spec(study: Study) -> Spec:
+    """What a build reads from the starter's text. Raises InputError as it would."""
+    text = _text(replace(study, recording=replace(study.recording, warnings=())), Path("log"), "log")
+    spec = validate_spec(tomllib.loads(text), "the spec that `luregen init` writes")
+    return spec.model_copy(update={"log": spec.log.model_copy(update={"files": study.spec.log.files})})
+
+
+def _text(study: Study, log_path: Path, file: str) -> str:
     experiment = make_experiment(study.spec, study.recording)
-    spec = starting_point(study, Survey(experiment))
+    spec = _starting_point(study, Survey(experiment))
     sections = (
         _opening(study, log_path),
-        _log(study, _relative(log_path, spec_folder), unmoved(study.spec, experiment)),
+        _log(study, file, unmoved(study.spec, experiment)),
         _operating_point(spec),
         _nonlinearity(study),
         _limits(study, spec),
@@ -44,17 +57,16 @@ def starter_spec(log_path: Path, spec_folder: Path) -> str:
     return "\n\n".join("\n".join(section) for section in sections) + "\n"
 
 
-def starting_point(study: Study, survey: Survey) -> Spec:
-    """What the starter's text means, for a bare log."""
+def _starting_point(study: Study, survey: Survey) -> Spec:
+    """With the operating point and the limits that the text is to give."""
     spec, values = study.spec, study.recording.values
     p, m = len(spec.log.states), len(spec.log.inputs)
     point = None
     if not ((values[:, : p + m].min(axis=0) < 0) & (values[:, : p + m].max(axis=0) > 0)).all():
         pairs = zip(resting_states(survey), np.ptp(values[:, :p], axis=0), strict=True)
         point = OperatingPointSection(states=[float(_number(value, spread, 4)) for value, spread in pairs])
-    log = spec.log if spec.continuous else spec.log.model_copy(update={"history": "auto"})
     limits = LimitsSection(inputs=_limits_with_off(study))
-    return spec.model_copy(update={"log": log, "operating_point": point, "limits": limits})
+    return spec.model_copy(update={"operating_point": point, "limits": limits})
 
 
 def _logged_inputs(study: Study) -> list[list[float]]:
@@ -121,6 +133,12 @@ def _log(study: Study, file: str, outside: list[str]) -> Iterator[str]:
         yield _line(f"period = {study.period!r}", "seconds between controller steps, from the time column")
     yield _line(f"states = {_toml(log.states)}", "what is measured")
     yield _line(f"inputs = {_toml(log.inputs)}", "what the controller sets")
+    roles = study.roles
+    for doubt in roles.doubts if roles else ():
+        yield "# CHECK: " + _toml(doubt)[1:-1]
+    set_points = [heading.column(i) for i in roles.set_points] if roles else []
+    if set_points:
+        yield f"# Set-points, which a design doesn't read: {_toml(set_points)[1:-1]}"
     if columns := [c for c, name in zip(log.states, study.recording.names, strict=False) if name in outside]:
         note = "no input moves these: take them out of states, and add [tracking]"
         yield _line(f"# disturbances = {_toml(columns)}", note)
@@ -131,7 +149,7 @@ def _log(study: Study, file: str, outside: list[str]) -> Iterator[str]:
     else:
         yield _line('history = "auto"', "finds delays, and states that aren't logged")
     yield _line(f"# scale = {{ {_toml(str(log.states[0]))} = 0.001 }}", "for raw counts; see also offset")
-    used = {log.time, *study.spec.columns}
+    used = {log.time, *study.spec.columns, *set_points}
     if unused := [
         heading.column(i) for i, name in enumerate(heading.names) if name and heading.column(i) not in used
     ]:

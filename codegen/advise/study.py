@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..logs.angles import unnamed_wraps
 from ..logs.read import pool, read_runs
 from ..logs.recording import Recording
-from ..logs.roles import guess_roles
+from ..logs.roles import Roles, guess_roles
 from ..logs.runs import FileSummary, Runs, cut_into_runs
 from ..logs.source import OnRead, read_table
 from ..logs.table import Heading
@@ -31,6 +31,8 @@ class Study:
     """None where nothing tells it; the recording then holds 1."""
     jitter: float | None
     """Seconds, as a standard deviation. None without a time column."""
+    roles: Roles | None = None
+    """What was guessed, for a bare log."""
 
 
 def study_spec(path: Path, progress: OnRead | None = None) -> Study:
@@ -55,7 +57,7 @@ def study_log(path: Path, progress: OnRead | None = None) -> Study:
         spec = Spec(name="guess", log=log.model_copy(update={"time": None}))
         runs = cut_into_runs(table, spec.log, spec.columns)
         runs = replace(runs, warnings=(*runs.warnings, f"{error.cause} It was not used."))
-    study = _study(spec, [runs], guessed=True)
+    study = replace(_study(spec, [runs], guessed=True), roles=roles)
     wraps = {str(spec.log.states[k]): turn for k, turn in unnamed_wraps(spec, study.recording).items()}
     return replace(study, spec=changed(spec, {"log.wraps": wraps})) if wraps else study
 

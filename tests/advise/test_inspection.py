@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from luregen.advise.columns import summarise_columns
-from luregen.advise.inspection import inspect_log
 from luregen.advise.study import study_log
+from luregen.inspection import inspect_log
 from tests.logs.samples import FORMS, REAL, needs_real_logs
 
 A, B = np.array([[0.9, 0.3], [-0.3, 0.8]]), np.array([0.0, 0.5])
@@ -52,7 +52,8 @@ def test_a_good_log(tmp_path):
 def test_the_input_is_found_without_names(tmp_path):
     inspection = inspect(tmp_path, simulate()[:, [0, 2, 1]], header="")
     assert [column.role for column in inspection.columns] == ["state", "input", "state"]
-    assert inspection.period is None
+    assert inspection.period is None and "Check: 'column 2' was taken for an input" in inspection.text()
+    assert not inspection.good_enough and "set log.period" in inspection.advice[0].text
 
 
 def test_a_missing_velocity_asks_for_history(tmp_path):
@@ -121,6 +122,6 @@ def test_the_roles_in_real_logs(file, roles):
 
 
 def test_no_solver_is_imported_before_a_design_is_tried():
-    code = "import sys, luregen.advise.inspection, luregen.advise.starter; print(*sys.modules)"
+    code = "import sys, luregen.inspection, luregen.advise.starter; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "cvxpy" not in modules.split()

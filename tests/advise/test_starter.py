@@ -8,11 +8,12 @@ import pytest
 
 import luregen
 from luregen.advise.starter import starter_spec
-from luregen.errors import InputError
+from luregen.errors import CheckError, InputError
+from luregen.inspection import inspect_log
 from luregen.logs.read import read_recording
 from luregen.spec.load import load_spec
 from tests.advise.test_inspection import A, B, simulate
-from tests.logs.samples import FORMS, ROWS, TRUTH
+from tests.logs.samples import CASES, FORMS, ROWS, TRUTH
 from tests.projects import edit
 
 
@@ -121,3 +122,23 @@ def test_it_asks_what_stops_an_input_that_is_far_from_0(tmp_path):
         tripped_output(tmp_path)
     edit(tmp_path / "spec.toml", "safe_output = [0]", "safe_output = [1500]")
     assert tripped_output(tmp_path) == 1500
+
+
+def test_it_names_the_set_points_and_its_doubts(tmp_path):
+    text = starter_spec(CASES / "printer-m105.log", tmp_path)
+    assert '# Set-points, which a design doesn\'t read: "T.target", "B.target"' in text
+    assert "# CHECK: 'B' and 'B@' are another loop" in text
+
+
+@pytest.mark.parametrize(("low", "high", "good"), [(0, 100, True), (1000, 2000, False)])
+def test_inspect_gives_the_verdict_of_a_build_of_it(tmp_path, low, high, good):
+    """The second is refused for its safe output, which only the spec's text holds."""
+    assert inspect_log(lag_log(tmp_path, low, high)).good_enough == good
+
+
+def test_inspect_runs_the_checks_of_the_c(tmp_path, monkeypatch):
+    def fail(_):
+        raise CheckError("the C differs.")
+
+    monkeypatch.setattr("luregen.pipeline.check_on_host", fail)
+    assert "the C differs" in inspect_log(lag_log(tmp_path, 0, 100)).advice[0].text

@@ -12,8 +12,8 @@ from benchmarks import wide
 from benchmarks.bent_plants import BentPlant, Simulation, log_of, tour, write_spec
 from benchmarks.wide_rigs import WideRig
 from luregen.advise import choice
-from luregen.advise.inspection import inspect_log
 from luregen.emit import wording
+from luregen.inspection import inspect_log
 from luregen.program.flags import Flag
 from luregen.verify.cost import check_on_target
 from tests.curves.plants import BRIDGE, SPRING, THERMISTOR, VALVE, build, built_valve, equal_percentage, roles

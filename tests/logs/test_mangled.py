@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from luregen.advise.inspection import inspect_log
 from luregen.errors import InputError
+from luregen.inspection import inspect_log
 from tests.logs.samples import FORMS, read
 
 FILES = ["clean.csv", *sorted(path.name for path in FORMS.glob("same-*"))]

@@ -7,20 +7,22 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import LuregenError
-from ..identify.problem import Problem
-from ..identify.survey import Survey
-from ..logs.experiment import make_experiment
-from ..logs.runs import FileSummary
-from ..logs.source import OnRead
-from ..spec.formats import FORMATS
-from ..spec.model import Spec
-from .choice import choose, with_tried_advice
-from .columns import ColumnSummary, summarise_columns
-from .fit import FitSummary, describe_fit, layout_of
-from .next_steps import Advice, advise, describe
-from .starter import starting_point
-from .study import study_log, study_spec
+from .advise.columns import ColumnSummary, summarise_columns
+from .advise.fit import FitSummary, describe_fit, layout_of
+from .advise.next_steps import Advice, advise, describe
+from .advise.starter import starting_spec
+from .advise.study import Study, study_log, study_spec
+from .errors import InputError, LuregenError
+from .identify.problem import Problem
+from .identify.survey import Survey
+from .job import choose_target, inputs_hash
+from .logs.experiment import make_experiment
+from .logs.read import read_recording
+from .logs.runs import FileSummary
+from .logs.source import OnRead
+from .pipeline import generate
+from .spec.model import Spec
+from .verify.compiler import find_compiler
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Inspection:
     files: tuple[FileSummary, ...]
     guessed: bool
     """Whether the roles of the columns are a guess, as there was no spec."""
+    doubts: tuple[str, ...]
+    """The guesses that no name backs."""
     columns: tuple[ColumnSummary, ...]
     rows: int
     runs: int
@@ -45,7 +49,7 @@ class Inspection:
 
     @property
     def good_enough(self) -> bool:
-        """Whether a design was certified: for the spec, or for the one that `init` writes for a bare log."""
+        """Whether a build passes: of the spec, or of the one that `init` writes for a bare log."""
         return not any(item.blocking for item in self.advice)
 
     def as_json(self) -> dict[str, Any]:
@@ -83,6 +87,7 @@ class Inspection:
                 ]
                 rows[-1].append(f"{s.clipped:.1%}" if s.clipped else "none")
         yield from _aligned(rows)
+        yield from (f"  Check: {doubt}" for doubt in self.doubts)
 
     def _advice(self) -> Iterator[str]:
         yield (
@@ -99,15 +104,14 @@ def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
     """`path` is a log, or a spec if it ends in .toml. Raises InputError if it can't be read."""
     study = study_spec(path, progress) if path.suffix.lower() == ".toml" else study_log(path, progress)
     columns, survey = summarise_columns(study), Survey(make_experiment(study.spec, study.recording))
-    spec = starting_point(study, survey) if study.guessed else study.spec
-    tried = Survey(make_experiment(spec, study.recording)) if study.guessed else survey
-    problem, refusal = _try_build(spec, tried)
+    spec, problem, refusal = _try_build(study, path.parent)
     as_logged = problem and not (study.guessed or problem.survey.curves)
     layout = replace(problem.layout, integral=()) if problem and as_logged else layout_of(study.spec, survey)
     fit = describe_fit(study.spec, survey, layout)
     return Inspection(
         files=study.files,
         guessed=study.guessed,
+        doubts=study.roles.doubts if study.roles else (),
         columns=columns,
         rows=len(study.recording.values),
         runs=len(study.recording.starts),
@@ -120,14 +124,31 @@ def inspect_log(path: Path, progress: OnRead | None = None) -> Inspection:
     )
 
 
-def _try_build(spec: Spec, survey: Survey) -> tuple[Problem | None, LuregenError | None]:
-    """A build's own steps, as far as the certificate."""
+def _try_build(study: Study, folder: Path) -> tuple[Spec, Problem | None, LuregenError | None]:
+    """A whole build, in memory. A bare log is read again, by the spec that `init` writes."""
+    spec, recording = study.spec, study.recording
     fits: list[Problem] = []
     try:
-        with with_tried_advice(spec, survey):
-            return choose(spec, survey, FORMATS, on_fit=fits.append)[0].proposal.problem, None
+        if study.guessed:
+            spec = starting_spec(study)
+            if study.period:
+                recording = read_recording(spec.log, Path(), spec.columns)
+        target = choose_target(spec, spec.code.target, folder)
+        digest = inputs_hash(spec, target, recording.digests)
+        built = generate(spec, recording, target, digest, verify=_has_compiler(), on_fit=fits.append)
+        if study.period is None:  # The design took it as 1, to show what else stands in the way.
+            raise InputError("the period is unknown.", "set log.period to the seconds between samples.")
     except LuregenError as error:
-        return (fits[-1] if fits else None), error
+        return spec, (fits[-1] if fits else None), error
+    return spec, built.problem, None
+
+
+def _has_compiler() -> bool:
+    """Its lack is no fault of the log."""
+    try:
+        return bool(find_compiler())
+    except InputError:
+        return False
 
 
 def _fit_sections(fit: FitSummary) -> Iterator[list[str]]:
