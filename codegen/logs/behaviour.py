@@ -85,8 +85,11 @@ def is_error(index: int, columns: Mapping[int, Array], set_point: Array) -> bool
     )
 
 
-def driving(columns: Mapping[int, Array], set_points: Sequence[Array]) -> tuple[list[int], str]:
-    """The columns that look like inputs, and why. At least one is left to be a state."""
+def driving(
+    columns: Mapping[int, Array], set_points: Sequence[Array], runs: Indices
+) -> tuple[list[int], str]:
+    """The columns that look like inputs, and why. At least one is left to be a state. `runs` numbers
+    the run of each row."""
     indices = list(columns)[: MAX_STATES + MAX_INPUTS]
     stepped = [i for i in indices if is_stepped(columns[i])]
     if 0 < len(stepped) < len(indices):
@@ -96,17 +99,19 @@ def driving(columns: Mapping[int, Array], set_points: Sequence[Array]) -> tuple[
         if max(kicks.values()) > _JUMP:
             return [max(kicks, key=kicks.__getitem__)], "it jumps when the set-point steps"
     values = np.column_stack([columns[i] for i in indices])
-    values = values[np.isfinite(values).all(axis=1)]
-    if len(values) < 4 * _LAGS * (len(indices) + 1) or not values.std(axis=0).all():
+    whole = np.isfinite(values).all(axis=1)
+    values, runs = values[whole], runs[whole]
+    rows = _LAGS + np.flatnonzero(runs[_LAGS:] == runs[:-_LAGS])
+    if len(rows) < 4 * _LAGS * (len(indices) + 1) or not values.std(axis=0).all():
         return indices[-1:], "it comes last, in a log too short to tell"
-    found, why = _causes((values - values.mean(axis=0)) / values.std(axis=0))
+    found, why = _causes((values - values.mean(axis=0)) / values.std(axis=0), rows)
     return [indices[k] for k in found], why
 
 
-def _causes(values: Array) -> tuple[list[int], str]:
+def _causes(values: Array, rows: Indices) -> tuple[list[int], str]:
     """Granger's test: an input's past helps to predict the others, and theirs doesn't help to predict it.
     Under feedback all help each other, and the input is then the least predictable, by its dither."""
-    count, rows = values.shape[1], _busiest(values)
+    count, rows = values.shape[1], _busiest(values, rows)
     past = np.stack([values[rows - lag] for lag in range(1, _LAGS + 1)], axis=2)
 
     def misses(known: Sequence[int]) -> Array:
@@ -128,8 +133,7 @@ def _causes(values: Array) -> tuple[list[int], str]:
     return sorted(worst), "the past predicts it worst, which noise can also cause"
 
 
-def _busiest(values: Array) -> Indices:
-    rows = np.arange(_LAGS, len(values))
+def _busiest(values: Array, rows: Indices) -> Indices:
     if len(rows) <= _ROWS:
         return rows
     stretches = rows[: len(rows) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)

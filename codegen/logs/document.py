@@ -8,6 +8,7 @@ from itertools import accumulate, zip_longest
 from typing import Any
 
 from ..errors import InputError
+from .cells import kind_of
 from .limits import check_size
 
 _MAX_BYTES = 1 << 26
@@ -53,7 +54,7 @@ def print_document(blocks: Iterable[bytes], file: str, encoding: str) -> tuple[s
     kept = [rows for names, rows in runs if names == header]
     lines = ["\t".join(" ".join(name.split()) for name in header)] * any(header)
     starts = list(accumulate(map(len, kept[:-1]), initial=len(lines) + 1))
-    lines += ("\t".join(c if isinstance(c, _Number) else "nan" for c in row) for rows in kept for row in rows)
+    lines += ("\t".join(map(_field, row)) for rows in kept for row in rows)
     return "\n".join(lines) + "\n", starts, len(runs) - len(kept)
 
 
@@ -64,10 +65,17 @@ def no_samples(file: str) -> InputError:
     )
 
 
+def _field(value: Any) -> str:
+    """Dates, and numbers too, may be saved as strings."""
+    if isinstance(value, _Number):
+        return value
+    return value.strip() if isinstance(value, str) and kind_of(value) in ("number", "clock") else "nan"
+
+
 def _is_numbers(value: Any) -> bool:
     items = list(value.values()) if isinstance(value, dict) else value
     flat = isinstance(items, list) and not any(isinstance(item, list | dict) for item in items)
-    return flat and sum(isinstance(item, _Number) for item in items) > 1
+    return flat and sum(_field(item) != "nan" for item in items) > 1
 
 
 def _runs(value: Any, names: Any = None) -> Iterator[Run]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..spec.shapes import MAX_INPUTS, MAX_STATES
 from .behaviour import driving, followed_by, is_error, is_stepped
@@ -97,7 +97,7 @@ def guess_roles(table: Table) -> Roles:
             doubt([i], "was left out, as it is a set-point less another column")
             del moving[i]
     if not 0 < len(inputs) < len(moving):
-        inputs, why = driving(moving, [columns[i] for i in set_points])
+        inputs, why = driving(moving, [columns[i] for i in set_points], _run_numbers(table, time))
         doubt(inputs, f"was taken for an input, as {why}")
     states = [i for i in moving if i not in inputs]
     doubt([i for i in states if is_stepped(moving[i])], "was taken for a state, but steps as a setting does")
@@ -107,6 +107,14 @@ def guess_roles(table: Table) -> Roles:
     return Roles(
         time, tuple(states), tuple(inputs[:MAX_INPUTS]), tuple(slopes), tuple(set_points), tuple(doubts)
     )
+
+
+def _run_numbers(table: Table, time: int | None) -> Indices:
+    """All columns jump between runs, which would hide what moves what within them."""
+    numbers = table.starts.searchsorted(table.lines, side="right")
+    if time is not None:
+        numbers[1:] += np.cumsum(np.diff(table.series[time].values) < 0)
+    return numbers
 
 
 def _opening(values: Array) -> Array:

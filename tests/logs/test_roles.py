@@ -136,6 +136,7 @@ DOCUMENTS = {
     "a row a line": json.dumps(TABLE).replace("],", "],\n"),
     "columns": json.dumps({name: [record[name] for record in RECORDS] for name in RECORDS[0]}),
     "records": json.dumps(RECORDS),
+    "strings": json.dumps([list(map(str, row)) for row in TABLE]),
     "named rows": json.dumps({"columns": list(RECORDS[0]), "data": TABLE}),
 }
 
@@ -233,3 +234,18 @@ def test_a_smooth_input_beside_a_noisy_sensor(tmp_path):
 
 def test_names_leave_no_doubt(tmp_path):
     assert roles_of(tmp_path, speed=Y, pwm=U).doubts == ()
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_the_voltage_in_ramps_and_steps_of_a_motor(noise, tmp_path):
+    """The four tests of WPILib's SysId, each with the robot's own time."""
+    random, runs = np.random.default_rng(4), {}
+    ramp, step = 0.005 * np.arange(900), np.full(300, 7.0)
+    for start, volts in zip((90, 70, 30, 10), (-step, step, -ramp, ramp), strict=True):
+        speed = lag(0.4 * volts)
+        columns = start + 0.005 * np.arange(len(volts)), volts, 0.005 * np.cumsum(speed), speed
+        table = np.column_stack(columns) + random.normal(size=(len(volts), 4)) * [0, 0, 0, noise]
+        runs[f"at {start}"] = table.round(5).tolist()
+    (tmp_path / "run.json").write_text(json.dumps(runs))
+    roles, read_runs = guess(tmp_path / "run.json")
+    assert (roles, read_runs.starts.tolist()) == ((1, [3, 4], [2]), [0, 300, 600, 1500])
