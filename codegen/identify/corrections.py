@@ -8,6 +8,7 @@ from ..logs.experiment import Experiment, Load
 from .effects import Effect, find_effects, with_effects
 from .friction import Friction, find_friction, refined
 from .load import find_loads
+from .reach import reached_first
 from .selection import Scored, rank_structures
 from .sensors import needless_sensors
 
@@ -74,4 +75,4 @@ def find_corrections(experiment: Experiment) -> tuple[Corrections, list[Scored]]
         share = LONG_DEAD_TIMES // len(dead_times)
         update(replace(found, delays=tuple(each - 1 if each > share else 0 for each in dead_times)))
     update(replace(found, unused=needless_sensors(found.applied(part), ranked[0].structure)))
-    return found, ranked
+    return found, reached_first(found.applied(part), ranked)

@@ -62,8 +62,7 @@ def rank_structures(experiment: Experiment, unused: Lags = ()) -> list[Scored]:
     search = StructureSearch(experiment.excerpt(_MAX_ROWS), unused)
     if search.depth:
         search.run()
-    ranked = sorted(search.scores.items(), key=lambda item: item[1]) or [(search.plain, 0.0)]
-    return [Scored(*item) for item in ranked]
+    return search.ranked
 
 
 class StructureSearch:
@@ -79,6 +78,13 @@ class StructureSearch:
         """The dead time that the rows in use allow."""
         self.depth = 0 if experiment.rates is not None else self._affordable_depth()
         self._best: dict[tuple[float, Lags], float] = {}
+
+    @property
+    def ranked(self) -> list[Scored]:
+        return [
+            Scored(*item)
+            for item in sorted(self.scores.items(), key=lambda item: item[1]) or [(self.plain, 0.0)]
+        ]
 
     def _affordable_depth(self) -> int:
         """Enough lags for a plant of order 6 with one sensor, or 10 with two, if the log has the rows."""

@@ -73,6 +73,15 @@ def test_a_load_that_several_sensors_see_is_no_mode_of_the_plant(seed):
     assert assumptions.judge(assumptions.Trial.loaded(seed)) == "stable"
 
 
+def test_a_load_that_swings_slowly_is_no_resonance_of_the_plant():
+    random, plant = np.random.default_rng(0), Process.of(20).sampled(1.0)
+    u = np.repeat(random.uniform(-1, 1, 200), 10)
+    loaded = iter(u + 0.04 * np.sin(np.arange(2000) / 150))
+    y = plant.run(lambda _: next(loaded), 2000)[0] + random.normal(0, 0.003, 2000)
+    errors = np.abs(plant.run(batch.law_of(batch.build(y, u, 1.0, verify=False)), 200, 0.1)[0])
+    assert errors.max() < 0.03 and errors[60:].max() < 0.05 * errors.max()
+
+
 def test_pooling_a_field_log_with_a_load_does_no_harm(tmp_path):
     pooled, alone = (case("with-field-log", tmp_path, *edits) for edits in ([], [(', "field.csv"', "")]))
     assert pooled.predicted["load_area"][0] < 1.1 * alone.predicted["load_area"][0]
