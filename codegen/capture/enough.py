@@ -14,7 +14,7 @@ from ..errors import LuregenError
 @dataclass(frozen=True)
 class Sufficiency:
     enough: bool
-    """Whether a design is certified, and its verdict is Good."""
+    """Whether a design is certified, its verdict is Good, and the log covers the range."""
     text: str
     """That verdict, or the refusal."""
     builds: bool = False
@@ -68,7 +68,8 @@ def try_design(path: Path, log: Path, copy: Path) -> Sufficiency:
         found = verdict(generate(spec, recording, target, "0" * 64, verify=False).record)
     except LuregenError as error:
         return Sufficiency(False, str(error).replace(str(copy.resolve()), str(log)))
-    return Sufficiency(found.quality == "good", found.text, builds=True)
+    has_gaps = any(reason.kind in ("range_not_logged", "two_levels") for reason in found.reasons)
+    return Sufficiency(found.quality == "good" and not has_gaps, found.text, builds=True)
 
 
 if __name__ == "__main__":

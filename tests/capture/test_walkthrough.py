@@ -11,10 +11,10 @@ from click.testing import CliRunner
 
 from examples.heater.simulate import Heater
 from luregen.capture import command
-from luregen.capture.enough import TrialDesign
+from luregen.capture.enough import TrialDesign, try_design
 from luregen.cli import main
 from tests.examples.board import CORE
-from tests.projects import needs, run
+from tests.projects import EXAMPLES, needs, run
 
 pytest.importorskip("termios")
 from tests.capture.bench import Bench
@@ -96,6 +96,12 @@ def test_capture_says_when_the_log_is_enough_and_the_rigs_code_is_left_alone(rig
     folder, result = rig
     assert result.exit_code == 0 and "The log is enough: its first 170" in result.stderr
     assert (folder / "out/heater_rig.h").read_text() == RIG
+
+
+def test_a_log_that_misses_part_of_the_range_is_not_enough_though_it_builds():
+    log = EXAMPLES / "heater/heater.csv"
+    found = try_design(EXAMPLES / "heater/heater.toml", log, log)
+    assert found.builds and not found.enough and "only from" in found.text
 
 
 def test_replay_measures_what_the_true_plant_did(field):
