@@ -39,10 +39,11 @@ def with_curve_effects(spec: Spec, problem: Problem) -> Problem:
             for where, slope in _extreme_slopes(problem, ranges)
         ]
         problem = replace(problem, along=tuple(along))
-    if problem.survey.curves:
+    if ranges and (richer or problem.survey.curves):
         problem = replace(problem, local=tuple(plants_at_the_ends(problem, ranges)))
-    if ranges and problem.survey.curves and _stores_energy(problem.best_estimate):
-        if problem.local and problem.nonlinearity:  # To cancel such an f would feed the ringing at the ends.
+    if ranges and (problem.survey.curves or problem.local) and _stores_energy(problem.best_estimate):
+        # To cancel a state's curve would feed the ringing at the ends.
+        if problem.survey.curves and problem.local and problem.nonlinearity:
             raise NoCertificateError("no certificate: a state's curve only stands in for changing dynamics.")
         problem = replace(problem, safe_speeds=_BEYOND_THE_LOG * _logged_speeds(problem)[list(ranges)])
     if not any(each.straightening for each in problem.signals.states + problem.signals.inputs):

@@ -224,6 +224,16 @@ def test_a_boost_converter_is_held_though_no_static_curve_fits(tmp_path):
     assert roles(built) == [None, None] and "takes the plant to be linear" in " ".join(built.warnings)
 
 
+def test_and_so_is_a_quiet_one_whose_spec_asks_for_no_curves(tmp_path):
+    rig = Boost()
+    rig.noise, rig.lsb, rig.u_limits = 0.004, 0.004, [[0, 0.9]]
+    spec = wide.write_spec(rig, wide.log_rig(rig, 1), tmp_path)
+    spec.write_text(spec.read_text() + "[design]\ncurves = false\n")
+    built = luregen.build(spec, tmp_path / "out", verify=False, report=False)
+    volts, _, flags = wide.run(rig, built, np.repeat([15, 40], [20, 1500]), np.zeros(1520), 0)
+    assert not flags & Flag.TRIPPED and volts[-200:] == pytest.approx(40, abs=0.1)
+
+
 @pytest.mark.parametrize(("name", "format"), [("cortex-m4f", "f32"), ("cortex-m4f", "q31"), ("avr", "q15")])
 def test_an_emulated_core_gives_the_hosts_bits_through_the_tables(name, format, tmp_path):
     require(name, "gcc")
