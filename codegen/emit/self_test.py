@@ -34,7 +34,10 @@ class KnownStep:
 
 
 def commands(record: Record) -> tuple[list[Number], list[Number]]:
-    """(reference, applied). The ramp reaches this set-point in its third step, so its value is tested."""
+    """(reference, applied). The ramp reaches this set-point in its third step, so its value is tested.
+
+    `applied` is far from the resting input, or taking over would leave the sums much as they were.
+    """
     program, controller = record.program, record.controller
     assert controller.tracking is not None
     tracking, tracked = (
@@ -45,7 +48,11 @@ def commands(record: Record) -> tuple[list[Number], list[Number]]:
     way = np.where(2 * first < np.add(tracking.low, tracking.high), 2.5, -2.5) * tracking.rate
     wanted = as_logged(tracked, np.clip(first + way, tracking.low, tracking.high))
     reference = to_elements(wanted, program.references, program.format)
-    return reference.tolist(), [clamp.fallback for clamp in program.clamps]
+    applied = [
+        max((3 * each.low + each.high) / 4, (each.low + 3 * each.high) / 4, key=lambda u: abs(u - each.point))
+        for each in controller.signals.inputs
+    ]
+    return reference.tolist(), to_elements(np.array(applied), program.outputs, program.format).tolist()
 
 
 def _readings(record: Record) -> Array:

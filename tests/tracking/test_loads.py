@@ -87,12 +87,13 @@ def test_pooling_a_field_log_with_a_load_does_no_harm(tmp_path):
     assert pooled.predicted["load_area"][0] < 1.1 * alone.predicted["load_area"][0]
 
 
-def test_two_loops_build_with_their_first_choice(tmp_path, monkeypatch):
-    """Wood and Berry's column. With its own settings, Clarabel fails on this LMI."""
+@pytest.mark.parametrize(("name", "recovery"), [("column", 120), ("fractionator", 300)])
+def test_two_loops_build_with_their_first_choice(name, recovery, tmp_path, monkeypatch):
+    """Wood and Berry's column, and Shell's fractionator. With its own settings, Clarabel fails on these."""
     offered = loop.proposals
     monkeypatch.setattr(loop, "proposals", lambda *arguments: [next(offered(*arguments))])
-    built = case("column", tmp_path)
-    assert built.predicted["disk_margin"] > 0.69 and built.predicted["recovery_time"] < 120
+    built = case(name, tmp_path)
+    assert built.predicted["disk_margin"] > 0.69 and built.predicted["recovery_time"] < recovery
 
 
 def test_sensors_near_their_noise_are_left_out(tmp_path):
