@@ -116,10 +116,9 @@ def judge(trial: Trial) -> Outcome:
         controller = _build(trial.states, trial.inputs, history=trial.history, **trial.tables)
     except (RefusedError, luregen.LuregenError):
         return "refused"
-    radius = true_radius(trial.rig, controller._record.controller.layout, controller.K)
-    return (
-        "unstable" if (radius >= 1 and not trial.rig.friction) or runs_away(trial, controller) else "stable"
-    )
+    layout = controller._record.controller.layout
+    diverges = not trial.rig.friction and true_radius(trial.rig, layout, controller.K) >= 1
+    return "unstable" if diverges or runs_away(trial, controller) else "stable"
 
 
 def judge_weak_signal(seed: int, *, mended: bool = False) -> Outcome | None:

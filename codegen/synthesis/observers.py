@@ -1,4 +1,4 @@
-"""The search for the filter's pole. A load fades no faster than that, and noise passes a fast one."""
+"""The search for the filter's pole. A slow one is late to see a load, and a fast one passes noise."""
 
 from collections.abc import Callable
 
