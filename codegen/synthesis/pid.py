@@ -34,10 +34,31 @@ def with_pid(problem: Problem, controller: Controller) -> Controller:
     )
 
 
+def pid_response(bench: Testbed, pid: Pid, period: float) -> Response:
+    """On the plant of `bench`. Its feedforward is 1, as its integral takes in the present error."""
+    layout = _layout(bench.layout, pid.filter_time / period, pid.filter_order)
+    K = _gains(layout, pid.kp, pid.ki * period, pid.kd / period)
+    own = Testbed(bench.plant, layout, bench.noise, bench.input_spans)
+    return Response(own, K, np.zeros((1, layout.channels)))
+
+
+def _layout(ours: Layout, lag: float, order: int) -> Layout:
+    lags = tuple(Lag("state", ours.integral[0], k + 1, math.exp(-1 / lag)) for k in range(order))
+    return Layout(ours.measured, 1, ours.channels, lags, ours.integral)
+
+
+def _gains(layout: Layout, kp: float, ki: float, kd: float) -> Array:
+    """K, from gains that have the period as their unit of time."""
+    K, pole = np.zeros((1, layout.n)), layout.pole
+    K[0, [layout.feeder(layout.remembered[-1]), -2, -1]] = -(kp + kd) * (1 - pole), kd - (kp + kd) * pole, ki
+    K[0, layout.integral[0]] -= ki
+    return K
+
+
 def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
     """None where the search finds no PID within those limits."""
     bench, (tracked,), period = ours.bench, ours.layout.integral, problem.period
-    p, channels = ours.layout.measured, ours.layout.channels
+    channels = ours.layout.channels
     noise = max(float(ours.input_noise[0]), QUIET * float(bench.input_spans[0]))
     margin = min(ours.kept_margin, GOOD_MARGIN)
     local_margin = max(min(local_margin, AT_THE_ENDS * margin), 1e-3)
@@ -46,21 +67,12 @@ def _best(problem: Problem, ours: Response, local_margin: float) -> Pid | None:
 
     def tune(start: Array, lag: float, order: int) -> float:
         """For a filter of `order` lags, each of that many periods. Returns the least error so far."""
-        pole = math.exp(-1 / lag)
-        layout = Layout(
-            p, 1, channels, tuple(Lag("state", tracked, k + 1, pole) for k in range(order)), (tracked,)
-        )
+        layout = _layout(ours.layout, lag, order)
         plants = (bench.plant, *(each.plant for each in problem.extremes))
         benches = [Testbed(plant, layout, bench.noise, bench.input_spans) for plant in plants]
 
         def judge(point: Array) -> tuple[float, Array] | None:
-            (kp, ki, kd), K = sign * np.exp(point), np.zeros((1, layout.n))
-            K[0, [layout.feeder(layout.remembered[-1]), -2, -1]] = (
-                -(kp + kd) * (1 - pole),
-                kd - (kp + kd) * pole,
-                ki,
-            )
-            K[0, tracked] -= ki
+            K = _gains(layout, *(sign * np.exp(point)))
             own, *ends = responses = [Response(each, K, np.zeros((1, channels))) for each in benches]
             if max(each.radius for each in responses) >= 1:
                 return None

@@ -26,6 +26,9 @@ MARKUP = ("<img src=x>", 'a"b & </svg><i>', "{{ é }} <!--")
 EXACT = '[noise]\nmodel = "exact"'
 SECTIONS = [
     "performance",
+    "fit",
+    "next",
+    "claims",
     "log",
     "class",
     "region",
@@ -87,7 +90,14 @@ class Report:
 
     @property
     def sections(self):
-        return [name for name in SECTIONS if name != "trade-off" or not self.record["tracking"]]
+        built, controller = self.built, self.built.record.controller
+        has = {
+            "fit": not controller.continuous,
+            "class": controller.nonlinearity,
+            "loop": built.evidence,
+            "trade-off": built.trade_off,
+        }
+        return [name for name in SECTIONS if has.get(name, True)]
 
     @property
     def record(self):
@@ -140,19 +150,29 @@ def test_only_a_proof_is_called_one(reports, kind):
     report, claims = reports[kind], reports[kind].record["claims"]
     shown = re.findall(r'<code class="quiet">(\w+)</code>.*?class="grade \w+">(\w+)<', report.page, re.DOTALL)
     assert dict(shown) == claims
-    elsewhere = " ".join(map(report.text, ["verdict", *report.sections]))
+    elsewhere = " ".join(map(report.text, ["verdict", *(set(report.sections) - {"claims"})]))
     assert ("proved" in elsewhere.lower()) == (claims["stable"] == "proved")
 
 
 def test_the_verdict_leads_with_what_is_missing(reports):
     assert "NOT verified" in reports["unverified"].text("verdict")
-    assert "<svg" not in reports["unverified"].section("loop")
+    assert "luregen verify" in reports["unverified"].text("next")
+    assert "luregen verify" not in reports["linear"].text("next")
     assert "NOT" not in reports["linear"].text("verdict")
     assert reports["noisy"].record["claims"]["invariant"] == "none"
     assert "NOT invariant" in reports["noisy"].text("verdict")
     assert "the state ends" not in reports["noisy"].text("verdict") + reports["noisy"].text("region")
     assert "only simulated" in reports["continuous"].text("verdict")
     assert "No logged sample lies in the region" in reports["pendulum"].text("warnings")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_section_is_empty_and_no_chart_is_of_a_filter(reports, kind):
+    report = reports[kind]
+    found = [name for name in re.findall(r'<section id="(.*?)"', report.page) if name != "warnings"]
+    assert found == ["verdict", *report.sections]
+    assert all(re.search("<(figure|table|li)", report.section(name)) for name in report.sections)
+    assert not re.search(r'aria-label="[^"]*\[(t-|lag )', report.page)
 
 
 def test_the_same_inputs_give_the_same_bytes_under_other_names(tmp_path):
@@ -296,7 +316,7 @@ def test_chromium_lays_each_page_out_on_a_desk_and_a_phone(reports, tmp_path):
     for view, page in zip(views, seen, strict=True):
         assert page["mode"] == "CSS1Compat", view
         shown = [name for name in page["sections"] if name != "warnings"]
-        assert shown == ["verdict", "claims", *reports[view[0]].sections]
+        assert shown == ["verdict", *reports[view[0]].sections]
         assert page["verdictEnd"] < 800, view
         assert (page["overflow"], page["cutLabels"], page["deadLinks"]) == (0, 0, 0), view
         assert len(page["charts"]) >= 5 and all(page["charts"]), view

@@ -29,6 +29,7 @@ def controller_section(built: Built) -> HtmlSection:
         [
             f"At a decay of {controller.decay:g} a period, and with no slack, sqrt(V) halves within "
             f"{wording.at_least(halving_time(controller.decay, controller.period))} s.",
+            *([f"It remembers: {built.problem.description}."] if controller.layout.remembered else []),
             "The law, with each signal measured from its value at rest, and then clamped:",
         ],
         tables=[

@@ -16,9 +16,10 @@ Kind = Literal["series", "curve", "area", "dots", "levels", "posts"]
 
 BAND = (880, 130)
 STRIP = (430, 130)
+PANEL = (430, 190)
 HALF = (430, 270)
 WIDE = (640, 380)
-"""Sizes in pixels. A band, or two strips or halves, fill the page's width."""
+"""Sizes in pixels. A band, or two strips, panels or halves, fill the page's width."""
 
 _TOP, _RIGHT, _BOTTOM, _LEFT = 8, 20, 20, 50
 _CHARACTER = 7

@@ -10,7 +10,6 @@ from ...verify.loop import Loops
 from ..results import Built
 from .figure import STRIP, Chart, Mark, chart
 from .parts import Figure, HtmlSection, percent
-from .verdict import UNVERIFIED
 
 _SHOWN = 3
 """Runs in each chart over time."""
@@ -19,10 +18,10 @@ _SETTLED, _SHORTEST = 0.02, 15
 TIME = "time, s"
 
 
-def loop_section(built: Built) -> HtmlSection:
+def loop_section(built: Built) -> HtmlSection | None:
     title, controller = "The compiled C in closed loop", built.record.controller
     if built.evidence is None:
-        return HtmlSection("loop", title, [f"{UNVERIFIED} So there is no closed loop to show."])
+        return None
     loops, signals = built.evidence.loops, controller.signals
     time: Array = controller.period * np.arange(len(loops.status), dtype=np.float64)
     runs = "moves across the range, starts from afar, and heavy loads"

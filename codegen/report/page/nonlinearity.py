@@ -17,13 +17,11 @@ _TITLE = "f within its class"
 _SAMPLES = "logged, within the limits"
 
 
-def class_section(built: Built) -> HtmlSection:
+def class_section(built: Built) -> HtmlSection | None:
     controller = built.record.controller
     nonlinearity = controller.nonlinearity
     if nonlinearity is None:
-        return HtmlSection(
-            "class", _TITLE, ["The plant is taken to be linear in its states, so there is no f."]
-        )
+        return None
     view = _View(built, nonlinearity)
     sectors = [view.sector(k, j) for k in range(len(view.names)) if (j := view.variable(k)) is not None]
     constraints = [

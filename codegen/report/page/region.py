@@ -15,6 +15,7 @@ from .figure import HALF, WIDE, Chart, Mark, chart
 from .parts import Figure, HtmlSection, HtmlTable, Row, percent
 
 _REGION, _LIMITS, _REST = "certified region", "limits", "operating point"
+_TRADE_OFF = "Build with --trade-off to see how the region changes with the decay. It costs more solves."
 _SMALL = 0.35
 """A region with less than this share of its limits is shown from close by, too."""
 
@@ -65,17 +66,19 @@ def region_section(built: Built) -> HtmlSection:
         "The region in which nothing is clamped" if controller.tracking else "The certified region",
         [
             f"The region is V = x'Px ≤ {wording.at_most(certificate.level)}, and its size is limited by "
-            f"{certificate.limited_by}. {ball}"
+            f"{certificate.limited_by}. {ball}",
+            *([] if controller.tracking or built.trade_off else [_TRADE_OFF]),
         ],
-        [_figure(built)],
+        # The table says all that there is to say of one reading.
+        [_figure(built)] if len(rows) > 1 or not controller.layout.has_state else [],
         [HtmlTable("Largest deviations", [*heads, "with all else at rest", "ball"], rows)],
     )
 
 
 def _figure(built: Built) -> Figure:
-    """The integrators have no limits of the user's, so the region is projected along them."""
+    """Of the logged states: the region is projected along the controller's filters and integrators."""
     record, controller = built.record, built.record.controller
-    signals, size = controller.signals, len(controller.P) - len(controller.layout.integral)
+    signals, size = controller.signals, controller.layout.measured
     if size == 1:
         return Figure([_interval(record)], "With one state, the region is an interval.")
     if size == 2:
@@ -87,10 +90,7 @@ def _figure(built: Built) -> Figure:
         return Figure(
             [chart(y_label, x_label, marks, HALF), chart(y_label, x_label, near, HALF, note="close up")]
         )
-    count = max(len(signals.states), min(size, 3))
-    pairs = (
-        combinations(range(count), 2) if count <= 4 else [(k, (k + 1) % count) for k in range(0, count, 2)]
-    )
+    pairs = combinations(range(size), 2) if size <= 4 else [(k, (k + 1) % size) for k in range(0, size, 2)]
     return Figure(
         [chart(signals.x_names[j], signals.x_names[i], _plane(built, (i, j)), HALF) for i, j in pairs],
         f"Projections of a region with {len(controller.P)} dimensions. A point within each of them can still "
@@ -135,11 +135,10 @@ def _interval(record: Record) -> Chart:
     return chart("V", state.law_name, marks, HALF)
 
 
-def trade_off_section(built: Built) -> HtmlSection:
+def trade_off_section(built: Built) -> HtmlSection | None:
     title, controller = "Decay against region", built.record.controller
     if not built.trade_off:
-        advice = "Build with --trade-off to see how the region changes with the decay. It costs more solves."
-        return HtmlSection("trade-off", title, [advice])
+        return None
     times = [halving_time(item.decay, controller.period) for item in built.trade_off]
     radii = [100 * item.mean_radius for item in built.trade_off]
     rooms = np.array([float(signal.room) for signal in controller.signals.x])

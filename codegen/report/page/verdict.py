@@ -36,6 +36,8 @@ class Opening:
     performance: list[tuple[str, str]]
     headline: str
     """Of the certificate."""
+    alarms: list[str]
+    """The findings that the reader must not miss."""
     findings: list[str]
     claims: list[tuple[str, str, Grade, str]]
     """(key, title, grade, text)."""
@@ -57,17 +59,19 @@ def opening(built: Built) -> Opening:
     else:
         proved = grades["stable"] == "proved" and not record.controller.continuous
         tone = "good" if verdict.quality == "good" and (proved or tracks) else "qualified"
+    findings = [
+        *([(check.text, check.failed)] if check else []),
+        (_ending(record), not tracks and bool(wording.why_not_invariant(record))),
+        (_checks(built), built.evidence is None),
+        *([] if tracks else [("Outside the region, the only promise is outputs within limits.", False)]),
+    ]
     return Opening(
         tone,
         verdict.text,
         [(what[0].upper() + what[1:], text) for what, text in wording.performance(record)],
         _headline(built),
-        [
-            *([check.text] if check else []),
-            _ending(record),
-            _checks(built),
-            *([] if tracks else ["Outside the region, the only promise is outputs within limits."]),
-        ],
+        [text for text, is_alarm in findings if is_alarm],
+        [text for text, is_alarm in findings if not is_alarm],
         [(key, _TITLES[key], grades[key], text) for key, text in wording.claims(record).items()],
         [(grade, meaning) for grade, meaning in _GRADES.items() if grade in grades.values()],
         wording.evidence(record),
