@@ -52,15 +52,24 @@ def reach(experiment: Experiment, structure: Structure) -> float:
 
 
 def reached_first(experiment: Experiment, ranked: list[Scored]) -> list[Scored]:
-    """Without the structures that only beat a clearly reached one by taking a load in."""
-    if (first := reach(experiment, ranked[0].structure)) >= REACHED:
+    """Without the structures that only beat a clearly reached one by taking a load in, as a slow mode.
+
+    A weak test signal also leaves a fit unsure of its reach, but is no reason to drop a hidden state.
+    """
+
+    def slow(structure: Structure) -> int:
+        return len(slow_modes(layout := structure.layout(), Predictor.of(experiment, layout)))
+
+    if (first := reach(experiment, best := ranked[0].structure)) >= REACHED:
         return ranked
     worst = ranked[0].score + _NEARLY_AS_GOOD * experiment.y.shape[1]
     tried: set[tuple[float, int]] = set()
     for place, each in enumerate(ranked):
         kind = each.structure.pole, max(each.structure.lags)
-        if each.score < worst and kind[1] < max(ranked[0].structure.lags) and kind not in tried:
+        if each.score < worst and kind[1] < max(best.lags) and kind not in tried:
             tried.add(kind)
-            if reach(experiment, each.structure) > max(REACHED, 2 * first):
+            if slow(each.structure) < slow(best) and reach(experiment, each.structure) > max(
+                REACHED, 2 * first
+            ):
                 return [each for each in ranked[place:] if max(each.structure.lags) <= kind[1]]
     return ranked
