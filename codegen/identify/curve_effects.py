@@ -41,7 +41,7 @@ def with_curve_effects(spec: Spec, problem: Problem) -> Problem:
         problem = replace(problem, along=tuple(along))
     if ranges and (richer or problem.survey.curves):
         problem = replace(problem, local=tuple(plants_at_the_ends(problem, ranges)))
-    if ranges and (problem.survey.curves or problem.local) and _stores_energy(problem.best_estimate):
+    if ranges and (any(problem.survey.curves) or problem.local) and _stores_energy(problem.best_estimate):
         # To cancel a state's curve would feed the ringing at the ends.
         if problem.survey.curves and problem.local and problem.nonlinearity:
             raise NoCertificateError("no certificate: a state's curve only stands in for changing dynamics.")
