@@ -6,6 +6,7 @@ from ..identify.coverage import extrapolation, sample_weights, two_levels
 from ..logs.experiment import Experiment
 from ..model.controller import Controller
 from ..model.findings import Findings, Overload, Waste
+from ..model.signals import spans
 from ..synthesis.ramp import excursion
 from ..synthesis.settling import settle
 from ..synthesis.tracking_loop import Moves, TrackingLoop
@@ -63,9 +64,9 @@ def _wastes(controller: Controller) -> tuple[Waste, ...]:
     from scipy.optimize import linprog  # Slow to import, and few plants have an input to spare.
 
     point, low, high = np.array([[each.point, each.low, each.high] for each in signals.inputs]).T
-    effort, spans = point - np.clip(0, low, high), np.array([each.high - each.low for each in signals.states])
+    effort = point - np.clip(0, low, high)
     drift = controller.plants.centre[:p] - np.eye(p, layout.one + 1) * (not controller.continuous)
-    free = np.delete(layout.steady("state") * spans, held, axis=1)
+    free = np.delete(layout.steady("state") * spans(signals.states), held, axis=1)
     equations = drift @ np.hstack([layout.steady("input") * effort, free])
     shares = np.abs(effort) / (high - low)
     answer = linprog(

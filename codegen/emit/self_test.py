@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..model.signals import as_logged, straight
+from ..model.signals import as_logged, spans, straight
 from ..program.elements import to_elements
 from ..program.flags import Flag
 from ..program.interpreter import Interpreter
@@ -75,7 +75,7 @@ def _readings(record: Record) -> Array:
             *(np.linspace([s.point], [0.9 * s.point + 0.1 * s.high], count) for s in signals.disturbances),
         ]
     )
-    grid = np.array([signal.high - signal.low for signal in signals.sensed]) / 2**20
+    grid = spans(signals.sensed) / 2**20
     real = np.rint(real / grid) * grid
     real[-1, 0] = signals.states[0].high + (signals.states[0].high - signals.states[0].low)
     return np.asarray(real)

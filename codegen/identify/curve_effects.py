@@ -73,7 +73,7 @@ def _extreme_slopes(problem: Problem, ranges: dict[int, list[float]]) -> list[tu
     """Where each slope of f is least and most, along each range of set-points, with all else at rest."""
     nonlinearity, states, found = problem.nonlinearity, problem.signals.states, {}
     assert nonlinearity is not None
-    steps = _STEP * np.diag([each.span for each in states])
+    steps = _STEP * np.diag(spans(states))
     for k, (low, high) in ranges.items():
         y = np.outer(places := np.linspace(low, high, _PLACES) - states[k].point, np.eye(len(states))[k])
         above, below = (
