@@ -76,3 +76,13 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], (
                 link
             )
+
+
+def test_the_pages_and_equations_that_the_code_cites_exist():
+    sources = [*ROOT.glob("codegen/**/*.py"), *ROOT.glob("templates/**/*.j2"), *ROOT.glob("benchmarks/*.py")]
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    pages = set(re.findall(r"docs/([\w-]+\.md)", text))
+    assert "spec.md" in pages and pages <= PAGES.keys()
+    cited = set(re.findall(r"\(\d+\)", "".join(re.findall(r"docs/proofs\.md(.*)", text))))
+    numbered = re.findall(r"^    .*  (\(\d+\))$", PAGES["proofs.md"].read_text(encoding="utf-8"), re.M)
+    assert "(8)" in cited and cited <= set(numbered)

@@ -1,7 +1,7 @@
 """Search the log for the lags, dead times and filter that predict it best for their size.
 
 The score is the Bayesian information criterion per sample, on the likelihood that is left once each run's
-start-up is projected out (REML), plus a price for each element of x. docs/identification.md has the reasons.
+start-up is projected out (REML), plus a price for each element of x.
 """
 
 import math
