@@ -54,12 +54,11 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
     indices = [heading.find(column) for column in columns]
     inputs = {heading.find(column) for column in log.inputs}
     for index in sorted(inputs):
-        if table.is_text and table.series[index].is_sparse:
+        if (full := held(table.series[index])) is not table.series[index]:
             note = (
                 f"{heading.file}: {heading.label(index)!r} is mostly empty, and was held between its values."
             )
-            series = table.series | {index: held(table.series[index])}
-            table = replace(table, series=series, warnings=(*table.warnings, note))
+            table = replace(table, series=table.series | {index: full}, warnings=(*table.warnings, note))
     clock = None if log.time is None else heading.find(log.time)
     scales, offsets, resolutions = map(heading.by_index, (log.scale, log.offset, log.resolution))
     counter = _counter(table, indices) if clock is None and log.derivatives is None else None

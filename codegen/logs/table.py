@@ -30,15 +30,13 @@ class Series:
     unit: str = ""
     """What is printed after each number, or "clock" for a time of day, which is read as seconds."""
 
-    @property
-    def is_sparse(self) -> bool:
-        """Whether it has a few values among empty fields, as an input has that is printed when it changes."""
-        filled = np.flatnonzero(np.isfinite(self.values))
-        return 1 < len(filled) < len(self.values) / 2 and bool(np.mean(np.diff(filled) > 1) > 0.5)
-
 
 def held(series: Series) -> Series:
-    """For a column that is empty but where it changes."""
+    """Fills a column of text that is printed only when it changes. Any other is returned as it is."""
+    filled = np.flatnonzero(np.isfinite(series.values))
+    is_sparse = 1 < len(filled) < len(series.values) / 2 and np.mean(np.diff(filled) > 1) > 0.5
+    if series.digits is None or not is_sparse:
+        return series
     rows = np.arange(len(series.values))
     return picked(series, np.maximum.accumulate(np.where(np.isnan(series.values), -1, rows)))
 

@@ -216,7 +216,7 @@ def test_a_loop_whose_names_say_nothing(tmp_path):
         y = 0.9 * y + 0.3 * u
     roles = roles_of(tmp_path, **dict(zip(["cel", "blad", "pomiar", "moc"], np.transpose(rows), strict=True)))
     assert (roles.set_points, roles.states, roles.inputs) == ((0,), (2,), (3,))
-    assert [doubt.split()[0] for doubt in roles.doubts] == ["'cel'", "'blad'", "'moc'"]
+    assert [doubt.split(":")[0] for doubt in roles.doubts] == ["'cel'", "'blad'", "'moc'"]
 
 
 def test_the_input_of_a_plant_with_a_gain_of_1_is_no_set_point(tmp_path):
@@ -249,3 +249,54 @@ def test_the_voltage_in_ramps_and_steps_of_a_motor(noise, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(runs))
     roles, read_runs = guess(tmp_path / "run.json")
     assert (roles, read_runs.starts.tolist()) == ((1, [3, 4], [2]), [0, 300, 600, 1500])
+
+
+def pid_loop(levels):
+    """The set-point, the reading, the three terms and their sum."""
+    random, y, last, total, rows = np.random.default_rng(6), 20.0, 20.0, 0.0, []
+    for r in np.repeat(levels, 150):
+        reading = y + random.normal(0, 0.2)
+        total += 0.5 * (r - reading)
+        terms = [4 * (r - reading), total, 2 * (last - reading)]
+        rows.append([r, reading, *terms, sum(terms)])
+        y, last = 0.9 * y + 0.03 * sum(terms), reading
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("levels", [[60], [40, 70, 50]])
+@pytest.mark.parametrize(("reading", "drive"), [("Input", "Output"), ("output", "input"), ("a", "b")])
+def test_what_stays_near_the_set_point_is_measured(levels, reading, drive, tmp_path):
+    r, y, *_, u = pid_loop(levels)
+    roles = roles_of(tmp_path, **{"Setpoint": r, reading: y, drive: u})
+    assert (roles.set_points, roles.states, roles.inputs) == ((0,), (1,), (2,))
+
+
+@pytest.mark.parametrize("names", [("P", "I", "D"), ("pterm", "integral", "d_term")])
+def test_the_terms_and_gains_of_a_pid_are_left_out(names, tmp_path):
+    r, y, *terms, u = pid_loop([40, 70, 50])
+    parts = dict(zip(names, terms, strict=True))
+    roles = roles_of(tmp_path, Distance_CM=y, Servo_Angle=u, Kp_eff=r / 10, tilterror=r - y, **parts)
+    assert (roles.states, roles.inputs) == ((0,), (1,))
+
+
+def test_a_column_with_a_sensors_name_is_the_last_to_be_taken_for_the_input(tmp_path):
+    """Under feedback, with no test signal, the noisy reading is what the past predicts worst."""
+    _, y, _, total, _, _ = pid_loop([60])
+    roles = roles_of(tmp_path, moc=total, T1=y)
+    assert (roles.states, roles.inputs) == ((1,), (0,))
+
+
+def test_a_constant_with_a_foreign_name_is_the_input_of_one_step(tmp_path):
+    roles = roles_of(tmp_path, saida=lag(np.full(60, 5.0)), entrada=5)
+    assert (roles.states, roles.inputs, len(roles.doubts)) == ((0,), (1,), 1)
+
+
+def test_a_coarse_sensor_is_no_staircase_of_inputs(tmp_path):
+    u = np.repeat([0, 1, 2, 3, 4, 3, 2, 1], 40)
+    roles = roles_of(tmp_path, a=np.rint(lag(u) + np.random.default_rng(7).normal(0, 0.3, len(u))), b=u)
+    assert (roles.states, roles.inputs) == ((0,), (1,))
+
+
+def test_a_further_state_that_no_name_backs_is_a_doubt(tmp_path):
+    roles = roles_of(tmp_path, speed=Y, vbat=NOISE, pwm=U)
+    assert roles.doubts == ("'vbat': taken for a state, as no other role fits.",)
