@@ -17,8 +17,6 @@ from .spec.model import Spec
 from .spec.target import Target, load_target
 from .version import VERSION
 
-_PIECE_BYTES = 1 << 20
-
 
 @dataclass(frozen=True)
 class Job:
@@ -95,6 +93,6 @@ def _log_digests(logs: Sequence[Path], spec: Path) -> tuple[str, ...]:
     try:
         for log in logs:
             file_size(log, str(log))
-        return tuple(file_digest(log, str(log), _PIECE_BYTES) for log in logs)
+        return tuple(file_digest(log, str(log)) for log in logs)
     except InputError as error:
         raise InputError(f"{spec}: log.files: {error.cause}", error.advice) from None

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..spec.log import Column, LogFormat
 from .limits import MAX_COLUMNS, MAX_ROWS, MAX_VALUE, ZIP, check_archive, check_size
 from .matlab import HDF5_MATLAB, matlab_vectors
-from .table import Heading, Series, Table, given_names, past_the_end
+from .table import Heading, Series, Table, blamed, given_names, past_the_end
 from .timing import is_counter_name
 from .vectors import Vector, vectors_in
 
@@ -32,10 +32,8 @@ def read_binary(
     if options.columns:
         heading = given_names(file, options.columns, len(vectors))
     sizes = [len(vector) for _, vector in vectors]
-    if wanted is None:
-        indices = [i for i, size in enumerate(sizes) if size >= max(sizes) - 1]
-    else:
-        indices = [heading.find(column) for column in wanted]
+    longest = [i for i, size in enumerate(sizes) if size >= max(sizes) - 1]
+    indices = longest if wanted is None else list(map(heading.find, wanted))
     length = _common_length(heading, {i: sizes[i] for i in indices})
     indices += [i for i, name in enumerate(heading.names) if is_counter_name(name) and sizes[i] == length]
     first, last = options.rows or (1, length)
@@ -56,35 +54,24 @@ def _load(content: bytes, file: str, kind: BinaryKind) -> list[Vector]:
             f"{file}: it was saved with MATLAB's -v7.3, which takes the package h5py to read.",
             f"run `pip install h5py` (luregen's extra `matlab`), or save it with {_SAVERS[kind]}.",
         )
-    try:
+    advice = f"save plain arrays of numbers with {_SAVERS[kind]}."
+    with blamed(f"{file}: it can't be read as a {kind} file", advice, Exception):  # Damage raises any kind.
         return matlab_vectors(content) if kind == "MATLAB" else _numpy_vectors(content, file)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive raises errors of many kinds.
-        raise InputError(
-            f"{file}: it can't be read as a {kind} file: {error}.",
-            f"save plain arrays of numbers with {_SAVERS[kind]}.",
-        ) from None
 
 
 def _numpy_vectors(content: bytes, file: str) -> list[Vector]:
-    if content.startswith(ZIP):
-        check_archive(file, content)
-    loaded = np.load(io.BytesIO(content), allow_pickle=False)
-    arrays = loaded if isinstance(loaded, np.ndarray) else _arrays(loaded)
-    return list(islice(vectors_in("", arrays), MAX_COLUMNS + 1))
-
-
-def _arrays(archive: Mapping[str, Any]) -> dict[str, Any]:
     """Passes over arrays of Python objects, as loading one would run code from the file."""
-    arrays = {}
+    if not content.startswith(ZIP):
+        return list(islice(vectors_in("", np.load(io.BytesIO(content), allow_pickle=False)), MAX_COLUMNS + 1))
+    check_archive(file, content)
+    archive, arrays = np.load(io.BytesIO(content), allow_pickle=False), {}
     for name in archive:
         try:
             arrays[name] = archive[name]
         except ValueError as error:
             if "allow_pickle" not in str(error):
                 raise
-    return arrays
+    return list(islice(vectors_in("", arrays), MAX_COLUMNS + 1))
 
 
 def _common_length(heading: Heading, sizes: Mapping[int, int]) -> int:

@@ -122,10 +122,8 @@ def _parse(cells: Sequence[str], style: Style) -> tuple[Array, NDArray[np.void]]
         if style.kind == "clock" or not text.isascii() or "_" in text:
             raise ValueError
         if style.decimal == ",":
-            text = text.translate({ord(","): ".", ord("."): ","})
-            values = np.array(text.split("\n"), dtype=np.float64)
-        else:
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
+            text = text.translate(str.maketrans(",.", ".,"))
+        values = np.fromiter(map(float, text.split("\n")), np.float64, len(cells))
     except ValueError:
         plain = [_plain_number(cell, style) for cell in cells]
         text, values = "\n".join(plain), np.fromiter(map(float, plain), np.float64, len(plain))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ..errors import InputError
 from .limits import MAX_LINE
+from .table import blamed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -43,10 +44,8 @@ def pieces(blocks: Iterator[bytes], file: str, encoding: str) -> Iterator[tuple[
     line, rest, following = 1, "", next(blocks, b"")
     while block := following:
         following = next(blocks, b"")
-        try:
+        with blamed(f"{file}: it is not {encoding}", "correct log.encoding.", UnicodeError):
             text, rest = rest + decoder.decode(block, final=not following), ""
-        except UnicodeError as error:
-            raise InputError(f"{file}: it is not {encoding}: {error}.", "correct log.encoding.") from None
         if following:
             end = (text.rfind("\n") + 1) or (text.rfind("\r", 0, -1) + 1)
             text, rest = text[:end], text[end:]

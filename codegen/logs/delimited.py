@@ -18,14 +18,7 @@ from .limits import MAX_COLUMNS, check_size
 from .prefix import learn_frame, learn_prefix, mixed_streams, split_prefix
 from .table import Mask, given_names
 
-SEPARATORS = {
-    ",": "commas",
-    ";": "semicolons",
-    "\t": "tabs",
-    "|": "bars",
-    ", ": "commas",
-    " ": "spaces",
-}
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", ", ": "commas", " ": "spaces"}
 """A tie goes to the earlier one. A space stands for any run of white space."""
 
 COMMENT_MARKS = ("#", "//")
@@ -206,9 +199,7 @@ class Delimited:
                 self._check_header(line, number)
                 (broken if _ROW_START.match(line) and number > self._preamble else messages).append(number)
         fields = fields.take(numeric)
-        open_ended = bool(
-            numeric.any() and fields.ends[-1, -1] == len(fields.raw) - 1 and text[-1] not in '" '
-        )
+        open_ended = len(fields.raw) - 1 in fields.ends[-1:, -1] and text[-1] not in '" '
         return Batch(fields, first_line + rows[numeric], broken, messages, open_ended)
 
     def _has_values(self, fields: Fields) -> Mask:

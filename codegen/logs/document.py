@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError
 from .cells import kind_of
 from .limits import check_size
+from .table import blamed
 
 _MAX_BYTES = 1 << 26
 """It is parsed whole, which takes some 15 times its size."""
@@ -40,11 +41,9 @@ def print_document(blocks: Iterable[bytes], file: str, encoding: str) -> tuple[s
     for block in blocks:
         content += block
         check_size(file, len(content), _MAX_BYTES, "bytes of JSON")
-    try:
+    with blamed(f"{file}: the JSON document is damaged", "save it again.", ValueError, RecursionError):
         text = content.decode(encoding, "replace").lstrip("\ufeff")
         runs = list(_runs(json.loads(text, parse_float=_Number, parse_int=_Number)))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file}: the JSON document is damaged: {error}.", "save it again.") from None
     sizes: Counter[tuple[str, ...]] = Counter()
     for names, rows in runs:
         sizes[names] += len(rows)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -79,8 +79,7 @@ def usual_keys(sample: Sequence[str]) -> list[Keys]:
     return cycle if sum(map(len, cycle)) >= 2 else []
 
 
-def count_pairs(sample: Sequence[str], cycle: Sequence[Keys]) -> int:
-    names = {name for keys in cycle for name in keys}
+def count_pairs(sample: Sequence[str], names: Collection[str]) -> int:
     return sum(name in names for line in sample for name in _names(line)) if names else 0
 
 
@@ -155,11 +154,8 @@ class Pairs:
         pairs = _PAIR.findall(line)
         kept = [pair for pair in pairs if pair[0] in self._names]
         names, usual = tuple(name for name, _ in kept), self._cycle[0]
-        if self._grouped and names[:1] + names[-1:] == (
-            usual[0],
-            usual[-1],
-        ):  # A group's members come and go.
-            values = dict(kept)
+        if self._grouped and names and (names[0], names[-1]) == (usual[0], usual[-1]):
+            values = dict(kept)  # A group's members come and go.
             if names == tuple(name for name in usual if name in values):
                 return usual, tuple(values.get(name, "nan") for name in usual), True
         return names, tuple(value for _, value in kept), bool(pairs)
@@ -174,9 +170,7 @@ def _stamp(sample: Sequence[str], names: Keys) -> re.Pattern[str] | None:
     """How to find the time before the pairs, where none of them is one."""
     if any(map(is_time_name, names)):
         return None
-    leads = [
-        line[: pair.start()] for line in sample if names[0] in _names(line) and (pair := _PAIR.search(line))
-    ]
+    leads = [_PAIR.split(line, maxsplit=1)[0] for line in sample if names[0] in _names(line)]
     for pattern in _STAMPS:
         stamps = [(len(match[1]), match[1]) for lead in leads if (match := pattern.match(lead))]
         if sum(one < other for one, other in pairwise(stamps)) > 0.7 * len(leads):

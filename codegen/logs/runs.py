@@ -69,9 +69,8 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
         name = heading.label(clock)
         timing = read_time(heading.file, name, ticks.values[rows], ticks.unit, scales.get(clock), log)
     steps = timing if counter is None else read_counter(table.series[counter].values[rows])
-    keep, cuts = _cuts(
-        table, rows, steps, report, "time" if counter is None else repr(heading.label(counter))
-    )
+    witness = "time" if counter is None else repr(heading.label(counter))
+    keep, cuts = _cuts(table, rows, steps, report, witness)
     if steps:
         _report_lost_step(table, rows, steps, sorted(inputs), report)
     rows = rows[keep]
@@ -83,8 +82,14 @@ def cut_into_runs(table: Table, log: LogSection, columns: Sequence[Column]) -> R
             errors[place] = abs(scale) * resolutions[index] / 2
         elif not (index in inputs and is_command(raw)):
             errors[place] = abs(scale) * rounding(table.series[index], rows)
-        values[:, place] = _scaled(table, index, raw, scale, offsets.get(index, 0.0))
-        report.wild(heading.label(index), table.lines[rows[_wild(raw)]])
+        with np.errstate(over="ignore"):
+            values[:, place] = raw * scale + offsets.get(index, 0.0)
+        if np.abs(values[:, place]).max() > MAX_VALUE:
+            cause = f"{heading.file}: the column {heading.label(index)!r} overflows when it is scaled."
+            raise InputError(cause, "correct log.scale and log.offset.")
+        wild = table.lines[rows[_wild(raw)]]
+        found = f"{heading.label(index)!r} has {len(wild)} lone value(s) far outside its range"
+        report.add(wild, found, ". They were kept: replace them with nan if they are glitches")
     left_out = len(table.lines) - len(rows) + len(table.broken)
     return Runs(
         heading=heading,
@@ -108,30 +113,23 @@ def _name(label: str, column: Column) -> str:
 
 
 class _Report:
+    """One warning for each kind of damage, with a count and the first places."""
+
     def __init__(self, table: Table) -> None:
         self.file, self.noun = table.heading.file, "line" if table.is_text else "row"
         self.warnings: list[str] = []
 
-    def _places(self, lines: Indices) -> str:
-        shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
-        return f"({self.noun}{'s' * (len(lines) > 1)} {shown})"
-
-    def left_out(self, lines: Indices, why: str, consequence: str = "") -> None:
+    def add(self, lines: Indices, what: str, end: str = "") -> None:
         if len(lines):
-            count = f"{len(lines)} {self.noun}{'s' * (len(lines) > 1)}"
-            self.warnings.append(f"{self.file}: left out {count} {why} {self._places(lines)}{consequence}.")
+            shown = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+            self.warnings.append(f"{self.file}: {what} ({_plural(self.noun, lines)} {shown}){end}.")
 
-    def split(self, lines: Indices, noun: str, detail: str) -> None:
-        if len(lines):
-            count = f"{len(lines)} {noun}{'s' * (len(lines) > 1)}"
-            self.warnings.append(f"{self.file}: split the run at {count}{detail} {self._places(lines)}.")
+    def left_out(self, lines: Indices, why: str, end: str = "") -> None:
+        self.add(lines, f"left out {len(lines)} {_plural(self.noun, lines)} {why}", end)
 
-    def wild(self, name: str, lines: Indices) -> None:
-        if len(lines):
-            self.warnings.append(
-                f"{self.file}: {name!r} has {len(lines)} lone value(s) far outside its range "
-                f"{self._places(lines)}. They were kept: replace them with nan if they are glitches."
-            )
+
+def _plural(noun: str, lines: Indices) -> str:
+    return noun + "s" * (len(lines) > 1)
 
 
 def _good_rows(table: Table, indices: Sequence[int]) -> tuple[Indices, _Report]:
@@ -197,11 +195,13 @@ def _cuts(
         # A broken line can hold the remains of two samples; only a longer gap is news.
         lost = np.maximum(np.rint(steps / timing.period) - np.diff(rows), 0)
         gaps = jumps & ~back & (steps > timing.period) & (unexplained | (lost > 2 * broken))
-        report.split(
-            lines[1:][gaps], "gap", f" in {clock}, with about {lost[gaps].sum():.0f} sample(s) missing"
-        )
-        report.split(lines[1:][jumps & back & ~planned], "reset", f", where {clock} goes back")
-        report.split(lines[1:][unexplained & ~back & ~gaps], "repeated or early stamp", "")
+        for where, noun, detail in (
+            (gaps, "gap", f" in {clock}, with about {lost[gaps].sum():.0f} sample(s) missing"),
+            (jumps & back & ~planned, "reset", f", where {clock} goes back"),
+            (unexplained & ~back & ~gaps, "repeated or early stamp", ""),
+        ):
+            at = lines[1:][where]
+            report.add(at, f"split the run at {len(at)} {_plural(noun, at)}{detail}")
         keep[:-1] = ~(unexplained & ~text & (steps != 0) & table.is_text)
         report.left_out(lines[~keep], f"just before a jump in {clock}, where two lines may have been joined")
     return keep, np.concatenate([[True], damage | jumps])[keep]
@@ -222,17 +222,6 @@ def _report_lost_step(
                 f"is not used, and the step of {table.heading.label(index)!r} from {before:g} to {after:g} "
                 "is lost. If the plant was at rest until then, make that stamp one period earlier."
             )
-
-
-def _scaled(table: Table, index: int, raw: Array, scale: float, offset: float) -> Array:
-    with np.errstate(over="ignore"):
-        values = raw * scale + offset
-    if np.abs(values).max() > MAX_VALUE:
-        raise InputError(
-            f"{table.heading.file}: the column {table.heading.label(index)!r} overflows when it is scaled.",
-            "correct log.scale and log.offset.",
-        )
-    return values
 
 
 def _wild(values: Array) -> Mask:

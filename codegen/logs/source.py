@@ -1,8 +1,10 @@
 """Open one log, tell its kind from its first bytes, and read it into a Table."""
 
+import hashlib
+import io
 import stat
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -10,9 +12,8 @@ from pathlib import Path
 from ..errors import InputError
 from ..spec.log import Column, LogFormat
 from .binary import read_binary
-from .digest import HashedBlocks
 from .limits import MAX_BYTES, ZIP, check_size
-from .table import Table
+from .table import Table, blamed
 from .text import read_text
 from .workbook import read_workbook
 
@@ -22,6 +23,7 @@ OnRead = Callable[[int, int], None]
 BLOCK_BYTES = 1 << 19
 """Enough rows for array operations to pay, and few enough to stay in the cache."""
 
+_PATH = "check the path; log.files are relative to the spec."
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an .xls spreadsheet, or one with a password",
     b"\x1f\x8b\x08": "compressed with gzip",
@@ -33,7 +35,7 @@ _OTHER_FORMATS = {
 
 def file_size(path: Path, file: str) -> int:
     """`file` names the log in messages."""
-    with _blamed(file, OSError, ValueError):
+    with blamed(f"{file} can't be read", _PATH, OSError, ValueError):
         status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{file}: it is a folder or a device, not a file.", "capture the log to a file.")
@@ -41,10 +43,12 @@ def file_size(path: Path, file: str) -> int:
     return status.st_size
 
 
-def file_digest(path: Path, file: str, block_bytes: int) -> str:
+def file_digest(path: Path, file: str) -> str:
     """What `Table.digest` will be, if the file stays as it is."""
-    with _blamed(file, OSError), path.open("rb") as stream:
-        return HashedBlocks(stream, block_bytes).digest()
+    digest = hashlib.sha256()
+    with blamed(f"{file} can't be read", _PATH, OSError), path.open("rb") as stream:
+        deque(_blocks(stream, digest.update), maxlen=0)
+    return digest.hexdigest()
 
 
 def read_table(
@@ -55,13 +59,26 @@ def read_table(
     progress: OnRead | None = None,
 ) -> Table:
     """Reads the `wanted` columns, or all of them. The file is read once, from start to end."""
-    total = file_size(path, file)
-    with _blamed(file, OSError), path.open("rb") as stream:
-        hashed = HashedBlocks(
-            stream, BLOCK_BYTES, lambda done: progress(min(done, total), total) if progress else None
-        )
-        table = _read(iter(hashed), file, options, wanted)
-        return replace(table, digest=hashed.digest())
+    total, digest = file_size(path, file), hashlib.sha256()
+
+    def note(block: bytes) -> None:
+        digest.update(block)
+        if progress:
+            progress(min(stream.tell(), total), total)
+
+    with blamed(f"{file} can't be read", _PATH, OSError), path.open("rb") as stream:
+        table = _read(blocks := _blocks(stream, note), file, options, wanted)
+        deque(blocks, maxlen=0)  # What lies past log.rows is hashed too.
+    return replace(table, digest=digest.hexdigest())
+
+
+def _blocks(stream: io.BufferedReader, note: Callable[[bytes], None]) -> Iterator[bytes]:
+    """`note` gets each with LF for CRLF: a checkout on Windows may change line ends, but no sample."""
+    while block := stream.read(BLOCK_BYTES):
+        if block.endswith(b"\r") and stream.peek(1).startswith(b"\n"):
+            block += stream.read(1)
+        note(block.replace(b"\r\n", b"\n") if b"\r" in block else block)
+        yield block
 
 
 def _read(blocks: Iterator[bytes], file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
@@ -77,14 +94,3 @@ def _read(blocks: Iterator[bytes], file: str, options: LogFormat, wanted: Sequen
         if head.startswith(magic):
             raise InputError(f"{file}: it is {what}.", "unpack or export it as CSV, .xlsx, .npz or .mat.")
     return read_text(blocks, file, options, wanted)
-
-
-@contextmanager
-def _blamed(file: str, *failures: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except failures as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{file} can't be read: {reason}.", "check the path; log.files are relative to the spec."
-        ) from None

@@ -1,7 +1,8 @@
 """One file's columns as they stand in it, before any row is judged."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
@@ -71,12 +72,11 @@ class Heading:
             if not 1 <= column <= len(self.names):
                 raise self._missing(f"column {column}", "Columns are counted from 1.")
             return column - 1
-        matches = [i for i, name in enumerate(self.names) if name and _plain(name) == _plain(column)]
+        sought, names = _plain(column), list(enumerate(map(_plain, self.names)))
+        matches = [i for i, name in names if name and name == sought]
         if not matches and len(column) > 1:  # One letter's case has meaning: t is a time, T a temperature.
-            matches = [
-                i for i, name in enumerate(self.names) if _plain(name).lower() == _plain(column).lower()
-            ]
-        members = [i for i, name in enumerate(self.names) if name.endswith(f".{column}")]
+            matches = [i for i, name in names if name.lower() == sought.lower()]
+        members = [i for i, name in names if name.endswith(f".{column}")]
         if not matches and len(members) == 1:  # Its group may be left out.
             return members[0]
         if len(matches) > 1:
@@ -144,6 +144,18 @@ class Table:
     @property
     def is_text(self) -> bool:
         return any(series.digits is not None for series in self.series.values())
+
+
+@contextmanager
+def blamed(cause: str, advice: str, *failures: type[Exception]) -> Iterator[None]:
+    """Turns a library's failure into an error about the file, with its reason."""
+    try:
+        yield
+    except InputError:
+        raise
+    except failures as error:
+        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise InputError(f"{cause}: {reason}.", advice) from None
 
 
 def given_names(file: str, names: Sequence[str], width: int) -> Heading:

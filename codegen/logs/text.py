@@ -100,7 +100,7 @@ def _learn(
     sample, names = _sample(lines), [name for name in wanted or () if isinstance(name, str)]
     trial = best_trial(sample, options)
     cycle = [] if options.separator else usual_keys(sample)
-    pairs, keys = count_pairs(sample, cycle), set(chain(*cycle))
+    pairs = count_pairs(sample, keys := set(chain(*cycle)))
     rows = max(len(trial.rows), pairs * len(cycle) / max(len(keys), 1))
     if rows < len(sample) / 2 and not options.separator and not (names and keys.issuperset(names)):
         # Most lines are other text, which the stretches may have met by chance.
@@ -151,12 +151,9 @@ class _Collector:
         self._messages: list[int] = []
         self._captions: list[int] = []
         self._previous = Fields.of([], len(layout.styles))
-        for index in self._wanted:
-            if index >= len(layout.styles):
-                raise InputError(
-                    f"{layout.heading.file}: most rows end before column {layout.heading.label(index)!r}.",
-                    "print every column on every line.",
-                )
+        if (last := max(self._wanted, default=0)) >= len(layout.styles):
+            cause = f"{layout.heading.file}: most rows end before column {layout.heading.label(last)!r}."
+            raise InputError(cause, "print every column on every line.")
 
     def add(self, text: str, first_line: int) -> None:
         text = self._events.take(text, first_line)

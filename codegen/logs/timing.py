@@ -41,9 +41,7 @@ def name_words(name: str) -> list[str]:
 
 def unit_in_name(name: str) -> str | None:
     last = "".join(name_words(name)[-1:])
-    return next(
-        (u for u, words in _UNIT_WORDS.items() if re.fullmatch(f"(?:t|time)?(?:{words})", last)), None
-    )
+    return next((u for u, words in _UNIT_WORDS.items() if re.fullmatch(f"(t|time)?({words})", last)), None)
 
 
 def is_time_name(name: str) -> bool:

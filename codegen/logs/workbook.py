@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..spec.base import suggestion
 from ..spec.log import Column, LogFormat
 from .limits import MAX_BYTES, MAX_COLUMNS, check_archive, check_size
-from .table import Table
+from .table import Table, blamed
 from .text import read_text
 
 _RIVAL_ROWS = 10
@@ -28,8 +28,6 @@ _TAGS_A_VALUE = 8
 _VALUE_ENDS = [mark + name + b">" for mark in (b"/", b":") for name in (b"v", b"t", b"f")]
 _MAX_PACKING = 200
 """A sheet of samples packs 5 to 30 times. Only one thing repeated packs this well."""
-_SPARE_CELLS = 2_000_000
-"""Empty places that a sheet may span, beside 10 for each value. Each costs some 50 bytes as text."""
 
 
 @dataclass
@@ -38,7 +36,8 @@ class _Sheet:
     formulas: set[tuple[int, int]] = field(default_factory=set)
     uncomputed: list[tuple[int, int, str]] = field(default_factory=list)
     """The row, the column's index and the address of each formula that was saved with no value."""
-    filled: int = 0
+    room: int = 2_000_000
+    """The places that it may span: these, and 10 for each value. Each costs some 50 bytes as text."""
     corner: str = ""
     """The address of the value that lies furthest right."""
 
@@ -48,24 +47,16 @@ class _Sheet:
 
 
 def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequence[Column] | None) -> Table:
-    try:
+    advice = "unpack it if it is an archive, or save it as .xlsx or CSV."
+    with blamed(f"{file}: it can't be read as an .xlsx spreadsheet", advice, Exception):  # Any kind.
         check_archive(file, content)
         _check_not_hollow(file, content)
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which hold no data.
             sheets = _sheets(content, file, options)
-    except InputError:
-        raise
-    except Exception as error:  # A damaged archive raises errors of many kinds.
-        raise InputError(
-            f"{file}: it can't be read as an .xlsx spreadsheet: {str(error) or type(error).__name__}.",
-            "unpack it if it is an archive, or save it as .xlsx or CSV.",
-        ) from None
     sizes = {name: sheet.numeric_rows for name, sheet in sheets.items()}
     name = max(sizes, key=sizes.__getitem__)
     rivals = ", ".join(repr(other) for other in sheets if other != name and sizes[other] >= _RIVAL_ROWS)
-    choice = (
-        f"The sheet {name!r} was read, as it is the longest: set log.sheet for {rivals}." if rivals else ""
-    )
+    choice = rivals and f"The sheet {name!r} was read, as it is the longest: set log.sheet for {rivals}."
     sheet = sheets[name]
     if not sizes[name] and not sheet.uncomputed:
         raise InputError(
@@ -73,7 +64,7 @@ def read_workbook(content: bytes, file: str, options: LogFormat, wanted: Sequenc
             "put one sample in each row, and one signal in each column.",
         )
     width = max(map(len, sheet.rows), default=0)
-    _check_span(file, width * sum(map(bool, sheet.rows)), sheet.filled, sheet.corner)
+    _check_stray(file, sheet.corner, width * sum(map(bool, sheet.rows)) > sheet.room)
     check_size(file, width * len(sheet.rows), MAX_BYTES // 16, "cells")
     lines = ("\t".join(row + [""] * (width - len(row))) + "\n" if row else "\n" for row in sheet.rows)
     # With one column, whole lines were pasted from a terminal, and have their own separator.
@@ -97,9 +88,7 @@ def _check_not_hollow(file: str, content: bytes) -> None:
     spare = 0
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for part in archive.infolist():
-            if not part.filename.endswith(".xml") or re.search(
-                "calcChain|pivot|chart|drawing", part.filename
-            ):
+            if not re.fullmatch(r"(?!.*(?:calcChain|pivot|chart|drawing)).*\.xml", part.filename):
                 continue
             repeats = part.file_size > max(_MAX_PACKING * part.compress_size, 10 * _SPARE_TAGS)
             with archive.open(part) as stream:
@@ -114,16 +103,12 @@ def _check_not_hollow(file: str, content: bytes) -> None:
                         )
 
 
-def _check_span(file: str, span: int, filled: int, address: str) -> None:
-    if span > _SPARE_CELLS + 10 * filled:
-        raise _stray(file, address)
-
-
-def _stray(file: str, address: str) -> InputError:
-    return InputError(
-        f"{file}: cell {address} lies far outside the table, and makes a huge sheet of empty cells.",
-        "delete its column, or copy the samples alone to a new workbook.",
-    )
+def _check_stray(file: str, address: str, is_stray: bool) -> None:
+    if is_stray:
+        raise InputError(
+            f"{file}: cell {address} lies far outside the table, and makes a huge sheet of empty cells.",
+            "delete its column, or copy the samples alone to a new workbook.",
+        )
 
 
 def _uncomputed(file: str, address: str) -> InputError:
@@ -164,7 +149,7 @@ def _printed(page: Any, file: str, options: LogFormat, formula_cells: set[tuple[
     for number, cells in enumerate(page.iter_rows(), start=1):
         check_size(file, number, _LAST_ROW, "rows in a sheet")
         if cells:
-            _check_span(file, span := span + len(cells), sheet.filled, cells[-1].coordinate)
+            _check_stray(file, cells[-1].coordinate, (span := span + len(cells)) > sheet.room)
         row = [_text(cell, options.decimal or ".") for cell in cells]
         for column, cell in enumerate(cells):
             if cell.data_type == "f":
@@ -173,11 +158,10 @@ def _printed(page: Any, file: str, options: LogFormat, formula_cells: set[tuple[
                 sheet.uncomputed.append((number, column, cell.coordinate))
         while row and not row[-1]:
             row.pop()
-        sheet.filled += len(row) - row.count("")
+        sheet.room += 10 * (len(row) - row.count(""))
         if len(row) > width:
             width, sheet.corner = len(row), cells[len(row) - 1].coordinate
-            if width > MAX_COLUMNS and row.count("") > width / 2:
-                raise _stray(file, sheet.corner)
+            _check_stray(file, sheet.corner, width > MAX_COLUMNS and row.count("") > width / 2)
             check_size(file, width, MAX_COLUMNS, "columns")
         sheet.rows.append(row)
     return sheet

@@ -7,7 +7,7 @@ import pytest
 
 from luregen.errors import InputError
 from luregen.job import open_job
-from luregen.logs import digest, limits, source
+from luregen.logs import limits, source
 from tests.logs.samples import FORMS
 
 
@@ -34,6 +34,6 @@ def test_an_oversized_log_is_refused_before_any_is_hashed(spec, monkeypatch):
     spec.write_text(spec.read_text().replace('"clean.csv"', '"clean.csv", "huge.csv"'))
     spec.with_name("huge.csv").touch()
     os.truncate(spec.with_name("huge.csv"), limits.MAX_BYTES + 1)
-    monkeypatch.setattr(digest.HashedBlocks, "digest", lambda _: pytest.fail("a log was hashed"))
+    monkeypatch.setattr(source, "_blocks", lambda *_: pytest.fail("a log was hashed"))
     with pytest.raises(InputError, match=r"huge\.csv: it has more than"):
         open_job(spec)
