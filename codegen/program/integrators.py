@@ -7,10 +7,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..model.controller import Controller
+from ..model.signals import spans
 from ..model.tracking import Tracking
 from ..rational import Fraction, binade, power_of_two
 from ..spec.intervals import Interval
-from .builder import Builder, Value, weighted
+from .builder import Builder, Value, merged, weighted
 from .disturbances import DisturbanceLowering
 from .feedforward import FeedforwardLowering
 from .friction import FrictionLowering
@@ -28,8 +29,6 @@ worse.
 """
 _CARRY = 32
 """Roundings of the sum's whole range that a float's carry can hold. The analysis needs about a dozen."""
-_RESIDUE = Fraction(1, 1 << 50)
-"""Of a sum's range: a few roundings of a double."""
 
 
 def reference_ports(controller: Controller, program: Program) -> tuple[Port, ...]:
@@ -128,25 +127,28 @@ class Integrators:
             )
             for k, state in zip(self.numbers, layout.integral, strict=True)
         ]
-        rest, first, applied = self.tracking.rest, [], []
-        for i, (port, signal) in enumerate(zip(program.outputs, self.signals.inputs, strict=True)):
-            row = rest[layout.measured + i]
-            constant = Fraction(row[-1]) + Fraction(signal.point) - Fraction(port.zero)
-            terms = self._weighted([*starts, *v], row[:-1]) + outside.at_rest(np.eye(len(rest))[len(y) + i])
-            holding = builder.sum(f"u{i + 1}_holding", terms, constant, Fraction(port.scale))
-            first.append(self._limited(f"u{i + 1}_first", holding.name, port, signal.point))
-            applied.append(self._limited(f"u{i + 1}_applied", f"a{i + 1}", port, signal.point))
+        at_rest = np.eye(len(y) + layout.m)
+        first = self._inputs("first", [*starts, *v], at_rest[len(y) :], outside)
+        applied = [
+            self._limited(f"u{i + 1}_applied", f"a{i + 1}", port, signal.point)
+            for i, (port, signal) in enumerate(zip(program.outputs, self.signals.inputs, strict=True))
+        ]
+        settled = K @ layout.steady("state")[: layout.n]
+        if len(starts) == len(y):
+            opening, readings = first, [starts[layout.integral.index(k)] for k in range(len(y))]
+        else:
+            # The others need not be at rest, as when a robot leans. Their past is then a fiction, which the
+            # law can answer with many times an input's range. The sums must not start with that to unwind.
+            more = [self._weighted([u, *y], np.append(1, row)) for u, row in zip(first, settled, strict=True)]
+            opening = self._inputs("opening", [*starts, *v], -settled @ at_rest[: len(y)], outside, more)
+            readings = y
 
-        # With each chain settled, the law gives u when xi = on_y y + on_u u + on_v v.
-        spans = np.array([signal.high - signal.low for signal in self.signals.inputs])
-        inverse = np.linalg.pinv(K[:, layout.integrators] / spans[:, None]) / spans
-        on_y, on_u, on_v = (
-            -inverse @ K @ layout.steady(source)[: layout.n] for source in ("state", "input", "term")
-        )
-        on_u, on_v, at_rest = on_u + inverse, on_v - inverse @ M, on_y @ rest[: layout.measured]
-        q, N = len(starts), self.feedforward
-        cold = np.hstack([at_rest[:, :q] - N, at_rest[:, q:-1] + on_v, on_u])
-        warm = np.hstack([-N, on_v, on_u, on_y])
+        # The sums at which the law gives u, with each chain settled: from [r; v; y; the past u; u].
+        units = spans(self.signals.inputs)
+        inverse: Array = np.asarray(np.linalg.pinv(K[:, layout.integrators] / units[:, None]) / units)
+        on_past, on_v = (-inverse @ K @ layout.steady(source)[: layout.n] for source in ("input", "term"))
+        N = self.feedforward
+        bumpless = np.hstack([-N, on_v - inverse @ M, -inverse @ settled, on_past, inverse])
 
         excesses = [self._excess(i) for i in range(layout.m)]
         ramps, rates = zip(*map(self._ramp, self.numbers), strict=True)
@@ -161,21 +163,15 @@ class Integrators:
         registers, increments = [], []
         for k in self.numbers:
             added = weighted(outside.first_added, -inverse[k - 1, : len(outside.first_added)])
-            resting = outside.at_rest(np.pad(on_y[k - 1], (0, layout.m)))
-            seeds = (
+            seeds = [
                 self._as_sum(
-                    k,
-                    f"sum{k}_first",
-                    self._weighted([*starts, *v, *first], cold[k - 1]) + added + resting,
-                    self._unless_negligible(k, Fraction(at_rest[k - 1, -1])),
-                ),
-                self._as_sum(
-                    k,
-                    f"sum{k}_taken",
-                    self._weighted([*starts, *v, *applied, *y], warm[k - 1]) + added,
-                    Fraction(0),
-                ),
-            )
+                    k, f"sum{k}_{when}", self._weighted([*starts, *v, *given], bumpless[k - 1]) + added
+                )
+                for when, given in (
+                    ("first", [*readings, *first, *opening]),
+                    ("taken", [*y, *applied, *applied]),
+                )
+            ]
             (total, *carry), increment = self._sum(
                 k, excesses, seeds, friction[k].summed if k in friction else []
             )
@@ -192,6 +188,26 @@ class Integrators:
             ),
         )
         return registers + (moving.registers if moving else []), first, applied, held
+
+    def _inputs(
+        self,
+        word: str,
+        given: list[Value],
+        rows: Array,
+        outside: DisturbanceLowering,
+        more: Sequence[list[Value]] = (),
+    ) -> list[Value]:
+        """`rows @ [y; u] + more`, within the inputs' limits, with the plant at rest at `given`: [r; v]."""
+        inputs = []
+        for i, (port, signal) in enumerate(zip(self.program.outputs, self.signals.inputs, strict=True)):
+            row = rows[i] @ self.tracking.rest
+            constant = Fraction(row[-1]) + Fraction(signal.point) - Fraction(port.zero)
+            terms = merged(
+                self._weighted(given, row[:-1]) + outside.at_rest(rows[i]) + (more[i] if more else [])
+            )
+            wanted = self.builder.sum(f"u{i + 1}_{word}_raw", terms, constant, Fraction(port.scale))
+            inputs.append(self._limited(f"u{i + 1}_{word}", wanted.name, port, signal.point))
+        return inputs
 
     def _limited(self, name: str, operand: str, port: Port, point: float) -> Value:
         """The deviation of an element, within its port's limits."""
@@ -216,19 +232,13 @@ class Integrators:
         values = [Value(f"o{index + 1}", scale), Value(f"u{index + 1}_raw", -scale)]
         return self.builder.shifted_sum(self.program.excesses[index], values, Fraction(0), scale, 0)
 
-    def _unless_negligible(self, k: int, offset: Fraction) -> Fraction:
-        """Where the law is linear, a sum's offset at rest is only the residue of solving for it."""
-        return (
-            offset if abs(offset) > _RESIDUE * Fraction(self.signals.integrals[k - 1].high) else Fraction(0)
-        )
-
-    def _as_sum(self, k: int, name: str, values: list[Value], constant: Fraction) -> str:
+    def _as_sum(self, k: int, name: str, values: list[Value]) -> str:
         return self.builder.shifted_sum(
-            name, values, constant, Fraction(self.ports[f"sum{k}"].scale), 0, stays_wide=True
+            name, values, Fraction(0), Fraction(self.ports[f"sum{k}"].scale), 0, stays_wide=True
         ).name
 
     def _sum(
-        self, k: int, excesses: list[Value], seeds: tuple[str, str], more: list[Value]
+        self, k: int, excesses: list[Value], seeds: list[str], more: list[Value]
     ) -> tuple[list[Register], str]:
         """With the name of the operation that holds the anti-windup. `more` is added to the error."""
         builder, one, none = self.builder, Fraction(1), Fraction(0)
@@ -242,7 +252,7 @@ class Integrators:
         unwinding = weighted(excesses, layout.from_excess(self.tracking.anti_windup)[row])
         register = self._register(f"sum{k}", f"sum{k}_next", 0, *seeds, wide=self.format.fixed)
         if self.format.fixed:
-            return [register], self._as_sum(k, f"sum{k}_next", [total, *error, *unwinding], none)
+            return [register], self._as_sum(k, f"sum{k}_next", [total, *error, *unwinding])
         # Kahan's summation: what one step's rounding drops is added in the next, so no error is too small to
         # count.
         difference = builder.sum(f"error{k}", error, none, one)

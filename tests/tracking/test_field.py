@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import ordinary
-from benchmarks.field import at_rest, build, faults_caught, log_rig, score, settling_time
+from benchmarks.field import at_rest, build, faults_caught, log_rig, run, score, settling_time
 from benchmarks.rigs import RIGS
 from benchmarks.rivals import Lqi
 
@@ -21,6 +21,14 @@ def test_a_rig_is_held_better_than_by_ten_minutes_work(name, format, tmp_path):
     assert np.prod([ours.errors[job] / theirs.errors[job] for job in ours.errors]) < 0.7 * 0.5 * 0.5
     assert faults_caught(rig, built, 4) == 3
     assert 0.5 <= built.predicted["move_time"] / settling_time(rig, built, 10) <= 2
+
+
+@pytest.mark.parametrize(("seed", "format"), [(7, "f32"), (1, "q31")])
+def test_a_robot_that_is_switched_on_while_it_leans_tips_no_further(seed, format, tmp_path):
+    """These two designs have a gentle anti-windup, which can't undo a sum that starts wound up."""
+    rig = RIGS["robot"]()
+    started = run(rig, build(rig, log_rig(rig, seed), tmp_path, format), seed, "start")
+    assert not (started.fell or started.tripped) and np.abs(started.y[:, 1]).max() < 0.12
 
 
 @pytest.mark.parametrize(("seed", "format"), [(13, "q31"), (24, "f32")])
