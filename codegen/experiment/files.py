@@ -23,9 +23,12 @@ from .excitation import FULL_SUM, LEAST_LEVEL
 from .plan import Drive, Plan
 from .sweep import WHOLE
 
-BAUD = 115_200
 _SKETCH_BYTES = 1024
 """For the buffer: half of an Uno's memory."""
+_NEAR = 1 / 8
+"""Of a state's range, or with none of its limits. A shorter climb is lost among the test signal's swings."""
+_ROUNDING = 1 / 4096
+"""Of an output's limits: more than a conversion moves its value at rest."""
 _STREAMING_ROWS = 16
 """They take up the delay that a header causes."""
 
@@ -54,6 +57,7 @@ def _context(plan: Plan) -> dict[str, Any]:
         "gains": plan.gains,
         "sweep": plan.sweep,
         "rests": plan.rest_samples,
+        **_cold_start(plan),
         **_sweep(plan),
         "name": plan.name,
         "NAME": plan.name.upper(),
@@ -62,7 +66,7 @@ def _context(plan: Plan) -> dict[str, Any]:
         "description": [
             f"Each output gets its own test signal: {wording.signal(plan)}. It is added to the output of the "
             f"caller's controller, or to the value at rest. I{wording.size(plan)[1:]}.",
-            *(f"{text[0].upper()}{text[1:]}." for text in wording.sweep(plan)),
+            *(f"{text[0].upper()}{text[1:]}." for text in (*wording.sweep(plan), *wording.rest(plan))),
             f"It records {wording.length(plan)}. A line holds the number of a sample within its run, "
             f"{'its time, ' if plan.lines.clock else ''}`in`, and the `out` that was applied next.",
         ],
@@ -90,6 +94,34 @@ def _context(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _cold_start(plan: Plan) -> dict[str, Any]:
+    if not (plan.rest_samples and plan.gains):
+        return {}
+    near, fmt = [], plan.format
+    for index, (signal, port) in enumerate(zip(plan.signals, plan.ports, strict=True)):
+        low, high = signal.low, signal.high
+        if index >= len(plan.sensed):
+            reach = _ROUNDING * (high - low)
+        elif plan.sweep and index in plan.sweep.tracked:
+            low, high = plan.sweep.ends[index]
+            reach = _NEAR * (high - low)
+        elif not plan.sweep and index < len(plan.spec.log.states) and plan.steering[index]:
+            reach = _NEAR * (high - low)
+        else:
+            reach = 2 * (high - low)  # It tells nothing of a cold start.
+        point = min(max(signal.point, low), high)
+        ends = point - reach, point + reach
+        near.append(
+            {
+                "name": signal.name,
+                "ends": ", ".join(literal(to_element(port, fmt, end), fmt) for end in ends),
+                "reals": f"{max(ends[0], signal.low):.6g} to {min(ends[1], signal.high):.6g}",
+            }
+        )
+    step = min(abs(drive.signal.point - drive.safe) / drive.amplitude for drive in plan.drives)
+    return {"near": near, "cold_gain": round(plan.gains.full * min(step / 8, 1))}
+
+
 def _sweep(plan: Plan) -> dict[str, Any]:
     if not (plan.sweep and plan.gains):
         return {}
@@ -106,9 +138,7 @@ def _sweep(plan: Plan) -> dict[str, Any]:
             }
         )
     smallest = min(drive.amplitude / (drive.signal.high - drive.signal.low) for drive in plan.drives)
-    step = min(abs(drive.signal.point - drive.safe) / drive.amplitude for drive in plan.drives)
     return {
-        "cold_gain": round(plan.gains.full * min(step / 8, 1)),
         "whole": WHOLE,
         "ranges": ranges,
         "least_slope": round(256 * WHOLE * smallest / (8 * plan.gains.full)),
@@ -183,11 +213,10 @@ def _most_digits(plan: Plan) -> int:
 
 
 def _sketch(plan: Plan) -> dict[str, Any]:
-    # With the port half idle, an Uno has the time to spell each line too.
-    streams = wording.baud(plan) <= BAUD / 2
+    streams = wording.streams(plan)
     fitting = max(_SKETCH_BYTES // (len(plan.ports) * plan.format.bits // 8), 1)
     return {
-        "baud": BAUD,
+        "baud": wording.BAUD,
         "safe_output": wording.safe_output(plan),
         "banner": string_literal(
             f"# experiment of {plan.samples} samples; safe output: {wording.safe_values(plan)}"

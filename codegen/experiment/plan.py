@@ -23,10 +23,12 @@ from ..spec.stopping import likely_off
 from ..version import VERSION
 from .excitation import DEFAULT_HOLDS, FROM_NOTHING, Gains, Holds, seeds
 from .sizing import Sizes, UnusableLogError, size_from
-from .sweep import REST_SAMPLES, Sweep, plan_sweep
+from .sweep import Sweep, plan_sweep
 
 DEFAULT_SAMPLES = 2000
 """About sixty of the slowest levels."""
+_REST_SAMPLES = 16
+"""Logged before a cold start's step. They give the level that it starts from to a quarter of the noise."""
 _LONGEST_REVIEW = 128
 """Samples. A sweep's reviews keep step with a slow plant's holds, and the C counts to them in a byte."""
 _FEWEST_LEVELS = 1000
@@ -85,14 +87,14 @@ class Plan:
     def rest_samples(self) -> int:
         """Logged on the safe output, if the plant starts cold."""
         has_step = any(drive.safe != drive.signal.point for drive in self.drives)
-        return REST_SAMPLES if self.sweep and has_step else 0
+        has_aim = self.sweep or (self.spec.operating_point and self.spec.operating_point.states)
+        return _REST_SAMPLES if self.gains and has_aim and has_step else 0
 
     @cached_property
     def inputs_hash(self) -> str:
         """Of what decides the C, so that a change to the controller's tables leaves it as it is."""
         choices = (self.period, self.sensed, self.drives, self.holds, self.samples, self.gains, self.lines)
-        sweep = (self.sweep,) if self.sweep else ()
-        text = repr((VERSION, self.name, self.format.name, choices, *sweep))
+        text = repr((VERSION, self.name, self.format.name, choices, self.sweep, self.rest_samples))
         return hashlib.sha256(text.encode()).hexdigest()
 
 

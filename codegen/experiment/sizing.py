@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..arrays import Array, Indices
 from ..emit.durations import duration
 from ..logs.recording import Recording
-from ..model.signals import Signal
+from ..model.signals import Signal, spans
 from .excitation import FROM_A_LOG, FROM_NOTHING, Gains, Holds, seeds, unit_signal
 
 _LAGS = 3
@@ -84,8 +84,8 @@ def size_from(
 ) -> Sizes:
     """`recording` holds the states and then the inputs. No amplitude exceeds its ceiling."""
     n, m, signals = len(states), len(inputs), [*states, *inputs]
-    spans = np.array([signal.high - signal.low for signal in signals])
-    w = (recording.values - recording.values.mean(axis=0))[:_MOST_ROWS] / spans
+    widths = spans(signals)
+    w = (recording.values - recording.values.mean(axis=0))[:_MOST_ROWS] / widths
     rows, longest = _rows(recording.starts[recording.starts < len(w)], len(w))
     if len(rows) < 3 * (_LAGS * (n + m) + 1):
         raise UnusableLogError(f"it has only {len(rows)} usable samples")
@@ -99,7 +99,7 @@ def size_from(
     time_constant = 1 / loop.growth if falls else min(1 / max(loop.slowest, 1e-9), longest)
     holds = _holds(time_constant)
     peaks = _peaks_in_a_fall(loop, time_constant) if falls else _peaks(loop, holds)
-    rooms = np.array([_room(signal) for signal in signals]) / spans
+    rooms = np.array([_room(signal) for signal in signals]) / widths
     # The inputs' signals are independent, so their effects add as squares.
     shares = peaks[: n + m] / rooms[:, None] * math.sqrt(m)
 
@@ -111,7 +111,7 @@ def size_from(
             worst = int(shares[:, j].argmax())
             what = "the feedback on " * (worst >= n) + f"'{signals[worst].name}'"
             bounds[f"{what} should then go half way to a limit"] = (
-                spans[n + j] * _ROOM_USED / max(shares[worst, j], 1e-12)
+                widths[n + j] * _ROOM_USED / max(shares[worst, j], 1e-12)
             )
         if earlier[j] > 0:
             bounds[f"it is {_GROWTH} times the log's"] = _GROWTH * earlier[j]
@@ -121,7 +121,7 @@ def size_from(
 
     # An effect, in standard errors, grows with the input's size and with the root of the length. No input
     # counts as smaller than in the log, where its size may be that of feedback.
-    logged = np.maximum(w[:, n:].std(axis=0), 1e-12) * spans[n:]
+    logged = np.maximum(w[:, n:].std(axis=0), 1e-12) * widths[n:]
     expected = np.maximum(effects, 1) * np.maximum(_RMS * np.array(amplitudes) / logged, 1)
     needed = len(rows) * (_WANTED / expected.min()) ** 2
     motion = "the plant falls, with" if falls else "the slowest motion has"

@@ -20,6 +20,7 @@ def experiment_text(plan: Plan, result: Result) -> str:
         ("inputs", drives),
         ("signal", [wording.signal(plan), wording.size(plan)]),
         ("sweep", list(wording.sweep(plan))),
+        ("start", list(wording.rest(plan))),
         ("length", [wording.length(plan)]),
         ("from log", list(plan.reasons)),
         ("stops", [f"outside {limits}; it then holds {wording.safe_output(plan)}"]),
@@ -34,11 +35,18 @@ def experiment_text(plan: Plan, result: Result) -> str:
         ),
         ("verified", [checks if result.verified else "nothing: the C was not compiled or run"]),
         ("files", [str(path) for path in result.paths]),
+        ("next", [f"{_connect(plan)}, and run: luregen capture SPEC --port PORT"]),
     ]
     return (
         f"{plan.name}: {plan.format.name} for {plan.target_name}, period {plan.period:g} "
         f"s\n{labelled_rows(rows)}"
     )
+
+
+def _connect(plan: Plan) -> str:
+    if plan.spec.code.arduino:
+        return f"put the functions that the sketch lists in {plan.spec.name}_rig.h, flash the sketch"
+    return f"call {plan.name}_step from your firmware as its header shows, flash that"
 
 
 def experiment_json(plan: Plan, result: Result) -> dict[str, Any]:

@@ -11,8 +11,6 @@ from ..spec.model import Spec
 
 WHOLE = 1 << 20
 """The C takes each signal as a whole number, from 0 at its lower limit to this at its upper."""
-REST_SAMPLES = 16
-"""Logged before a cold start's step. They give the level that it starts from to a quarter of the noise."""
 _NARROWEST = 0.1
 """Of the limits. Within a narrower range, the test signal would be lost in a sensor's noise."""
 _CLEARANCE = 0.02

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from ..emit.durations import duration
 from .plan import Plan
 
+BAUD = 115_200
+
 
 def signal(plan: Plan) -> str:
     fast, middle, slow = plan.holds
@@ -33,6 +35,9 @@ def sweep(plan: Plan) -> Iterator[str]:
             f"a slow offset carries {' and '.join(f'{name} from {a:g} to {b:g}' for name, a, b in ends)}, "
             "and back. It may take each input to its limits, and lets go as a signal nears one"
         )
+
+
+def rest(plan: Plan) -> Iterator[str]:
     if plan.rest_samples:
         yield f"a plant that starts cold is first logged for {plan.rest_samples} samples on the safe output"
 
@@ -55,3 +60,8 @@ def safe_output(plan: Plan) -> str:
 def baud(plan: Plan) -> float:
     """The rate at which a serial port keeps up, with 10 bits a byte."""
     return 10 * plan.lines.longest_row / plan.period
+
+
+def streams(plan: Plan) -> bool:
+    """Whether the sketch prints as it runs. With the port half idle, an Uno has time to spell each line."""
+    return baud(plan) <= BAUD / 2

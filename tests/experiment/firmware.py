@@ -19,6 +19,7 @@ states = [[-10, 10]]
 inputs = [[-3, 5]]
 """
 SWEEP = ("", '[tracking]\noutputs = ["y"]\nrange = [[-8, 8]]\n[experiment]\nsafe_output = [-1]')
+COLD = [("inputs = [1]", "states = [0]\ninputs = [1]"), ("", "[experiment]\nsafe_output = [-1]")]
 TWO_INPUTS = [
     ('["u"]', '["u", "v"]'),
     ("inputs = [1]", "inputs = [1, 0]"),

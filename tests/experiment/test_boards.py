@@ -9,7 +9,7 @@ from luregen.emit.render import render
 from luregen.experiment.command import open_plan, write_experiment
 from tests.emit.test_misra import LISTED
 from tests.examples.test_arduino import _compile
-from tests.experiment.firmware import SWEEP, Firmware, spec_file
+from tests.experiment.firmware import COLD, SWEEP, Firmware, spec_file
 from tests.projects import STRICT, edit, needs, run
 
 
@@ -19,7 +19,7 @@ def written(spec, folder, **options):
 
 
 @needs("avr-gcc", "arm-none-eabi-gcc")
-@pytest.mark.parametrize("changes", [[], [SWEEP]], ids=["plain", "sweep"])
+@pytest.mark.parametrize("changes", [[], COLD, [SWEEP]], ids=["plain", "cold", "sweep"])
 @pytest.mark.parametrize("format", ["f32", "q15"])
 @pytest.mark.parametrize(
     ("tools", "cpu"), [("avr", "-mmcu=atmega328p"), ("arm-none-eabi", "-mcpu=cortex-m0")]
@@ -46,7 +46,7 @@ def test_the_harness_exports_all_its_functions_on_windows(tmp_path):
 
 
 @needs("cppcheck")
-@pytest.mark.parametrize("changes", [[], [SWEEP]], ids=["plain", "sweep"])
+@pytest.mark.parametrize("changes", [[], COLD, [SWEEP]], ids=["plain", "cold", "sweep"])
 def test_it_breaks_no_misra_rule_that_a_controller_keeps(tmp_path, changes):
     out = written(spec_file(tmp_path, *changes), tmp_path / "out", format="q15")
     printed = run(
@@ -81,4 +81,4 @@ def test_an_emulated_uno_prints_through_its_buffer_what_this_machine_does(tmp_pa
         for _ in range(samples):
             firmware.step([-2.5])
         expected += firmware.c.lines().decode().splitlines()
-    assert printed[1:] == ["# send a character to start", *expected, "# done"]
+    assert printed[1:] == ["# send a character to start", *expected, printed[0], "# done"]
