@@ -9,7 +9,6 @@ from ..emit.durations import duration
 from ..errors import InputError, LuregenError
 from ..experiment import wording
 from ..experiment.command import open_plan
-from ..experiment.files import BAUD
 from ..experiment.plan import Plan
 from ..spec.load import load_experiment_spec
 from .board import GO, HALT, Board, BoardPhase
@@ -25,6 +24,12 @@ HALT_SECONDS = 5.0
 """For the board to print its buffer, and confirm."""
 _FIRST_TRIAL = 400
 """Samples. Fewer seldom hold a leg of the sweep."""
+_MORE = "capture more with -o, and list both files in log.files."
+_CANT_HALT = (
+    "Ctrl-C can't halt this board: it was already running, or its firmware is not this release's sketch. "
+    "Only a reset or the power switch stops it. A sketch of release 0.2 also drives the plant once done: "
+    "to mend both, run `luregen experiment --arduino` again, and flash that."
+)
 
 
 def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> None:
@@ -37,7 +42,7 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
     board = Board(plan)
     with console.catching_interrupts():
         try:
-            with file, contextlib.closing(SerialLines(port_name, baud or BAUD)) as port:
+            with file, contextlib.closing(SerialLines(port_name, baud or wording.BAUD)) as port:
                 console.say(f"Listening on {port_name}. Ctrl-C ends the capture.")
                 session = Capture(spec, path, plan, board, port, file, console)
                 session.run()
@@ -51,16 +56,16 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
         if board.phase is BoardPhase.CONTROLLING:
             console.say(f"Next: luregen replay DIR {path}", result=True)
             return
-        if board.phase is BoardPhase.DONE or not board.left:
-            if not session.conclude():
-                return
-        elif not session.is_enough:
-            raise LuregenError(
-                "the experiment was ended early.",
-                "try a build, or capture more with -o and list both files in log.files.",
-            )
+        is_whole = board.phase is BoardPhase.DONE or not board.left
+        builds = (session.is_enough and not is_whole) or session.conclude()
+    if not (builds or is_whole):
+        advice = _MORE if builds is False else f"try a build. If it is refused, {_MORE}"
+        raise LuregenError("the experiment was ended early.", advice)
+    if builds is False:
+        return
     unlisted = "" if path.resolve() in map(Path.resolve, listed) else f"add {path} to log.files, then "
-    console.say(f"Next: {unlisted}luregen build {spec} -o DIR", result=True)
+    arduino = " --arduino" if board.safe_output else ""
+    console.say(f"Next: {unlisted}luregen build {spec} -o DIR{arduino}", result=True)
 
 
 class Capture:
@@ -87,7 +92,7 @@ class Capture:
         except PortLostError:
             raise LuregenError(
                 "the port was lost. A board with power of its own goes on as it was.",
-                "check the cable. Build from what was saved, or capture more with -o and list both files.",
+                f"check the plant and the cable, and try a build. If it is refused, {_MORE}",
             ) from None
         finally:
             with contextlib.suppress(PortLostError, OSError, InputError):
@@ -96,31 +101,38 @@ class Capture:
                 self._trial.close()
             self._console.say(self._board.plant, result=True)
 
-    def conclude(self) -> bool:
-        """Returns whether a build is worth trying."""
+    def conclude(self) -> bool | None:
+        """Returns whether the log builds, or None if that was not tried."""
+        if self._console.deserted:
+            return None
         self._console.say("Trying a design on the whole log. Ctrl-C skips this.")
         self._console.interrupted = False
         with contextlib.closing(TrialDesign(self._spec, self._path)) as trial:
             while not (outcome := trial.outcome()) and not self._console.interrupted:
                 time.sleep(TICK)
         if outcome is None or self._console.interrupted:
-            return True
+            return None
         self._console.say(_final_words(outcome), result=True)
         return outcome.builds
 
     def _follow(self) -> None:
         board, plan = self._board, self._plan
-        buffered = plan.samples if wording.baud(plan) > BAUD / 2 else 0
+        buffered = 0 if wording.streams(plan) else plan.samples
         patience = SILENT_SECONDS + (3 + buffered) * plan.period
-        last_news, nudged = time.monotonic(), False
+        opened = last_news = time.monotonic()
+        nudged = warned = False
         while board.phase is not BoardPhase.DONE and not self._console.interrupted:
             rows = board.rows
             if self._read() and (board.rows > rows or board.prompted):
                 last_news = time.monotonic()
-            if board.prompted:
+            # The port may have opened just after a banner. The next prompt then brings it.
+            if board.prompted and (board.safe_output or time.monotonic() - opened > BOOT_SECONDS):
                 if not self._go_on():
                     return
                 last_news = time.monotonic()
+            if board.phase is BoardPhase.RUNNING and not (board.safe_output or warned):
+                self._console.say(_CANT_HALT)
+                warned = True
             silence = time.monotonic() - last_news
             if silence > BOOT_SECONDS and not (self._heard or nudged):
                 self._port.send(GO)  # The sketches of earlier releases prompt only once.
@@ -185,8 +197,8 @@ class Capture:
             return
         total = board.rows + board.left
         # Where the port is slower than the loop, printing takes its own time.
-        printing = wording.baud(self._plan) / BAUD
-        left = duration(board.left * period * (1 + printing * (printing > 0.5)))
+        printing = wording.baud(self._plan) / self._port.baud
+        left = duration(board.left * period * (1 + printing * (not wording.streams(self._plan))))
         text = f"{board.rows} of {total} samples, about {left} left{'; enough' * self.is_enough}"
         self._console.progress(text, 10 * board.rows // total)
         if self._trial and (outcome := self._trial.outcome()):

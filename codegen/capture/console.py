@@ -12,14 +12,17 @@ _ENDINGS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if
 class Console:
     def __init__(self) -> None:
         self.interrupted = False
+        self.deserted = False
+        """Whether the terminal has closed, or the system asks for an end: nobody waits for more."""
         self._asking, self._shown, self._stage = False, "", -1
 
     @contextlib.contextmanager
     def catching_interrupts(self) -> Iterator[None]:
         """They only set a flag, so that no line is half saved, and the board can still be halted."""
 
-        def note(*_: object) -> None:
+        def note(number: int, _: object) -> None:
             self.interrupted = True
+            self.deserted |= number != signal.SIGINT
             if self._asking:
                 raise EOFError
 

@@ -39,7 +39,7 @@ class SerialLines:
             }.get(code or 0, f"check its name, the cable and --baud, and {_IN_USE} {listing()}")
             cause = "it is in use" if advice == _IN_USE else os.strerror(code) if code else error
             raise InputError(f"{name} can't be opened: {cause}.", advice) from None
-        self._unfinished = b""
+        self.baud, self._unfinished = baud, b""
 
     def lines(self) -> list[bytes] | None:
         """Those that have ended since the last call, without their endings. None after a tick of silence."""

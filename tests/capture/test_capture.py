@@ -1,6 +1,7 @@
 """`luregen capture`, on a pseudo-terminal, against the real sketch on the mock core."""
 
 import re
+import shutil
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +16,8 @@ from luregen.cli import main
 from luregen.experiment.command import open_plan
 from tests.examples.board import fill_in
 from tests.experiment.test_boards import written
-from tests.projects import needs
+from tests.projects import QUICK, edit, needs
+from tests.test_cli import luregen
 
 pytest.importorskip("termios")
 from tests.capture.bench import Bench
@@ -137,15 +139,46 @@ def test_a_halt_that_is_not_confirmed_is_not_claimed(program, spec, monkeypatch)
     assert UNSURE in bench.capture(spec).stdout and bench.board.driven[0] > 10
 
 
-def test_a_sketch_with_no_banner_is_never_sent_the_halt_that_it_would_take_for_a_start(
-    library, spec, monkeypatch
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """What release 0.2.0 generated from SHORT."""
+    folder = tmp_path_factory.mktemp("released") / "library"
+    shutil.copytree(Path(__file__).parents[1] / "data/experiment-0.2.0", folder)
+    return fill_in(folder, "heater_experiment", changes=[("Serial.begin", "setUps++; Serial.begin")])
+
+
+def test_the_released_sketch_is_recorded_through_a_stop_with_a_true_warning(released, spec, monkeypatch):
+    bench = Bench(released, monkeypatch, {50: setting(reading=95), 51: setting(reading=None)})
+    monkeypatch.setattr(command, "BOOT_SECONDS", 0)
+    result = bench.capture(spec, answers="\n")
+    assert result.exit_code == 0 and len(rows(saved(spec))) == 120 and "press Enter" in result.stderr
+    assert "`luregen experiment --arduino` again" in result.stderr
+    assert UNSURE in result.stdout and bench.board.driven[0] == 40
+
+
+def test_the_released_sketch_is_never_sent_the_halt_that_it_would_take_for_a_start(
+    released, spec, monkeypatch
 ):
-    old = fill_in(
-        library, "heater_experiment", changes=[(r'(?s)Serial.println\(F\("# experiment.*?\)\);', "")]
-    )
-    bench = Bench(old, monkeypatch, {50: interrupt})
+    bench = Bench(released, monkeypatch, {50: interrupt})
+    monkeypatch.setattr(command, "BOOT_SECONDS", 0)
     monkeypatch.setattr(command.SerialLines, "close", lambda _: [bench.step() for _ in range(5)])
     assert UNSURE in bench.capture(spec).stdout and set(bench.received) == set(b"g")
+
+
+def test_a_port_that_opens_just_after_the_banner_waits_for_the_next(program, spec, monkeypatch):
+    bench = Bench(program, monkeypatch, {50: interrupt})
+    bench.advance()
+    bench.sent, bench.advance = bench.board.printed.index("# send"), lambda: delattr(bench, "advance")
+    assert SAFE in bench.capture(spec).stdout and bench.board.driven[0] == 0
+
+
+@pytest.mark.parametrize("builds", [False, True])
+def test_an_early_end_says_whether_the_log_builds(program, spec, monkeypatch, builds):
+    trial = SimpleNamespace(outcome=lambda: Sufficiency(False, "Its words.", builds), close=lambda: None)
+    monkeypatch.setattr(command, "TrialDesign", lambda *_: trial)
+    result = Bench(program, monkeypatch, {50: interrupt}).capture(spec)
+    assert "Its words." in result.stdout and result.exit_code == (not builds)
+    assert ("Next: luregen build" in result.stdout, "capture more" in result.stderr) == (builds, not builds)
 
 
 def test_a_rough_controller_that_goes_on_is_told(library, spec, monkeypatch):
@@ -160,6 +193,28 @@ def test_a_lost_cable_keeps_whole_lines_and_warns(program, spec, monkeypatch):
     assert result.exit_code == 1 and "the port was lost" in result.stderr and UNSURE in result.stdout
     kept = rows(saved(spec))
     assert len(kept) > 20 and kept == rows(bench.board.printed)[: len(kept)]
+
+
+def test_after_a_lost_cable_the_advice_leads_to_a_build(tmp_path, monkeypatch):
+    """The board has power of its own, so the second capture joins the same run."""
+    program = fill_in(library_of(tmp_path, SHORT.replace("= 120", "= 700")), "heater_experiment")
+    spec, build = (
+        tmp_path / "heater.toml",
+        ("build", tmp_path / "heater.toml", "-o", tmp_path / "out", *QUICK),
+    )
+    with monkeypatch.context() as patch:
+        first = Bench(program, patch, {20: Bench.unplug})
+        assert "capture more with -o, and list both files" in first.capture(spec).stderr
+    assert "log" in CliRunner().invoke(main, list(map(str, build))).stderr and not (tmp_path / "out").exists()
+    for _ in range(30):
+        first.advance()
+    second = Bench(program, monkeypatch)
+    second.board, second.heater, second.sent = first.board, first.heater, len(first.board.printed)
+    result = second.capture(spec, "-o", tmp_path / "more.csv")
+    assert "Ctrl-C can't halt this board" in result.stderr and SAFE in result.stdout
+    assert "more.csv to log.files" in result.stdout and second.board.driven[0] == 0
+    edit(spec, '"heater.csv"', '"heater.csv", "more.csv"')
+    assert "verdict   Good" in luregen(*build).stdout
 
 
 def test_an_experiment_that_is_under_way_is_joined_at_a_whole_row(program, spec, monkeypatch):

@@ -13,11 +13,11 @@ from examples.heater.simulate import Heater
 from luregen.capture import command
 from luregen.capture.enough import TrialDesign, try_design
 from luregen.cli import main
-from tests.examples.board import CORE
-from tests.projects import EXAMPLES, needs, run
+from tests.projects import EXAMPLES, needs
 
 pytest.importorskip("termios")
 from tests.capture.bench import Bench
+from tests.capture.player import flash
 from tests.capture.test_capture import SPEC, WALKTHROUGH, interrupt
 
 pytestmark = needs("cc", "c++")
@@ -37,15 +37,6 @@ def luregen(*arguments, status=0):
     return result.stdout
 
 
-def flash(out, name):
-    sketch = f'{PINS}#include "examples/{name}_loop/{name}_loop.ino"'
-    (out.parent / "core.cpp").write_text(CORE.replace('#include "filled.ino"', sketch))
-    run("cc", "-fPIC", "-c", f"{out.name}/{name}.c", cwd=out.parent)
-    options = ("-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", f"-I{out}")
-    run("c++", *options, "core.cpp", f"{name}.o", "-o", f"{name}.so", cwd=out.parent)
-    return out.parent / f"{name}.so"
-
-
 class Awaited(TrialDesign):
     def outcome(self):
         while not (outcome := super().outcome()):
@@ -62,9 +53,11 @@ def rig(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(command, "TrialDesign", Awaited)
         patch.setattr(command, "_FIRST_TRIAL", 1700)
-        result = Bench(flash(folder / "out", "heater_experiment"), patch, {1800: interrupt}).capture(spec)
+        result = Bench(flash(folder / "out", "heater_experiment", PINS), patch, {1800: interrupt}).capture(
+            spec
+        )
     luregen("build", spec, "-o", folder / "out", "--arduino", "--format", "q15", "--no-report")
-    flash(folder / "out", "heater")
+    flash(folder / "out", "heater", PINS)
     return folder, result
 
 
@@ -136,7 +129,7 @@ def test_where_the_rig_has_changed_building_from_the_sketchs_log_helps_as_said(r
     assert before["rebuild"]["helps"] == "yes"
     (folder / "heater.toml").write_text(SPEC.replace("heater.csv", "changed.csv"))
     luregen("build", folder / "heater.toml", "-o", folder / "out", "--arduino", "--no-report", "--no-verify")
-    flash(folder / "out", "heater")
+    flash(folder / "out", "heater", PINS)
     after = field_run(folder, "after.csv", Heavier(element=66, plate=50))[0]
     assert after["rebuild"]["helps"] == "no"
     assert after["steps"][0]["seen"] < 0.8 * before["steps"][0]["seen"]

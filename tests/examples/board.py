@@ -103,4 +103,7 @@ class Board:
 
     @property
     def printed(self):
-        return (ctypes.c_char * (1 << 20)).in_dll(self._c, "text").value.decode()
+        return self.printed_from(0)
+
+    def printed_from(self, start):
+        return ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(self._c, "text")) + start).decode()
