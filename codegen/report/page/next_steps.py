@@ -1,6 +1,7 @@
 """The report on what to do with this build."""
 
 from ...emit import wording
+from ...emit.loop_log import loop_log
 from ..results import Built
 from .parts import counted
 
@@ -19,12 +20,19 @@ def next_steps(built: Built, warnings: int) -> list[str]:
     if built.evidence is None:
         steps.append("Run luregen verify on this folder, to compile and check the C.")
     first = "a small step of the set-point" if controller.tracking else "a start near the operating point"
+    use = (
+        f"Add {name}.c to the firmware. Call {name}_step every {controller.period:g} s, as {name}.h shows, "
+        "and act on the status that it returns."
+    )
+    log = f"Log the same columns as before{', and the set-point' if controller.tracking else ''}."
+    if any(file.endswith(".ino") for file in built.files):
+        use = f"Flash the library's example {name}_loop, with the functions that it lists in {name}_rig.h."
+        if loop_log(record):
+            log = f"Set {name.upper()}_PRINTS_LOG to 1 there, and save the log with luregen capture."
     return [
         *steps,
-        f"Add {name}.c to the firmware. Call {name}_step every {controller.period:g} s, as {name}.h shows, "
-        "and act on the status that it returns.",
-        f"Try {first} first, with a way to cut the power. Log the same columns as before"
-        f"{', and the set-point' if controller.tracking else ''}.",
+        use,
+        f"Try {first} first, with a way to cut the power. {log}",
         "Run luregen replay on this folder and that log. It runs the monitor over the log"
         + (", and sets what the plant did beside these predictions." if controller.predicted else "."),
     ]
