@@ -15,8 +15,10 @@ from .table import blamed
 _MAX_BYTES = 1 << 26
 """It is parsed whole, which takes some 15 times its size."""
 
+_REMARK = re.compile(r"^(?://|#|```).*", re.MULTILINE)
+"""A comment line, or the fence that a copy from a web page brings along."""
 JSON_TABLE = re.compile(
-    r"""[\s\ufeff]*+(?:
+    r"""(?:[\s\ufeff]|(?://|\#|```)[^\n]*+)*+(?:
         (?:\[\s*+){2,3}[^][]*+\]\s*+,           # An array of rows, or of such arrays.
         | (?:\[\s*+)?\{\s*+" (?![^\n]*\}\s*\n\s*\{) (?:  # An object that is not one of a line each, and
             .*?\[\s*+\[                         # holds rows,
@@ -42,7 +44,7 @@ def print_document(blocks: Iterable[bytes], file: str, encoding: str) -> tuple[s
         content += block
         check_size(file, len(content), _MAX_BYTES, "bytes of JSON")
     with blamed(f"{file}: the JSON document is damaged", "save it again.", ValueError, RecursionError):
-        text = content.decode(encoding, "replace").lstrip("\ufeff")
+        text = _REMARK.sub("", content.decode(encoding, "replace").lstrip("\ufeff"))
         runs = list(_runs(json.loads(text, parse_float=_Number, parse_int=_Number)))
     sizes: Counter[tuple[str, ...]] = Counter()
     for names, rows in runs:

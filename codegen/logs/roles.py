@@ -26,7 +26,7 @@ _STAMP = "time|timestamp|stamp|epoch|date|datetime|millis|micros|dt"
 _INTERNAL = "err|.*error|k[pid]|gain|[pid]?term|integral|derivative|status|mode|flags?|crc|checksum"
 _DIAGNOSTIC = "an error, a part of a PID, a status or a duration"
 """Such a column is used only where there are too few others."""
-_SET_POINT, _CONSTANT = "a set-point", "constant"
+_SET_POINT, _CONSTANT, _RAMP = "a set-point", "constant", "an even ramp"
 _ROWS = 20_000
 """Enough to tell a clock or an index by its steps. All else is judged on the whole file."""
 
@@ -58,6 +58,9 @@ def guess_roles(table: Table) -> Roles:
     idle = {i: why for i in columns if i != time and (why := _why_no_signal(table, i, columns[i]))}
     signals = [i for i in columns if i != time and i not in idle]
     inputs = [i for i in signals if is_input_name(names[i], names)]
+    totals = [i for i in inputs if ((steps := _steps(columns[i])) >= 0).all() and np.median(steps) > 0]
+    doubt(totals, "taken for an input, but only rises, as a running total does")
+    doubt([i for i in idle if idle[i] == _RAMP and names[i]], "left out, as it rises evenly, like an index")
     if not inputs:
         inputs = _stand_ins(names, columns, idle, alone=len(signals) == 1)
         doubt(inputs, "taken for the input for want of another")
@@ -182,7 +185,7 @@ def _why_no_signal(table: Table, index: int, values: Array) -> str:
     counts = numbered and (steps == np.rint(steps)).all() and np.mean(steps >= 0) > 0.9
     counts = counts or (is_counter_name(name) and counts_samples(values[:_ROWS]))
     if counts or (_are_even(steps) and not _is_signal_name(name)):
-        return "an index"
+        return "an index" if counts else _RAMP
     is_term = name.upper() in ("P", "I", "D") and {"P", "I", "D"} <= set(map(str.upper, names))
     return _DIAGNOSTIC if is_term or _named(name, _INTERNAL) or (timed and not _named(name, _INPUT)) else ""
 

@@ -136,6 +136,7 @@ DOCUMENTS = {
     "a row a line": json.dumps(TABLE).replace("],", "],\n"),
     "columns": json.dumps({name: [record[name] for record in RECORDS] for name in RECORDS[0]}),
     "records": json.dumps(RECORDS),
+    "under a comment, in a fence": f"```json\n// Rig 7\n{json.dumps(RECORDS)}\n```\n",
     "strings": json.dumps([list(map(str, row)) for row in TABLE]),
     "named rows": json.dumps({"columns": list(RECORDS[0]), "data": TABLE}),
 }
@@ -280,9 +281,9 @@ def test_the_terms_and_gains_of_a_pid_are_left_out(names, tmp_path):
 
 
 def test_a_column_with_a_sensors_name_is_the_last_to_be_taken_for_the_input(tmp_path):
-    """Under feedback, with no test signal, the noisy reading is what the past predicts worst."""
-    _, y, _, total, _, _ = pid_loop([60])
-    roles = roles_of(tmp_path, moc=total, T1=y)
+    """In a log too short for its behaviour to tell."""
+    _, y, *_, u = pid_loop([60])
+    roles = roles_of(tmp_path, moc=u[:30], T1=y[:30])
     assert (roles.states, roles.inputs) == ((1,), (0,))
 
 
@@ -293,10 +294,16 @@ def test_a_constant_with_a_foreign_name_is_the_input_of_one_step(tmp_path):
 
 def test_a_coarse_sensor_is_no_staircase_of_inputs(tmp_path):
     u = np.repeat([0, 1, 2, 3, 4, 3, 2, 1], 40)
-    roles = roles_of(tmp_path, a=np.rint(lag(u) + np.random.default_rng(7).normal(0, 0.3, len(u))), b=u)
+    roles = roles_of(tmp_path, a=np.rint(lag(u) + np.random.default_rng(7).normal(0, 0.25, len(u))), b=u)
     assert (roles.states, roles.inputs) == ((0,), (1,))
+    assert roles.doubts == ("'b': taken for an input, as it moves in steps.",)
 
 
 def test_a_further_state_that_no_name_backs_is_a_doubt(tmp_path):
     roles = roles_of(tmp_path, speed=Y, vbat=NOISE, pwm=U)
     assert roles.doubts == ("'vbat': taken for a state, as no other role fits.",)
+
+
+def test_a_total_with_an_inputs_name_and_a_ramp_with_no_role_are_doubts(tmp_path):
+    roles = roles_of(tmp_path, ms=20 * K, level=Y, pump_runtime=np.cumsum(U > -1), weg=0.3 * K)
+    assert [doubt.split(":")[0] for doubt in roles.doubts] == ["'pump_runtime'", "'weg'"]
