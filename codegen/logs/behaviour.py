@@ -82,10 +82,11 @@ def _backs_off(values: Array, changes: Indices) -> bool:
 
 
 def is_error(index: int, columns: Mapping[int, Array], set_point: Array) -> bool:
-    """Whether it is the set-point less a measurement. That holds both ways, and the error is the smaller."""
+    """Whether it is the set-point less a measurement. That holds both ways, and the error is the smaller.
+    It must hold in the transients too: levels at rest can match by chance."""
     error = np.abs(np.nan_to_num(columns[index]))
     return any(
-        np.median(np.abs(error - np.abs(np.nan_to_num(set_point - values)))) < 0.02 * np.median(error)
+        np.quantile(np.abs(error - np.abs(np.nan_to_num(set_point - values))), 0.98) < 0.05 * error.mean()
         and error.mean() < np.nanmean(np.abs(values))
         for i, values in columns.items()
         if i != index

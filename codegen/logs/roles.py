@@ -52,8 +52,8 @@ def guess_roles(table: Table) -> Roles:
     doubts: list[str] = []
 
     def doubt(indices: Iterable[int], text: str) -> None:
-        if listed := ", ".join(repr(label(i)) for i in indices):
-            doubts.append(f"{listed}: {text}.")
+        if listed := [repr(label(i)) for i in indices]:
+            doubts.append(f"{'Each of ' * (len(listed) > 1)}{', '.join(listed)} was {text}.")
 
     idle = {i: why for i in columns if i != time and (why := _why_no_signal(table, i, columns[i]))}
     signals = [i for i in columns if i != time and i not in idle]

@@ -217,7 +217,7 @@ def test_a_loop_whose_names_say_nothing(tmp_path):
         y = 0.9 * y + 0.3 * u
     roles = roles_of(tmp_path, **dict(zip(["cel", "blad", "pomiar", "moc"], np.transpose(rows), strict=True)))
     assert (roles.set_points, roles.states, roles.inputs) == ((0,), (2,), (3,))
-    assert [doubt.split(":")[0] for doubt in roles.doubts] == ["'cel'", "'blad'", "'moc'"]
+    assert [doubt.split()[0] for doubt in roles.doubts] == ["'cel'", "'blad'", "'moc'"]
 
 
 def test_the_input_of_a_plant_with_a_gain_of_1_is_no_set_point(tmp_path):
@@ -296,14 +296,20 @@ def test_a_coarse_sensor_is_no_staircase_of_inputs(tmp_path):
     u = np.repeat([0, 1, 2, 3, 4, 3, 2, 1], 40)
     roles = roles_of(tmp_path, a=np.rint(lag(u) + np.random.default_rng(7).normal(0, 0.25, len(u))), b=u)
     assert (roles.states, roles.inputs) == ((0,), (1,))
-    assert roles.doubts == ("'b': taken for an input, as it moves in steps.",)
+    assert roles.doubts == ("'b' was taken for an input, as it moves in steps.",)
 
 
 def test_a_further_state_that_no_name_backs_is_a_doubt(tmp_path):
     roles = roles_of(tmp_path, speed=Y, vbat=NOISE, pwm=U)
-    assert roles.doubts == ("'vbat': taken for a state, as no other role fits.",)
+    assert roles.doubts == ("'vbat' was taken for a state, as no other role fits.",)
 
 
 def test_a_total_with_an_inputs_name_and_a_ramp_with_no_role_are_doubts(tmp_path):
     roles = roles_of(tmp_path, ms=20 * K, level=Y, pump_runtime=np.cumsum(U > -1), weg=0.3 * K)
-    assert [doubt.split(":")[0] for doubt in roles.doubts] == ["'pump_runtime'", "'weg'"]
+    assert [doubt.split()[0] for doubt in roles.doubts] == ["'pump_runtime'", "'weg'"]
+
+
+def test_levels_that_match_at_rest_make_no_error(tmp_path):
+    step = np.ones(200)
+    roles = roles_of(tmp_path, a=2 * lag(step, 0.5), b=lag(step, 0.7), pwm=1 - lag(step), target=step)
+    assert roles.states == (0, 1)
