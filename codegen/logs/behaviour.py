@@ -83,10 +83,11 @@ def _backs_off(values: Array, changes: Indices) -> bool:
 
 def is_error(index: int, columns: Mapping[int, Array], set_point: Array) -> bool:
     """Whether it is the set-point less a measurement. That holds both ways, and the error is the smaller.
-    It must hold in the transients too: levels at rest can match by chance."""
+    Levels at rest can match by chance, so the mismatch is set against how far the column moves."""
     error = np.abs(np.nan_to_num(columns[index]))
+    allowed = 0.1 * np.linalg.norm(error - error.mean())
     return any(
-        np.quantile(np.abs(error - np.abs(np.nan_to_num(set_point - values))), 0.98) < 0.05 * error.mean()
+        np.linalg.norm((error - np.abs(set_point - values))[np.isfinite(set_point - values)]) < allowed
         and error.mean() < np.nanmean(np.abs(values))
         for i, values in columns.items()
         if i != index

@@ -310,6 +310,6 @@ def test_a_total_with_an_inputs_name_and_a_ramp_with_no_role_are_doubts(tmp_path
 
 
 def test_levels_that_match_at_rest_make_no_error(tmp_path):
-    step = np.ones(200)
+    step = np.ones(2000)
     roles = roles_of(tmp_path, a=2 * lag(step, 0.5), b=lag(step, 0.7), pwm=1 - lag(step), target=step)
     assert roles.states == (0, 1)
