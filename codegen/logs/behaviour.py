@@ -85,7 +85,7 @@ def is_error(index: int, columns: Mapping[int, Array], set_point: Array) -> bool
     """Whether it is the set-point less a measurement. That holds both ways, and the error is the smaller.
     Levels at rest can match by chance, so the mismatch is set against how far the column moves."""
     error = np.abs(np.nan_to_num(columns[index]))
-    allowed = 0.1 * np.linalg.norm(error - error.mean())
+    allowed = 0.02 * np.linalg.norm(error - error.mean())  # For rounding.
     return any(
         np.linalg.norm((error - np.abs(set_point - values))[np.isfinite(set_point - values)]) < allowed
         and error.mean() < np.nanmean(np.abs(values))

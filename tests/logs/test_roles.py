@@ -313,3 +313,5 @@ def test_levels_that_match_at_rest_make_no_error(tmp_path):
     step = np.ones(2000)
     roles = roles_of(tmp_path, a=2 * lag(step, 0.5), b=lag(step, 0.7), pwm=1 - lag(step), target=step)
     assert roles.states == (0, 1)
+    alike = roles_of(tmp_path, a=1 + lag(step, 0.5), b=lag(step, 0.53), pwm=1 - lag(step), target=step)
+    assert alike.states == (0, 1)
