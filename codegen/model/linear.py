@@ -28,8 +28,6 @@ class LinearPlant:
     B: Array
     slope: Array
     """(channels, logged states): f is taken as `v = slope y`."""
-    standing: Array | None = None
-    """(size of s, logged states): s when y has stood still, and the inputs at rest. None where s is y."""
 
     @staticmethod
     def of(layout: Layout, rows: Array, slope: Array) -> "LinearPlant":
@@ -38,8 +36,7 @@ class LinearPlant:
         theta = np.concatenate([rows, np.broadcast_to(known, (*rows.shape[:-2], *known.shape))], axis=-2)
         to_v = np.vstack([slope @ pick for pick in layout.past_states()])
         A = theta[..., : layout.n] + theta[..., layout.v] @ to_v
-        standing = (layout.steady("state") + layout.steady("term") @ slope)[: layout.n]
-        return LinearPlant(A, theta[..., layout.u], slope, standing)
+        return LinearPlant(A, theta[..., layout.u], slope)
 
     def delayed(self, periods: Sequence[int]) -> "LinearPlant":
         """With each input acting that much later."""
@@ -52,9 +49,7 @@ class LinearPlant:
             for stage in range(size, size + count):
                 A[..., stage], B[..., index] = B[..., index], np.arange(A.shape[-1]) == stage
             size += count
-        return LinearPlant(
-            A, B, self.slope, None if self.standing is None else np.pad(self.standing, [added, (0, 0)])
-        )
+        return LinearPlant(A, B, self.slope)
 
     def sampled(self, period: float) -> "LinearPlant":
         """From `ds/dt = A s + B u`, with u held for the period."""

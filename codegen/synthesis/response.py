@@ -27,6 +27,8 @@ _DOUBLINGS = 18
 _BORNE = 0.95
 """Of the small-gain limit for a period of delay."""
 _WIDEST_MARGIN = 100.0
+_COPIES = 1e-9
+"""Of their variance. Logged states that differ by less move as one, but for rounding."""
 
 
 def resolvent(A: Array, B: Array, radius: float = 1.0, angles: Array = ANGLES) -> Spectrum:
@@ -215,10 +217,19 @@ class Response:
         return np.asarray(entry + self.B @ self.K @ entry @ feedforward)
 
     def offsets(self) -> Array:
-        """One column a logged state: it has stood one unit off, with the others and the inputs at rest."""
-        layout, plant = self.layout, self.bench.plant
-        own = (layout.steady("state") + layout.steady("term") @ plant.slope)[layout.measured : layout.n]
-        return np.vstack([np.eye(layout.measured) if plant.standing is None else plant.standing, own])
+        """One column a logged state: it is one unit off, and the others are at rest.
+
+        All that isn't logged is as it most likely is, where loads and noise have led there. A past that the
+        plant can't have had, such as a speed with no travel, would make a fit with lags jump.
+        """
+        p, push = self.layout.measured, LOAD * self.bench.to_plant * self.bench.input_spans
+        if len(self.A) == p:
+            return np.eye(p)
+        spread = self.covariance + covariance(self.A, push @ push.T)
+        sizes = np.sqrt(np.abs(np.diag(spread)[:p])) + 1e-150
+        correlation = spread[:p, :p] / sizes / sizes[:, None]
+        hidden = spread[p:, :p] / sizes @ np.linalg.pinv(correlation, _COPIES, hermitian=True) / sizes
+        return np.vstack([np.eye(p), hidden])
 
 
 def _crossings(values: Spectrum, height: Array) -> Spectrum:

@@ -6,7 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from examples.pendulum import simulate as pendulum
+from luregen.identify.corrections import Corrections
 from luregen.report.free_run import free_run
+from tests.projects import EXAMPLES
 from tests.report.test_page import make
 
 NOISE = 0.003
@@ -93,3 +96,40 @@ def test_the_pids_responses_are_those_of_its_gains_on_the_true_plant(rigs, chart
     ((time, drawn),) = (path.T for path in report.drawn("performance", "pid", chart))
     assert drawn == pytest.approx(np.interp(time, 0.5 * np.arange(400), ys), abs=0.05 * max(ys))
     assert len(report.drawn("performance", "own", chart)) == 1
+
+
+def test_a_plant_with_dry_friction_is_followed_only_with_that_friction(tmp_path):
+    random, (angle, speed), rows, truth = np.random.default_rng(1), (0.0, 0.0), [], []
+    for step, test in enumerate(random.uniform(-1, 1, 250).repeat(6)):
+        y = angle + NOISE * random.standard_normal()
+        rows.append([0.5 * step, y, u := test - 0.5 * y])
+        truth.append(angle)
+        for _ in range(10):
+            speed += 0.02 * (u - speed)
+            speed -= np.clip(speed, -0.02 * 0.15, 0.02 * 0.15)
+            angle += 0.01 * speed
+    spec = simulate(tmp_path, "an integrator")[0]
+    np.savetxt(tmp_path / "log.csv", rows, "%.6f", ",", header="t,y,u", comments="")
+    report = make(spec, tmp_path / "out", verify=False)
+    problem, controller = report.built.problem, report.built.record.controller
+    run = free_run(problem, controller)
+    miss = np.sqrt(np.mean((run.fitted[:, 0] - np.array(truth)[run.rows]) ** 2))
+    blind = free_run(replace(problem, corrections=Corrections()), controller)
+    assert miss < 0.1 * np.std(truth) and blind.misses[0] > 5 * run.misses[0]
+    assert "Dry friction" in report.text("fit")
+
+
+def test_a_regulators_offsets_are_those_of_the_true_pendulum(tmp_path):
+    """Its richer fit has lags of both states, which an impossible past would send off with a jump."""
+    report = make(EXAMPLES / "pendulum/pendulum.toml", tmp_path, verify=False)
+    controller, upright, settling = report.built.record.controller, np.array([np.pi, 0]), []
+    for state, offset in enumerate(0.01 * np.eye(2)):
+        x, path = upright + offset, []
+        for _ in range(500):
+            path.append(100 * (x - upright)[state] / 0.01)
+            torque = controller.K @ (x - upright) + controller.M @ np.sin(x[:1] - np.pi)
+            x = np.array(pendulum.advance(*x, torque[0]))
+        ((time, drawn),) = (each.T for each in report.drawn("performance", "own", 2 * state))
+        assert drawn == pytest.approx(np.interp(time, pendulum.PERIOD * np.arange(500), path), abs=4)
+        settling.append(pendulum.PERIOD * np.flatnonzero(np.abs(path) > 5)[-1])
+    assert controller.predicted.settling_time == pytest.approx(max(settling), rel=0.05)

@@ -26,6 +26,11 @@ def performance_section(built: Built) -> HtmlSection | None:
     ours = Response(bench, controller.K, controller.M)
     loops = [("own", "this controller", ours, tracking.feedforward if tracking else None)]
     caption = f"Each load is a constant {100 * LOAD:g} % of an input's range."
+    if not tracking:
+        caption = (
+            "Each state in turn starts off, with the others at rest. What isn't logged starts as it most "
+            f"likely would after random loads. {caption}"
+        )
     if predicted.pid:
         theirs = pid_response(bench, predicted.pid, controller.period)
         loops.insert(0, ("pid", "the best PID", theirs, np.ones((1, 1))))
