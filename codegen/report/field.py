@@ -12,6 +12,7 @@ from ..emit.folder import is_vacant, write_files
 from ..emit.record import Record
 from ..emit.render import render
 from ..errors import InputError
+from ..synthesis.goals import QUIET
 from ..verify.behaviour import Behaviour, Event
 from ..verify.replay import Replay
 from .page.figure import BAND, Mark, chart
@@ -39,7 +40,10 @@ def rebuild(record: Record, replay: Replay) -> Rebuild:
         return Rebuild("no", "not with this log: it holds a fault, which the fit would take for the plant")
     if seen is None or not (seen.noises or seen.steps):
         return Rebuild("unknown", "this log can't tell: hold the set-point, step it, and hold it again")
-    unlike = [f"the noise of {n.signal}" for n in seen.noises if n.seen > _UNLIKE * n.predicted]
+    # A design may spend this much. Below it, as from a narrow format's rounding, a new one gains nothing.
+    quiet = {each.name: QUIET * each.span for each in record.controller.signals.inputs}
+    loud = [n for n in seen.noises if n.seen > max(_UNLIKE * n.predicted, quiet.get(n.signal, 0))]
+    unlike = [f"the noise of {n.signal}" for n in loud]
     if 2 * sum(_is_unlike(step, period) for step in seen.steps) > len(seen.steps):
         unlike.insert(0, "the settling")
     if unlike:
