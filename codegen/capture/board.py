@@ -37,6 +37,10 @@ class Board:
         self._header = plan.lines.header.strip()
         log, tracking = plan.spec.log, plan.spec.tracking
         tracked = [str(log.states[k]) for k in tracking.states(log)] if tracking else []
+        self._first: list[str] = []
+        self._places = {s.name: k - len(plan.signals) for k, s in enumerate(plan.sensed[: len(log.states)])}
+        self.frozen = list(self._places)
+        """The states that have read the same in every row of an experiment."""
         self._loop_header = ",".join([self._header, *loop_columns(tracked)])
 
     @property
@@ -109,9 +113,15 @@ class Board:
             self._begin(missed[0])
         if self.phase is not BoardPhase.CONTROLLING:
             self.phase = BoardPhase.RUNNING
+            self._note_moves(line.split(","))
         self._answered = False
         self.rows, self.prompted, self.needs_person = self.rows + 1, False, ""
         return [*missed, line]
+
+    def _note_moves(self, fields: list[str]) -> None:
+        if len(fields) == self._header.count(",") + 1:
+            self._first = self._first or fields
+            self.frozen = [n for n in self.frozen if fields[self._places[n]] == self._first[self._places[n]]]
 
     @property
     def plant(self) -> str:

@@ -24,6 +24,8 @@ HALT_SECONDS = 5.0
 """For the board to print its buffer, and confirm."""
 _FIRST_TRIAL = 400
 """Samples. Fewer seldom hold a leg of the sweep."""
+_FROZEN_ROWS = 200
+"""On a plant that stands still, the test signal has its full size after 128."""
 _MORE = "capture more with -o, and list both files in log.files."
 _CANT_HALT = (
     "Ctrl-C can't halt this board: it was already running, or its firmware is not this release's sketch. "
@@ -195,6 +197,13 @@ class Capture:
             self._console.progress(text, board.rows.bit_length())
         if board.phase is not BoardPhase.RUNNING or not (board.rows and board.left):
             return
+        if board.frozen and board.rows >= _FROZEN_ROWS:
+            self._console.say(
+                f"No change in {', '.join(board.frozen)} over {board.rows} samples, so no limit would stop "
+                f"the plant. Press Ctrl-C, and check the sensor, the actuator, and that "
+                f"{self._plan.spec.name}_rig.h or your own code connects them."
+            )
+            board.frozen = []
         total = board.rows + board.left
         # Where the port is slower than the loop, printing takes its own time.
         printing = wording.baud(self._plan) / self._port.baud

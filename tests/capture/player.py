@@ -1,9 +1,8 @@
 """A board on one pseudo-terminal, and a person at another, for a `luregen` in a process of its own.
 
-Unlike `bench.py`, this patches nothing. The board's clock runs fast, but for the time in which it waits.
+Unlike `bench.py`, this patches nothing. The board runs as fast as its lines are read.
 """
 
-import contextlib
 import ctypes
 import os
 import pty
@@ -54,8 +53,7 @@ class Player:
         self.rows, self.screen, self.process = 0, "", None
         self._cable, self._device = pty.openpty()
         tty.setraw(self._device)  # Or the board would hear its own lines.
-        os.set_blocking(self._cable, False)
-        self.port, self._unsent = os.ttyname(self._device), b""
+        self.port, self._readings = os.ttyname(self._device), plant.read()
         self._printed, self._terminal = 0, None
 
     def type(self, keys):
@@ -76,11 +74,12 @@ class Player:
         self._cable = None
 
     def step(self):
-        """One period. Returns what the board printed."""
+        """One period. Returns what the board printed. A plant stands still until it is first driven."""
         if self._cable is not None and select.select([self._cable], [], [], 0)[0]:
             ctypes.c_int.in_dll(self.board._c, "key").value = os.read(self._cable, 1)[0]
-        self.board.period(*self.plant.read())
-        self.plant.advance(np.nan_to_num(self.board.driven))
+        if not np.isnan(self.board.period(*self._readings)):
+            self.plant.advance(np.array(self.board.driven))
+            self._readings = self.plant.read()
         text = self.board.printed_from(self._printed)
         self._printed += len(text)
         self.rows += sum(line[:1].isdigit() for line in text.splitlines())
@@ -107,12 +106,10 @@ class Player:
                 self._watch(max(due - time.monotonic(), 0.001))
                 while events and self._has_come(events[0][0]):
                     events.pop(0)[1](self)
-                if "Listening" in self.screen and not self._unsent and time.monotonic() > due:
-                    self._unsent = self.step().encode()
-                    due = time.monotonic() + (_PROMPT_GAP if b"send a" in self._unsent else pace)
-                with contextlib.suppress(BlockingIOError):
-                    sent = os.write(self._cable, self._unsent) if self._cable else len(self._unsent)
-                    self._unsent = self._unsent[sent:]
+                is_behind = select.select([self._device], [], [], 0)[0]
+                if "Listening" in self.screen and not is_behind and time.monotonic() > due:
+                    os.write(self._cable, (text := self.step()).encode())
+                    due = time.monotonic() + (_PROMPT_GAP if "send a" in text else pace)
             while self._watch(0):
                 pass
             assert not events, self.screen

@@ -246,6 +246,14 @@ def test_a_silent_board_is_given_up(program, spec, monkeypatch):
     assert not spec.with_suffix(".csv").exists()
 
 
+@pytest.mark.parametrize("reading", [50, None], ids=["frozen", "sound"])
+def test_a_sensor_that_never_changes_is_named_once(spec, monkeypatch, reading):
+    program = fill_in(library_of(spec.parent, SHORT.replace("= 120", "= 220")), "heater_experiment")
+    bench = Bench(program, monkeypatch)
+    bench.reading = reading
+    assert bench.capture(spec).stderr.count("No change in temperature over 20") == bool(reading)
+
+
 def test_a_file_is_never_replaced(program, spec, monkeypatch):
     (mine := spec.with_name("mine.csv")).write_text("mine")
     bench = Bench(program, monkeypatch)

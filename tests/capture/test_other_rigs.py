@@ -122,9 +122,14 @@ def build_from_the_experiment(folder, rig, format):
 
 
 def assert_timed(step, errors, period):
-    true = period * (np.flatnonzero(np.abs(errors) > step["band"])[-1] + 1)
-    assert step["seen"] == pytest.approx(true, abs=2.1 * period)
-    assert step["predicted"] == pytest.approx(true, rel=0.3)
+    """An overshoot may graze the band, so each time is set between those of a wider and a narrower one."""
+
+    def within(band):
+        return period * (np.flatnonzero(np.abs(errors) > band)[-1] + 1)
+
+    band, noise = step["band"], 3 * 0.05
+    assert within(band + noise) - period / 2 < step["seen"] < within(band - noise) + period / 2
+    assert 0.7 * within(1.5 * band) < step["predicted"] < 1.3 * within(band / 1.5)
 
 
 @pytest.mark.parametrize("format", ["f32", "q15"])

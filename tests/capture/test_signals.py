@@ -1,7 +1,5 @@
 """`luregen capture` as a process on a terminal: each way in which the system can end it."""
 
-import shutil
-
 import pytest
 
 from luregen.logs.read import read_recording
@@ -17,9 +15,8 @@ pytestmark = needs("cc", "c++", "setsid")
 
 
 @pytest.fixture(scope="module")
-def library(tmp_path_factory):
-    library = library_of(tmp_path_factory.mktemp("signals"), SPEC)
-    return library, fill_in(library, "heater_experiment")
+def program(tmp_path_factory):
+    return fill_in(library_of(tmp_path_factory.mktemp("signals"), SPEC), "heater_experiment")
 
 
 def terminate(player):
@@ -39,10 +36,10 @@ def overheat(player):
     ],
     ids=["SIGTERM", "a closed terminal", "a terminal closed at a question"],
 )
-def test_the_plant_is_halted_and_the_log_is_kept(library, tmp_path, events):
-    spec = tmp_path / shutil.copy(library[0].with_name("heater.toml"), tmp_path)
-    player = Player(library[1], HotPlate(), 2)
-    assert player.play([*LUREGEN, "capture", spec, "--port", player.port], tmp_path, events, pace=0.003) == 1
+def test_the_plant_is_halted_and_the_log_is_kept(program, tmp_path, events):
+    (spec := tmp_path / "heater.toml").write_text(SPEC)
+    player = Player(program, HotPlate(), 2)
+    assert player.play([*LUREGEN, "capture", spec, "--port", player.port], tmp_path, events) == 1
     assert rows(saved(spec)) == rows(player.board.printed) and player.rows < 1000
     assert saved(spec).splitlines()[-1].startswith(("# halted", "# stopped"))
     for _ in range(10):
