@@ -46,16 +46,19 @@ def summarise_columns(study: Study) -> tuple[ColumnSummary, ...]:
         used = dict.fromkeys(study.roles.set_points, ("set-point", None))
     if log.time is not None:
         used[heading.find(log.time)] = ("time", None)
+    # A cold plant rests at an end of its range until an input moves, and no sensor is to blame.
+    inputs = recording.values[:, [role == "input" for role in roles]]
+    driven = max(int((inputs != inputs[0]).any(axis=1).argmax()) - 1, 0)
     for place, (role, column) in enumerate(zip(roles, study.spec.columns, strict=True)):
-        signal = _signal(recording.values[:, place], float(recording.rounding[place]))
+        signal = _signal(recording.values[:, place], float(recording.rounding[place]), driven)
         used.setdefault(heading.find(column), (role, signal))
     count = max(i + 1 for i, name in enumerate(heading.names) if name or i in used or not any(heading.names))
     return tuple(ColumnSummary(i + 1, heading.label(i), *used.get(i, ("unused", None))) for i in range(count))
 
 
-def _signal(values: Array, rounding: float) -> Statistics:
-    low, high = float(values.min()), float(values.max())
-    return Statistics(low, high, float(values.mean()), float(values.std()), rounding, _clipped(values))
+def _signal(values: Array, rounding: float, driven: int) -> Statistics:
+    low, high, clipped = float(values.min()), float(values.max()), _clipped(values[driven:])
+    return Statistics(low, high, float(values.mean()), float(values.std()), rounding, clipped)
 
 
 def _clipped(values: Array) -> float:

@@ -85,6 +85,11 @@ def test_a_clipped_sensor(tmp_path):
     assert (position.signal.clipped, velocity.signal.clipped) == (np.mean(rows[:, 0] == 1), 0)
 
 
+def test_the_rest_before_a_cold_start_is_no_clipping(tmp_path):
+    rows = np.vstack([np.tile([-9, 0, 0], (16, 1)), simulate()])
+    assert inspect(tmp_path, rows).columns[0].signal.clipped == 0
+
+
 def test_a_spec_brings_its_roles_and_nonlinearity():
     assert inspect_log(FORMS / "clean.csv").fit.better.kind == "nonlinear"
     inspection = inspect_log(FORMS / "spec.toml")
