@@ -59,6 +59,8 @@ def capture(spec: Path, port_name: str, baud: int | None, path: Path | None) -> 
             console.say(f"Next: luregen replay DIR {path}", result=True)
             return
         is_whole = board.phase is BoardPhase.DONE or not board.left
+        if board.phase is BoardPhase.RUNNING and not is_whole:  # No good news must follow that warning.
+            raise LuregenError("the experiment was not halted.", "see to the plant, and then try a build.")
         builds = (session.is_enough and not is_whole) or session.conclude()
     if not (builds or is_whole):
         advice = _MORE if builds is False else f"try a build. If it is refused, {_MORE}"

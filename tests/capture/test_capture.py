@@ -136,7 +136,9 @@ def test_ctrl_c_halts_the_plant_and_keeps_the_log(spec, monkeypatch, format):
 def test_a_halt_that_is_not_confirmed_is_not_claimed(program, spec, monkeypatch):
     bench = Bench(program, monkeypatch, {49: setting(deaf=True), 50: interrupt})
     monkeypatch.setattr(command, "HALT_SECONDS", 0)
-    assert UNSURE in bench.capture(spec).stdout and bench.board.driven[0] > 10
+    result = bench.capture(spec)
+    assert UNSURE in result.stdout and bench.board.driven[0] > 10
+    assert result.exit_code == 1 and "not halted" in result.stderr and "Trying" not in result.stderr
 
 
 @pytest.fixture(scope="module")
