@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import tempfile
 
 import pytest
@@ -16,6 +17,10 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A background job, or one under nohup, inherits these as ignored, and tests of Ctrl-C would never end.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: None)  # Unlike SIG_IGN, a handler isn't passed on.
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="luregen-tests-")
         config.add_cleanup(folder.cleanup)

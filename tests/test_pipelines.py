@@ -237,6 +237,8 @@ def test_require_passes_only_a_proof(project):
     before = snapshot(out)
     with pytest.raises(InputError, match="'stabel' is unknown"):
         luregen.build(spec, out, verify=False, report=False, require=["stabel"])
+    with pytest.raises(CheckError, match=r"only a controller with \[tracking\]"):
+        luregen.build(spec, out, verify=False, report=False, require=["zero_offset"])
     shutil.copytree(EXAMPLES / "pendulum", project, dirs_exist_ok=True)
     with pytest.raises(CheckError, match="'stable' is required to be proved"):
         luregen.build(project / "pendulum.toml", out, verify=False, report=False, require=["stable"])
@@ -367,7 +369,7 @@ def test_an_awkward_name_is_refused(project, name):
 
 @pytest.mark.parametrize("piece", [1, 7, 1 << 20])
 def test_a_logs_line_ends_are_no_input(piece, tmp_path, monkeypatch):
-    monkeypatch.setattr("luregen.job._PIECE_BYTES", piece)
+    monkeypatch.setattr("luregen.logs.source.BLOCK_BYTES", piece)
     spec, log = write_spec(tmp_path), tmp_path / "log.csv"
     before = open_job(spec).inputs_hash
     log.write_bytes(log.read_bytes().replace(b"\n", b"\r\n"))
