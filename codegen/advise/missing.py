@@ -5,6 +5,7 @@ from ..errors import NoCertificateError
 from ..identify.problem import Problem
 from ..identify.structure import lateness
 from ..model.controller import Controller
+from ..model.linear import loop_radius
 
 REPRINT = (
     "move the inputs' columns up by one row. In firmware, print each reading beside the input that is "
@@ -40,6 +41,9 @@ def failure(problem: Problem, controller: Controller) -> str:
     assert validation is not None
     if not validation.unstable and rests_elsewhere(problem, controller.layout, controller.K, controller.M):
         return "settles far from the operating point on a richer fit of the log"
+    law = controller.layout, controller.K, controller.M
+    if where := next((each.where for each in problem.extremes if loop_radius(each.plant, *law) >= 1), None):
+        return f"is unstable {where}, by a fit of the log there"
     share = f"{validation.unstable} of {validation.draws}"
     return f"is unstable on {share} plants drawn from a richer fit of the log"
 

@@ -10,6 +10,7 @@ from ..spec.changes import changed
 from ..synthesis.rejections import (
     Diverges,
     FarFromLog,
+    NoEffect,
     NoMargin,
     NoTestSignal,
     OutOfReach,
@@ -44,6 +45,7 @@ def explain(outcome: Outcome, formats: Collection[str]) -> NoCertificateError:
         (Rejection, _long_dead_time),
         (FarFromLog, _far_from_log),
         (NoTestSignal, _faint),
+        (NoEffect, _no_effect),
         (ThinMargin, _faint),
         (Unstable, lambda each: _faint(each) if each.problem.may_hide_a_mode else None),
         (TooCoarse, partial(_finer_format, formats=formats)),
@@ -130,6 +132,17 @@ def _faint(outcome: Outcome) -> NoCertificateError:
         "log again with a larger random test signal added to the controller's output: `luregen experiment` "
         f"sizes one. If it was large already, the inputs may be printed one row late: {REPRINT} If you know "
         "the spec's model to be right, design.trust_model = true overrides this check.",
+    )
+
+
+def _no_effect(outcome: Outcome) -> NoCertificateError:
+    experiment = outcome.problem.survey.experiment
+    names = " and ".join(f"'{signal.name}'" for signal in outcome.problem.signals.inputs)
+    return NoCertificateError(
+        f"no certificate: too little excitation in {names}. In {experiment.source}, no effect stands clear "
+        "of the noise, so the log doesn't even tell which way to push.",
+        "log again with larger steps of the input, and for longer: `luregen experiment` sizes them. If they "
+        "were large already, check that the actuator works, and that [log] names the right columns.",
     )
 
 

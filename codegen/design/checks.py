@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..identify.angles import far_sides
 from ..identify.problem import Problem
+from ..identify.reach import shows_an_effect
 from ..identify.richer import DRAWS
 from ..model.controller import Validation
 from ..model.layout import Layout
@@ -17,6 +18,7 @@ from ..spec.model import Spec
 from ..synthesis.rejections import (
     FarFromLog,
     LateInput,
+    NoEffect,
     NoTestSignal,
     Proposal,
     Rejection,
@@ -36,7 +38,7 @@ _ALLOWED = 0.25
 """Shares of the draws that may be unstable. Where the log gives no sign that the model lacks anything,
 unstable draws mostly show how little it says about lags that the plant doesn't have."""
 _ALLOWED_IF_LONGER = 0.5
-"""The same for the far longer fit, whose draws scatter more."""
+"""The same for the far longer fits, whose draws scatter more."""
 _ASTRAY = 0.5
 """Of the way to a limit. A smaller offset is a regulator's usual fault, which integral action removes."""
 _SQUARINGS = 13
@@ -51,7 +53,11 @@ def check_log(spec: Spec, problem: Problem) -> Rejection | None:
         return None
     if problem.nonlinearity is None and problem.survey.remoteness.max() > _TOO_FAR:
         return FarFromLog()
-    return {"late": LateInput(), "unseen": NoTestSignal()}.get(problem.excitation)
+    if problem.excitation in ("late", "unseen"):
+        return LateInput() if problem.excitation == "late" else NoTestSignal()
+    moved_alone = len(problem.plants.uncertainties) == 1  # Otherwise the gains keep to the logged ones.
+    survey = problem.survey
+    return NoEffect() if moved_alone and not shows_an_effect(survey.corrected, survey.best) else None
 
 
 def check_on_fit(spec: Spec, proposal: Proposal, earlier: Sequence[Rejection]) -> Unstable | None:
@@ -81,8 +87,8 @@ def validate(problem: Problem, layout: Layout, K: Array, M: Array) -> Validation
     centre = max(float(loop_radius(plant, layout, K, M)) for plant in plants)
     allowed = _ALLOWED_IF_INCOMPLETE if problem.noise.incomplete else _ALLOWED
     passed = centre < 1 and unstable <= allowed * DRAWS and not rests_elsewhere(problem, layout, K, M)
-    if passed and problem.longer:
-        (draws,) = problem.longer.draws
+    for longer in problem.longer if passed else ():
+        (draws,) = longer.draws
         hidden = int(np.count_nonzero(_diverges(open_loop(draws, layout, K, M).closed)))
         if hidden > _ALLOWED_IF_LONGER * DRAWS:
             return Validation(DRAWS, hidden, passed=False)

@@ -109,7 +109,7 @@ class Whitening:
     def _find_modes(self, firsts: Indices, lengths: Indices, poles: list[float]) -> None:
         if not poles:
             return
-        lengths = np.minimum(lengths, len(poles) + math.ceil(-_FADED / math.log(max(*poles, 1e-9))))
+        lengths = np.minimum(lengths, len(poles) + math.ceil(-_FADED / math.log(max(*map(abs, poles), 1e-9))))
         # Mode k starts with a 1 at row k, so the likelihood is the one given each run's first rows.
         modes, before = np.empty((lengths.max(), len(poles))), np.eye(lengths.max(), 1)
         for k, pole in enumerate(poles):

@@ -136,6 +136,9 @@ def unmoved(spec: Spec, experiment: Experiment) -> list[str]:
         return []
     past = np.stack([signals[rows - lag] for lag in range(_LAGS)], axis=2)
     found, one = [], constant(len(rows))
+    read, driven = (each.reshape(len(rows), -1) for each in np.split(past, [len(names)], axis=1))
+    if Known(experiment.y[rows + 1], one, read).adding(driven).chance.min() > _ACTS:
+        return []  # So weak a log would miss any input's effect.
     for k, name in enumerate(names):
         own, others = past[:, k], np.delete(past, k, axis=1).reshape(len(rows), -1)
         if np.ptp(own) and Known(sensed[rows + 1][:, [k]], one, own).adding(others).chance[0] > _MOVED:

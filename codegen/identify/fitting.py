@@ -119,7 +119,7 @@ def make_problem(spec: Spec, survey: Survey) -> Problem:
         survey=survey,
         structure=structure,
         richer=richer,
-        longer=fit_longer(survey, richer) if richer and excitation in ("weak", "faint") else None,
+        longer=fit_longer(survey, richer) if richer and excitation in ("weak", "faint") else (),
         slopes=slopes,
         excitation=excitation,
         corrections=corrections,

@@ -77,9 +77,13 @@ def rest_spread(layout: Layout, centre: Array, E: Array, F: Array, psi: Array, f
 
 
 def is_unsure(needed: float, spread: float, low: float, high: float, logged: Array) -> bool:
-    """Whether a value beyond its limits may only be the word of a weak fit."""
-    beyond_log = max(logged.min() - needed, needed - logged.max())
-    return bool(max(low - needed, needed - high) < spread or beyond_log > _EXTRAPOLATED * np.ptp(logged))
+    """Whether a value beyond its limits may only be the word of a weak fit.
+
+    A log that went near the limit shows what the limit can do, however much more would be needed.
+    """
+    limit = min(max(needed, low), high)
+    beyond_log = max(logged.min() - limit, limit - logged.max())
+    return bool(abs(needed - limit) < spread or beyond_log > _EXTRAPOLATED * np.ptp(logged))
 
 
 def too_weak(spec: Spec, experiment: Experiment, what: str, name: str) -> MendableError:

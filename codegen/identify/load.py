@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..logs.experiment import Experiment, Load
-from .reach import REACHED, SLOW, reach, reached_first, slow_modes
+from .reach import REACHED, SLOW, reach, reached_first, shows_an_effect, slow_modes
 from .samples import Predictor
 from .selection import StructureSearch, residual_floor
 from .structure import Structure
@@ -41,7 +41,9 @@ def find_loads(experiment: Experiment, plain: Structure) -> tuple[Load, ...]:
         tried[(Load(pole),) * files] = best_with((Load(pole),) * files)
     if first < REACHED:
         # A load that moves several sensors in one direction is likelier as a mode. But no input reaches that.
-        reaches = {key: reach(replace(experiment, loads=key), each[1]) for key, each in tried.items()}
+        # Nor does it count where the load has been given all that the inputs did.
+        fits = {key: (replace(experiment, loads=key), each[1]) for key, each in tried.items()}
+        reaches = {key: reach(*fit) if shows_an_effect(*fit) else 0 for key, fit in fits.items()}
         if (best := max(reaches.values())) > max(2 * first, REACHED / 2):
             tried = {key: each for key, each in tried.items() if reaches[key] >= min(best, REACHED)}
     loads = min(tried, key=lambda loads: tried[loads][0])

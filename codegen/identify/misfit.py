@@ -21,6 +21,10 @@ from .selection import residual_floor
 _KNOTS = 5
 _EVIDENT = 0.1
 """Of a residual's variance, beyond what so many columns explain by chance."""
+_ALIKE = 0.05
+"""Of a gain, or of an input's logged range over an output's. Parts that differ by less are one plant to any
+loop. What the terms explained was then something else, such as a curve in another state, which biases this
+fit."""
 _ROUNDS = 4
 """Of Gauss-Newton."""
 _FEWEST_ROWS = 30
@@ -82,9 +86,11 @@ def local_plants(
         share = max(gain / gains.mean(axis=0), key=lambda each: abs(np.log(max(each, 1e-3))))
         local = LocalPlant(where, replace(centre, A=A, B=centre.B * gain), float(share))
         found.append((local, [*gain, *stiffness[rows].mean(axis=0).ravel()]))
-    if not found:
-        return []
     slopes = np.array([each for _, each in found])
+    ratios = np.ptp(experiment.y[:, list(ranges)], axis=0) / np.ptp(experiment.u, axis=0)[:, None]
+    whole = np.append(gains.mean(axis=0), stiffness.mean(axis=0))
+    if not found or (np.abs(slopes - whole) * np.append(np.ones(layout.m), ratios)).max() < _ALIKE:
+        return []
     return [found[k][0] for k in sorted({*slopes.argmin(axis=0), *slopes.argmax(axis=0)})]
 
 

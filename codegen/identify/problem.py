@@ -56,8 +56,8 @@ class Problem:
     """What `history = "auto"` chose. None where the spec gives the history."""
     richer: RicherFit | None
     """None where the log allows no richer fit."""
-    longer: RicherFit | None
-    """Only for a weak test signal under feedback, where a far longer fit is less stable than `richer`."""
+    longer: tuple[RicherFit, ...]
+    """Only for a weak test signal under feedback: the far longer fits that are less stable than `richer`."""
     slopes: tuple[Array, ...]
     """Of f, as (channels, logged states): at the operating point, then over the log if that differs."""
     excitation: Excitation
@@ -97,7 +97,7 @@ class Problem:
     @property
     def may_hide_a_mode(self) -> bool:
         """Whether it was logged under feedback, with too faint a test signal to show all that is unstable."""
-        return self.excitation == "faint" or self.longer is not None
+        return self.excitation == "faint" or bool(self.longer)
 
     @cached_property
     def errors(self) -> tuple[Indices, Array]:

@@ -4,12 +4,14 @@ No controller holds a set of plants round such a mode, so a structure that does 
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
 from ..logs.experiment import Experiment
 from ..model.layout import Layout
 from ..model.linear import LinearPlant
+from .nested import Known
 from .regression import triangle
 from .samples import Predictor
 from .selection import Scored, residual_floor
@@ -21,6 +23,17 @@ REACHED = 10
 """Standard errors. The set of plants is four or five wide, and integral action needs twice that."""
 _NEARLY_AS_GOOD = 0.2
 """In the score of each state. A structure that predicts worse than that has lost more than a load."""
+_BY_CHANCE = 1e-6
+"""The structure is the best of hundreds. With less evidence, even the sign of its gain can be wrong."""
+
+
+def shows_an_effect(experiment: Experiment, structure: Structure) -> bool:
+    """Of the inputs on any state. After a single step, the states' lags can take the credit for it."""
+    for layout in (structure.layout(), structure.with_even_lags(0).layout()):
+        fit, own = Predictor.of(experiment, layout), layout.steady("input").any(axis=1)
+        if Known(fit.Y, fit.Psi[:, ~own]).adding(fit.Psi[:, own]).chance.min() < _BY_CHANCE:
+            return True
+    return False
 
 
 def slow_modes(layout: Layout, fit: Predictor) -> list[complex]:
@@ -57,6 +70,7 @@ def reached_first(experiment: Experiment, ranked: list[Scored]) -> list[Scored]:
     A weak test signal also leaves a fit unsure of its reach, but is no reason to drop a hidden state.
     """
 
+    @cache
     def slow(structure: Structure) -> int:
         return len(slow_modes(layout := structure.layout(), Predictor.of(experiment, layout)))
 

@@ -25,8 +25,14 @@ DRAWS = 200
 """Enough to tell a share of 2 % from one of 10 %."""
 _MORE_LAGS = 2
 """One more lag can't hold a resonance."""
-_LONGER_LAGS = (14, 24)
-"""In a simulated sweep, the first alone showed half of the hidden modes, and 40 showed false ones."""
+_LONGER = ((14, 0, 0.0), (24, 0, 0.0))
+"""(delays, lags, their pole). In a simulated sweep, the first alone showed half of the hidden modes, and 40
+delays showed false ones."""
+_ALTERNATING = (3, 3, -0.90625)
+"""The same, for a mode that changes sign each period. A held test signal hardly stirs one."""
+_STEADY = 0.8
+"""The correlation of two readings in a row. Plants whose states all have more are sampled too finely for such
+a mode, and a fit that finds one has found the inverse of a controller's derivative."""
 _MORE_GROWTH = 0.01
 """A period. Two fits of one log can put the same unstable mode this far apart."""
 _ADEQUATE = 1.25
@@ -126,17 +132,24 @@ def fit_richer(survey: Survey, history: int | None, slopes: tuple[Array, ...]) -
     return richest
 
 
-def fit_longer(survey: Survey, richer: RicherFit) -> RicherFit | None:
-    """With many more lags, if that shows an instability which `richer` lacks.
+def fit_longer(survey: Survey, richer: RicherFit) -> tuple[RicherFit, ...]:
+    """Those with a far longer memory that show an instability which `richer` lacks.
 
     Under feedback, a mode that lies next to a zero hides from any short fit. In open loop it could not.
     """
-    plain = replace(survey.best, dead_times=(0,) * survey.best.present.m).with_even_lags(0)
-    fits = (_fit(survey, plain, lags, richer.slopes[:1]) for lags in _LONGER_LAGS)
-    known = _growth_rates(richer)
-    longer = max(filter(None, fits), key=lambda fit: _growth_rates(fit).sum(), default=None)
-    rates = _growth_rates(longer) if longer else known
-    return longer if len(rates) > len(known) or rates.sum() > known.sum() + _MORE_GROWTH else None
+    plain, known = replace(survey.best, dead_times=(0,) * survey.best.present.m), _growth_rates(richer)
+
+    def grows_more(fit: RicherFit) -> bool:
+        rates = _growth_rates(fit)
+        return bool(len(rates) > len(known) or rates.sum() > known.sum() + _MORE_GROWTH)
+
+    y = survey.excerpt.y
+    jumps = (np.diff(y, axis=0).var(axis=0) > 2 * (1 - _STEADY) * y.var(axis=0)).any()
+    fits = (
+        _fit(survey, replace(plain, pole=pole).with_even_lags(lags), delays, richer.slopes[:1])
+        for delays, lags, pole in (*_LONGER, *[_ALTERNATING] * bool(jumps))
+    )
+    return tuple(filter(grows_more, filter(None, fits)))
 
 
 def _growth_rates(fit: RicherFit) -> Array:

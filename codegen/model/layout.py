@@ -82,7 +82,7 @@ class Layout:
     @property
     def pole(self) -> float:
         """Of the slowest filter."""
-        return max((lag.pole for lag in self.remembered), default=0.0)
+        return max((lag.pole for lag in self.remembered), key=abs, default=0.0)
 
     @property
     def depth(self) -> int:

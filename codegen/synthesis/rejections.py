@@ -28,6 +28,10 @@ class NoTestSignal(Rejection):
     """The log was made under a controller, and shows no effect of any test signal."""
 
 
+class NoEffect(Rejection):
+    """The log doesn't show that the inputs move the states at all."""
+
+
 class FarFromLog(Rejection):
     """The operating point lies too far from the log for a linear model to be checked there."""
 

@@ -17,6 +17,7 @@ from benchmarks.faulty import Rig, faulty_rig
         ("missing dynamics", 'set log.history = "auto"'),
         ("decay too fast", "set design.decay = "),
         ("short log", "log "),
+        ("range too wide", "keep the range within"),
         ("long dead time", "periods late"),
         ("input printed late", "printed one row late"),
         ("loose bounds", 'set noise.model = "estimated", and leave out noise.process, which builds'),
@@ -25,6 +26,18 @@ from benchmarks.faulty import Rig, faulty_rig
 def test_following_the_advice_builds_a_stable_loop(kind, phrase):
     messages = []
     assert outcome(situation(1000 + KINDS.index(kind))[1], messages) == "at once" and phrase in messages[0]
+
+
+@pytest.mark.parametrize("seed", [200_133, 200_743, 200_953])
+def test_a_log_that_is_all_noise_gives_no_gains(seed):
+    """Each fit has the wrong sign, and its richer fit sees no harm in that."""
+    messages = []
+    assert outcome(situation(seed)[1], messages) == "at once" and "which way to push" in messages[0]
+
+
+def test_a_state_is_not_called_a_disturbance_where_the_inputs_move_nothing():
+    messages = []
+    assert outcome(situation(200_033)[1], messages) == "at once" and "disturbances" not in messages[0]
 
 
 def test_an_input_that_is_printed_late_under_feedback_is_named_beside_a_faint_signal():
@@ -54,7 +67,7 @@ def test_a_faint_test_signal_under_feedback_is_named(seed, fault, outputs, histo
     assert outcome(faint, []) in ("at once", "later")
 
 
-@pytest.mark.parametrize("seed", [2, 22, 231])
+@pytest.mark.parametrize("seed", [2, 22, 231, 100_083, 100_150, 100_573])
 def test_a_mode_that_hides_beside_a_zero_gives_no_unstable_build(seed):
     """Each is unstable, and was logged under feedback with a test signal of a few times the disturbance.
 

@@ -1,6 +1,8 @@
 """The design loop's checks can each fail, and a failure has its own type."""
 
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import cvxpy
 import numpy as np
@@ -9,8 +11,14 @@ import pytest
 import luregen
 from benchmarks.assumptions import true_radius
 from benchmarks.faulty import Rig, log_of
+from luregen.advise.missing import failure
 from luregen.design.checks import check_on_fit, validate
+from luregen.identify.fitting import make_problem
+from luregen.identify.misfit import LocalPlant
 from luregen.identify.richer import DRAWS
+from luregen.identify.survey import Survey
+from luregen.job import open_job
+from luregen.logs.experiment import make_experiment
 from luregen.model.controller import Validation
 from luregen.model.layout import Layout
 from luregen.model.linear import loop_radius
@@ -43,7 +51,7 @@ def test_a_law_must_also_hold_the_mode_that_a_longer_fit_shows():
     problem, hidden = (problem_of(*log_of(rig, 0, 300, closed=True)) for rig in (stable, unstable))
     gentle, firm = np.array([[-0.2]]), np.array([[-1.5]])
     assert true_radius(unstable, PLAIN, firm) < 1 < true_radius(unstable, PLAIN, gentle)
-    doubted = replace(problem, longer=hidden.richer)
+    doubted = replace(problem, longer=(hidden.richer,))
     assert validate(problem, PLAIN, gentle, NO_M).passed and validate(doubted, PLAIN, firm, NO_M).passed
     assert not validate(doubted, PLAIN, gentle, NO_M).passed
 
@@ -92,3 +100,20 @@ def test_a_solver_that_fails_on_a_tracker_is_not_taken_for_a_poor_log(monkeypatc
         luregen.NoCertificateError, match="the solver failed, which says nothing about the plant"
     ):
         oven()
+
+
+def test_a_curve_in_another_state_is_not_taken_for_a_plant_that_changes_over_the_range():
+    """A cart's track is the same everywhere. The sine of the angle biases a fit that looks along it."""
+    job = open_job(Path(__file__).parents[1] / "data/cases/curves/falls.toml")
+    problem = make_problem(job.spec, Survey(make_experiment(job.spec, job.read_logs())))
+    assert problem.richer.curvature.state == 1 and not problem.local
+
+
+def test_a_law_that_fails_at_one_end_of_the_range_is_told_where():
+    problem = problem_of(*log_of(NOISY, 0, 600, closed=False))
+    plant, K = problem.best_estimate, np.array([[-0.5]])
+    steep = replace(problem, local=(LocalPlant("near y = 9", replace(plant, B=20 * plant.B), 20),))
+    validation = validate(steep, PLAIN, K, NO_M)
+    assert validate(problem, PLAIN, K, NO_M).passed and not (validation.passed or validation.unstable)
+    law = SimpleNamespace(layout=PLAIN, K=K, M=NO_M, validation=validation)
+    assert "is unstable near y = 9" in failure(steep, law)

@@ -31,7 +31,8 @@ def test_a_robot_that_is_switched_on_while_it_leans_tips_no_further(seed, format
     assert not (started.fell or started.tripped) and np.abs(started.y[:, 1]).max() < 0.12
 
 
-@pytest.mark.parametrize(("seed", "format"), [(13, "q31"), (24, "f32")])
+@pytest.mark.parametrize(("seed", "format"), [(13, "q31"), (24, "f32"), (300_115, "f32")])
 def test_an_ordinary_rig_is_held_at_the_first_try(seed, format):
+    """The last is so slow and noisy that a wandering load could pass for all of it."""
     trial = ordinary.Trial.of(seed)
     assert ordinary.judge(trial, ordinary.build(trial, seed, format)) == "held"
