@@ -7,7 +7,7 @@ from ..model.controller import Controller
 from ..model.linear import is_slower, loop_radius, time_constant
 from ..model.tracking import Tracking
 from ..riccati import spectral_radius
-from ..synthesis.rejections import Proposal, Rejected, Unstable
+from ..synthesis.rejections import Proposal, Rejected, TooCoarse, Unstable
 from ..synthesis.set_points import out_of_reach
 from ..synthesis.small_gain import CentredPlant
 from ..synthesis.tracking_loop import TrackingLoop
@@ -110,6 +110,8 @@ def _slow_to_recover(outcome: Outcome, controller: Controller) -> str | None:
         return None
     if problem.structure is None and problem.noise.model == "estimated":
         step = 'Set log.history = "auto", which lets the design filter the noise, and foresee a dead time.'
+    elif outcome.of(TooCoarse) and outcome.spec.code.format == "q15":
+        step = "q15 is too coarse for higher gains: use --format q31."
     elif CentredPlant(problem).small_gain(controller.K, controller.M) > _BINDING:
         step = (
             "The log leaves the plant too uncertain for more. Log again with larger steps, held for longer."

@@ -77,6 +77,9 @@ class Prediction:
     """None where it is much like that at the operating point."""
     open_slope: float | None = None
     """The factor by which the log leaves the slopes of the inputs' and the sensors' curves open."""
+    disturbance_left: float | None = None
+    """For a regulator on a stable, linear plant: the states' variance under random loads, over that with no
+    controller. On one lag, a constant load leaves the same share of its offset."""
 
     @property
     def behind_pid(self) -> float | None:

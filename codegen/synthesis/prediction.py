@@ -10,7 +10,7 @@ from ..model.controller import Controller
 from ..model.linear import time_constant
 from ..model.prediction import Prediction, WorstStep
 from ..model.signals import spans
-from ..riccati import spectral_radius
+from ..riccati import covariance, spectral_radius
 from .bench import load_errors, local_benches, make_bench, step_errors
 from .ramp import range_ends
 from .response import SETTLED, Response, Testbed
@@ -19,7 +19,8 @@ from .tracking_loop import Moves, TrackingLoop
 
 _NOTABLY_SLOWER = 1.5
 _SLOW_RECOVERY = 20
-"""Times the longest of the plant's, the loop's and the asked settling time. Sound loops take one to three."""
+"""Times the longest of the plant's, the loop's and the asked settling time. Sound loops take one to three.
+A large move stands in for a plant that doesn't settle by itself."""
 
 
 def predict(problem: Problem, controller: Controller, asked: float | None = None) -> Prediction | None:
@@ -42,7 +43,8 @@ def predict(problem: Problem, controller: Controller, asked: float | None = None
         open_slope=problem.slopes_of_curves.open,
     )
     if tracking is None:
-        return prediction
+        left = None if problem.nonlinearity else _disturbance_left(response, spans(controller.signals.states))
+        return replace(prediction, disturbance_left=left)
     recovery = response.recovery_steps(load_errors(response, spans(controller.signals.states)))
     alone = _open_loop_settling(bench)
     pace = max(prediction.settling_time, asked or 0) / controller.period
@@ -51,18 +53,31 @@ def predict(problem: Problem, controller: Controller, asked: float | None = None
     margins = [each.disk_margin for each in ends]
     tails = [each.settling_steps(step_errors(each, tracking.feedforward)) for each in ends if each.radius < 1]
     gains = [max(each.gain, 1e-2) for each in problem.local] or [1.0]
+    move = max([_move_steps(controller, tracking.rate), *tails])
     return replace(
         prediction,
-        move_time=_rounded(max([_move_steps(controller, tracking.rate), *tails]) * controller.period),
+        move_time=_rounded(move * controller.period),
         load_peak=tuple(map(_rounded, peaks)),
         load_area=tuple(_rounded(area * controller.period) for area in areas),
         local_margin=_rounded(min(margins)) if margins else None,
         worst_step=_worst_step(problem, ends, tracking.feedforward, prediction),
         gain_spread=_rounded(max(gains) / min(gains)),
-        recovers_slowly=alone is not None and recovery > _SLOW_RECOVERY * max(alone, pace),
+        recovers_slowly=recovery > _SLOW_RECOVERY * max(move if alone is None else alone, pace),
         recovery_time=_rounded(recovery * controller.period),
         open_loop_settling_time=None if alone is None else _rounded(alone * controller.period),
     )
+
+
+def _disturbance_left(response: Response, units: Array) -> float | None:
+    bench = response.bench
+    if spectral_radius(bench.plant.A) >= 1:
+        return None
+    push = bench.to_plant * bench.input_spans
+    closed, alone = (
+        np.diag(covariance(A, push[: len(A)] @ push[: len(A)].T))[: len(units)] @ units**-2
+        for A in (response.A, bench.plant.A)
+    )
+    return _rounded(float(closed / (alone + 1e-300)))
 
 
 def _move_steps(controller: Controller, rate: tuple[float, ...]) -> int:

@@ -7,7 +7,7 @@ import html
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +17,12 @@ from scipy.signal import detrend
 import luregen
 from luregen.emit.wording.verdict import Reason, Verdict, verdict
 from luregen.program.flags import Flag
+from luregen.synthesis.prediction import predict
 from tests.designs import files_of, record_of
+from tests.inputs import rotors
 from tests.projects import EXAMPLES
 from tests.test_cli import luregen as command
-from tests.tracking.plants import Linear
+from tests.tracking.plants import OVEN, OVEN_TABLES, Linear, cached_oven
 
 CASES = Path(__file__).parents[1] / "data" / "cases" / "claims"
 
@@ -268,3 +270,38 @@ def test_a_load_under_which_the_true_plant_runs_away_is_named():
     )
     size = float(re.search(r"load of (\S+) on 'u1' carries 'x1' past .*runs away", found.verdict)[1])
     assert abs(found.simulate(lambda x, u: plant.advance(x, u + size), [0, 0], 30).states[-1, 0]) > 100
+
+
+def test_a_regulator_that_does_little_is_not_good_and_tracking_mends_that():
+    def offset(found, steps=1500):
+        """Under a load that alone would leave 7 degrees."""
+        run = found.simulate(lambda x, u: OVEN.advance(x, u + 10), [30, 30], steps, sense=OVEN.output)
+        return OVEN.output(run.states[-1])[0] - 50
+
+    tables = {key: OVEN_TABLES[key] for key in ("operating_point", "limits")}
+    gentle, firm = (
+        luregen.from_arrays(*OVEN.log(10, 80), 1.0, history="auto", verify=False, design=design, **tables)
+        for design in ({}, {"settling_time": 12})
+    )
+    assert flaws(gentle) == {"does_little"} and offset(gentle) > 3.5
+    assert "does_little" not in flaws(firm) and offset(firm) < 3.5
+    assert not flaws(tracker := cached_oven()) and abs(offset(tracker)) < 0.05
+
+
+def test_a_feeble_integrator_on_a_plant_that_never_settles_is_seen():
+    level = Linear(np.eye(1), np.array([[0.01]]), np.eye(1), noise=1e-3)
+    tables = {"limits": {"states": [[-2, 2]], "inputs": [[-1, 1]]}, "design": {"settling_time": 100}}
+    found = luregen.from_arrays(
+        *level.log(-1, 1), 1.0, verify=False, tracking={"outputs": [1], "range": [[-0.3, 0.3]]}, **tables
+    )
+    sound = record_of(found).controller
+    tracking = replace(sound.tracking, feedforward=sound.K[:, :1] / sound.K[:, 1:] * -1000)
+    feeble = replace(sound, K=sound.K * [1, 1e-3], tracking=tracking)
+    assert predict(found._built.problem, feeble).recovers_slowly and not sound.predicted.recovers_slowly
+
+
+def test_a_loop_that_16_bits_make_feeble_is_told_the_format_that_mends_it():
+    quiet = replace(rotors.MOTOR, noise=0.005)
+    coarse, fine = (rotors.design(quiet, quiet.log(offset=0.35), [0, 360], each) for each in ("q15", "q31"))
+    assert "behind_pid" in flaws(coarse) and any("use --format q31" in each for each in coarse.warnings)
+    assert "behind_pid" not in flaws(fine)

@@ -24,6 +24,7 @@ Kind = Literal[
     "overshoot",
     "slow_recovery",
     "behind_pid",
+    "does_little",
     "gain_changes",
     "move_passes_limit",
     "load_passes_limit",
@@ -39,6 +40,8 @@ _RINGING = 0.25
 """Overshoot. A damping ratio of 0.4 gives this."""
 _FEEBLE = 3
 """Times the best PID's error. A PID that is tuned by a rule of thumb does about that well."""
+_LITTLE = 0.5
+"""Of a disturbance. A loop gain of 1 leaves this much, so under it the plant does most of the work."""
 _BENT = 2
 """The largest gain over the least. A load's error goes with its inverse."""
 _NEARLY_LINEAR = 1 / 8
@@ -108,6 +111,9 @@ def _of_small_signals(record: Record) -> Iterator[Reason]:
     if ratio := predicted.behind_pid:
         text = f"a load leaves {ratio:.2g} times the error that it does under the best PID"
         yield Reason("behind_pid", "poor" if ratio > _FEEBLE else "usable", text)
+    if (left := predicted.disturbance_left or 0) > _LITTLE:
+        text = f"it does little, and leaves {left:.0%} of a disturbance. [tracking] would add integral action"
+        yield Reason("does_little", "usable", text)
     if predicted.gain_spread > _BENT:
         text = f"the plant's gain changes {predicted.gain_spread:.2g} times over the range"
         yield Reason("gain_changes", "usable", text)
