@@ -1,6 +1,6 @@
-"""The cost of NAME_step on emulated processors, beside its goals, CMSIS-DSP and plain loops.
+"""The cost of NAME_step on emulated processors, beside its limits, CMSIS-DSP and plain loops.
 
-Exits with status 1 if a goal is missed. docs/targets.md gives the method.
+Exits with status 1 if a limit is passed. docs/targets.md gives the method.
 """
 
 import argparse

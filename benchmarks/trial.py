@@ -78,7 +78,7 @@ def trial(names: list[str], seed: int, format: str, with_pid: bool) -> None:
         "peak",
         "trips",
         "caught",
-        "settling, input noise, output noise: predicted over seen",
+        "time of the move, input noise, output noise: predicted over seen",
     ]
     _row(*head, *["PID's errors", "PID's peak", "disk margins: ours, PID's"] * with_pid)
     _row(*["---"] * (len(head) + 3 * with_pid))
@@ -102,7 +102,7 @@ def trial(names: list[str], seed: int, format: str, with_pid: bool) -> None:
             k = rig.tracked[0]
             with np.errstate(divide="ignore"):
                 foreseen = (
-                    predicted["settling_time"] / settling_time(rig, built, seed + 6),
+                    predicted["move_time"] / settling_time(rig, built, seed + 6),
                     predicted["input_noise"][0] / rest.input_noise[0],
                     predicted["output_noise"][k] / rest.output_noise[k],
                 )

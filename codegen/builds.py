@@ -81,9 +81,19 @@ def require_claims(record: Record, claims: Sequence[str]) -> None:
         if (grade := record.certificate.claims.get(claim, "none")) != "proved":
             raise CheckError(
                 f"the claim '{claim}' is required to be proved, but its grade is '{grade}'.",
-                "proofs need [noise] model = 'bounded' or 'exact', and discrete time; invariance also "
-                "needs noise that is small beside the region.",
+                _what_a_proof_needs(record, claim),
             )
+
+
+def _what_a_proof_needs(record: Record, claim: str) -> str:
+    if claim not in record.certificate.claims:
+        return "leave it out of --require: only a controller with [tracking] makes that claim."
+    if claim == "no_false_alarm" and record.controller.tracking:
+        return "leave it out of --require: with [tracking], the monitor is only ever simulated."
+    return (
+        "proofs need [noise] model = 'bounded' or 'exact', and discrete time. Those of invariance and of the "
+        "clamped loop also need noise that is small beside the region."
+    )
 
 
 def check_fresh(job: Job, folder: Path, require: Sequence[str] = ()) -> Record:

@@ -18,6 +18,8 @@ from .ports import to_element
 from .program import Port, Program, Register
 
 _ONE, _NONE = Fraction(1), Fraction(0)
+_RESIDUE = 1e-15
+"""Of a state's span. An offset this small is only what a double leaves of finding the holding input."""
 
 
 class ObserverLowering:
@@ -64,6 +66,9 @@ class ObserverLowering:
         """[the next reading by the model alone, the load]."""
         builder, layout, observer, j = self.builder, self.layout, self.runaway.observer, state + 1
         row, port, reading = observer.model[state].copy(), self.program.states[state], builder.given(f"x{j}")
+        row[-1] *= abs(row[-1]) > _RESIDUE * (
+            self.signals.states[state].high - self.signals.states[state].low
+        )
         # Past terms of v are no part of a Program, so the present ones stand in.
         row[layout.v[: layout.channels]] = row[layout.v] @ layout.steady("term")[layout.v]
         terms = weighted(list(self.psi.values()), row[list(self.psi)]) + self.outside.predicted(state)
