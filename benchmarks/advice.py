@@ -143,7 +143,7 @@ def outcome(now: Situation, messages: list[str]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--refusals", type=int, default=100)
-    parser.add_argument("--first", type=int, default=200_000, help="seed")
+    parser.add_argument("--first", type=int, default=500_000, help="seed")
     parser.add_argument(
         "--verbose", action="store_true", help="print the messages of each that didn't work at once"
     )

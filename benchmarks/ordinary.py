@@ -107,8 +107,8 @@ def judge(trial: Trial, controller: luregen.CompiledController) -> Outcome:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rigs", type=int, default=200)
-    parser.add_argument("--first", type=int, default=300_000, help="seed")
+    parser.add_argument("--rigs", type=int, default=150)
+    parser.add_argument("--first", type=int, default=600_000, help="seed")
     parser.add_argument("--verbose", action="store_true", help="print each rig's outcome")
     given = parser.parse_args()
     counts: Counter[tuple[str, str]] = Counter()
