@@ -174,7 +174,7 @@ def main() -> None:
     parser.add_argument("--sound", type=int, default=336, help="specs whose model is right")
     parser.add_argument("--weak", type=int, default=640, help="seeds for logs with a weak test signal")
     parser.add_argument("--loaded", type=int, default=144, help="tracking loops from logs with a load")
-    parser.add_argument("--first", type=int, default=400_000, help="seed")
+    parser.add_argument("--first", type=int, default=700_000, help="seed")
     parser.add_argument("--verbose", action="store_true", help="print each plant's outcome")
     given = parser.parse_args()
     counts: Counter[tuple[str, Any, Outcome]] = Counter()

@@ -25,9 +25,9 @@ DRAWS = 200
 """Enough to tell a share of 2 % from one of 10 %."""
 _MORE_LAGS = 2
 """One more lag can't hold a resonance."""
-_LONGER = ((14, 0, 0.0), (24, 0, 0.0))
+_LONGER = ((14, 0, 0.0), (24, 0, 0.0), (4, 4, 0.90625))
 """(delays, lags, their pole). In a simulated sweep, the first alone showed half of the hidden modes, and 40
-delays showed false ones."""
+delays showed false ones. The filter reaches further back, with fewer unknowns."""
 _ALTERNATING = (3, 3, -0.90625)
 """The same, for a mode that changes sign each period. A held test signal hardly stirs one."""
 _STEADY = 0.8
@@ -141,7 +141,8 @@ def fit_longer(survey: Survey, richer: RicherFit) -> tuple[RicherFit, ...]:
 
     def grows_more(fit: RicherFit) -> bool:
         rates = _growth_rates(fit)
-        return bool(len(rates) > len(known) or rates.sum() > known.sum() + _MORE_GROWTH)
+        sees_loads = fit.layout.pole > 0  # A drift then shows as one more mode, which hardly grows.
+        return bool((len(rates) > len(known) and not sees_loads) or rates.sum() > known.sum() + _MORE_GROWTH)
 
     y = survey.excerpt.y
     jumps = (np.diff(y, axis=0).var(axis=0) > 2 * (1 - _STEADY) * y.var(axis=0)).any()

@@ -67,7 +67,7 @@ def test_a_faint_test_signal_under_feedback_is_named(seed, fault, outputs, histo
     assert outcome(faint, []) in ("at once", "later")
 
 
-@pytest.mark.parametrize("seed", [2, 22, 231, 100_083, 100_150, 100_573])
+@pytest.mark.parametrize("seed", [2, 22, 231, 100_083, 100_150, 100_573, 400_251, 400_310])
 def test_a_mode_that_hides_beside_a_zero_gives_no_unstable_build(seed):
     """Each is unstable, and was logged under feedback with a test signal of a few times the disturbance.
 
