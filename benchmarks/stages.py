@@ -11,7 +11,7 @@ from typing import Any
 STAGES = {
     "imports": (),
     "log": ("job.read_recording", "pipeline.make_experiment"),
-    "plant set": ("pipeline.make_problem",),
+    "plant set": ("advise.choice.make_problem",),
     "design": ("pipeline.choose",),
     "program": ("design.loop.lower",),
     "certificate": ("design.loop.certify",),
@@ -43,7 +43,7 @@ def main() -> None:
             module = import_module(f"luregen.{where}")
             setattr(module, name, timed(stage, getattr(module, name)))
     build(spec, spec.parent / "out")
-    seconds["design"] -= seconds["program"] + seconds["certificate"]  # first_certified calls them
+    seconds["design"] -= seconds["plant set"] + seconds["program"] + seconds["certificate"]  # It calls them.
     print(json.dumps(seconds))
 
 
