@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..identify.angles import far_sides
 from ..identify.problem import Problem
-from ..identify.reach import shows_an_effect
 from ..identify.richer import DRAWS
 from ..model.controller import Validation
 from ..model.layout import Layout
@@ -56,8 +55,7 @@ def check_log(spec: Spec, problem: Problem) -> Rejection | None:
     if problem.excitation in ("late", "unseen"):
         return LateInput() if problem.excitation == "late" else NoTestSignal()
     moved_alone = len(problem.plants.uncertainties) == 1  # Otherwise the gains keep to the logged ones.
-    survey = problem.survey
-    return NoEffect() if moved_alone and not shows_an_effect(survey.corrected, survey.best) else None
+    return NoEffect() if moved_alone and not problem.survey.inputs_show else None
 
 
 def check_on_fit(spec: Spec, proposal: Proposal, earlier: Sequence[Rejection]) -> Unstable | None:

@@ -13,6 +13,7 @@ from .corrections import Corrections, find_corrections
 from .feedback import Excitation, closed_loop_excitation
 from .lost_sign import find_lost_sign
 from .omitted import InputInnovations
+from .reach import shows_an_effect
 from .samples import Predictor, logged_signals
 from .selection import Scored, residual_floor
 from .structure import Structure
@@ -85,6 +86,10 @@ class Survey:
     @cached_property
     def excitation(self) -> Excitation:
         return closed_loop_excitation(self.excerpt)
+
+    @cached_property
+    def inputs_show(self) -> bool:
+        return shows_an_effect(self.corrected, self.best)
 
     @cached_property
     def lost_sign(self) -> tuple[int, int] | None:

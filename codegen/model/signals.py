@@ -73,6 +73,10 @@ class Signal:
     def span(self) -> float:
         return self.high - self.low
 
+    def short_way(self, gaps: Array) -> Array:
+        """Those differences, less an angle's whole turns."""
+        return np.asarray(gaps - self.turn * np.round(gaps / self.turn)) if self.turn else gaps
+
     @property
     def turns_freely(self) -> bool:
         """Such an angle has limits two turns apart, and any other one turn at most."""

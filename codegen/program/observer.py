@@ -66,9 +66,7 @@ class ObserverLowering:
         """[the next reading by the model alone, the load]."""
         builder, layout, observer, j = self.builder, self.layout, self.runaway.observer, state + 1
         row, port, reading = observer.model[state].copy(), self.program.states[state], builder.given(f"x{j}")
-        row[-1] *= abs(row[-1]) > _RESIDUE * (
-            self.signals.states[state].high - self.signals.states[state].low
-        )
+        row[-1] *= abs(row[-1]) > _RESIDUE * self.signals.states[state].span
         # Past terms of v are no part of a Program, so the present ones stand in.
         row[layout.v[: layout.channels]] = row[layout.v] @ layout.steady("term")[layout.v]
         terms = weighted(list(self.psi.values()), row[list(self.psi)]) + self.outside.predicted(state)

@@ -81,7 +81,7 @@ def observe(
         wanted = np.tile([each.logged(each.point) for each in outputs], (len(states), 1))
     errors = states[:, shown] - wanted
     for k, each in enumerate(outputs):
-        errors[:, k] -= each.turn * np.round(errors[:, k] / each.turn) if each.turn else 0
+        errors[:, k] = each.short_way(errors[:, k])
     cuts = np.union1d([*starts, len(states)], np.flatnonzero(np.diff(wanted, axis=0).any(axis=1)) + 1)
     calm = max(round(predicted.settling_time / period), _SHORTEST_WINDOW // 4)
     holds = [(int(a), int(b)) for a, b in pairwise(cuts) if b - a > calm]
@@ -101,11 +101,7 @@ def observe(
     for a, b in holds if known else ():
         # After a ramp, or at a run's start, the loop is not at rest: such a move is not timed.
         before = wanted[a - 1] if a in follow else wanted[a]
-        sizes = wanted[a] - before
-        sizes -= [
-            each.turn * round(s / each.turn) if each.turn else 0
-            for each, s in zip(outputs, sizes, strict=True)
-        ]
+        sizes = np.array([each.short_way(s) for each, s in zip(outputs, wanted[a] - before, strict=True)])
         timed = np.abs(sizes) > _STANDS_OUT * floors[: len(outputs)]
         timed &= np.abs(errors[a - 1]) < np.maximum(SETTLED * np.abs(sizes), _CLEAR * floors[: len(outputs)])
         if timed.any() and len(steps) < _MOST_STEPS:

@@ -36,7 +36,7 @@ def find_set_points(record: Record, log: LogSection) -> list[Column]:
             good = np.isfinite(gaps)
             if not good.any():
                 continue
-            gaps = gaps[good] - (state.turn * np.round(gaps[good] / state.turn) if state.turn else 0)
+            gaps = state.short_way(gaps[good])
             gap = float(np.median(np.abs(gaps))) / state.span
             changes = np.count_nonzero(np.diff(values[index][good]))
             if _NAMED.search(heading.names[index]) and gap < _NEAR_IF_NAMED:
