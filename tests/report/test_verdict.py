@@ -284,7 +284,9 @@ def test_a_regulator_that_does_little_is_not_good_and_tracking_mends_that():
         for design in ({}, {"settling_time": 12})
     )
     assert flaws(gentle) == {"does_little"} and offset(gentle) > 3.5
-    assert "does_little" not in flaws(firm) and offset(firm) < 3.5
+    assert "does_little" not in flaws(firm) and 0 < offset(firm) < 3.5
+    for each in (gentle, firm):
+        assert offset(each) == pytest.approx(7 * each.predicted["disturbance_left"], rel=0.1)
     assert not flaws(tracker := cached_oven()) and abs(offset(tracker)) < 0.05
 
 
